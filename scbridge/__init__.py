@@ -1,0 +1,104 @@
+"""Inference with synthetic controls and few clusters.
+
+The public interface is the names in `__all__`. Every other module, `datasets` aside, is private.
+
+Examples
+--------
+>>> import scbridge as sb
+>>> test = sb.lto_test(sb.datasets.california().study, fitter="sc")
+>>> test.count, test.total
+(73, 703)
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from scbridge.errors import (
+    FitError,
+    OptionError,
+    PluginError,
+    ScbridgeError,
+    ScbridgeWarning,
+    StudyError,
+)
+
+if TYPE_CHECKING:
+    from scbridge import datasets
+    from scbridge.fitters import ConstrainedLasso, DifferenceInDifferences, Nested, SyntheticControl
+    from scbridge.fitting import (
+        Batch,
+        BatchFit,
+        Fit,
+        Fitter,
+        FitterEntry,
+        Problem,
+        available_fitters,
+        get_fitter,
+        hookimpl,
+    )
+    from scbridge.inference import (
+        Analysis,
+        FailedFit,
+        FitResult,
+        PlaceboResult,
+        TournamentResult,
+        analyze,
+        fit,
+        lto_test,
+        placebo_test,
+    )
+    from scbridge.study import Panel, Predictor, Span, Study
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Analysis",
+    "Batch",
+    "BatchFit",
+    "ConstrainedLasso",
+    "DifferenceInDifferences",
+    "FailedFit",
+    "Fit",
+    "FitError",
+    "FitResult",
+    "Fitter",
+    "FitterEntry",
+    "Nested",
+    "OptionError",
+    "Panel",
+    "PlaceboResult",
+    "PluginError",
+    "Predictor",
+    "Problem",
+    "ScbridgeError",
+    "ScbridgeWarning",
+    "Span",
+    "Study",
+    "StudyError",
+    "SyntheticControl",
+    "TournamentResult",
+    "analyze",
+    "available_fitters",
+    "datasets",
+    "fit",
+    "get_fitter",
+    "hookimpl",
+    "lto_test",
+    "placebo_test",
+]
+
+
+def __getattr__(name: str) -> Any:
+    """Import a name on first use, so that `scbridge --help` need not wait for pandas."""
+    if name == "datasets":
+        return import_module("scbridge.datasets")
+    if name in __all__:
+        for layer in ("study", "fitting", "fitters", "inference"):
+            module = import_module(f"scbridge.{layer}")
+            if name in module.__all__:
+                return getattr(module, name)
+    raise AttributeError(f"module 'scbridge' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

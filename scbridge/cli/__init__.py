@@ -1,0 +1,59 @@
+"""The command line. It imports the rest of scbridge only when a command runs."""
+
+import logging
+import os
+import sys
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+from cyclopts import CycloptsError
+
+from scbridge.cli.commands import app
+from scbridge.errors import FitError, ScbridgeError, ScbridgeWarning
+
+__all__ = ["main"]
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command. Return 0, or 1 for a failed fit, 2 for bad input and 130 for Ctrl-C."""
+    try:
+        with _messages_on_stderr():
+            command, bound, _ = app.parse_args(arguments, exit_on_error=False, print_error=True)
+            command(*bound.args, **bound.kwargs)
+            sys.stdout.flush()
+    except CycloptsError:
+        return 2
+    except ScbridgeError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        return 1 if isinstance(error, FitError) else 2
+    except KeyboardInterrupt:
+        print("Stopped.", file=sys.stderr)
+        return 130
+    except BrokenPipeError:
+        # The reader, such as `head`, has all it wants. Python would fail again when it exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    return 0
+
+
+class _Notices(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        # Looked up each time, since a progress bar stands in for the stream while it shows.
+        print(record.getMessage(), file=sys.stderr)
+
+
+@contextmanager
+def _messages_on_stderr() -> Iterator[None]:
+    """Print warnings and notices as plain lines, with no file or line number."""
+    logger, handler = logging.getLogger("scbridge"), _Notices()
+    logger.setLevel(logging.INFO)
+    logger.addHandler(handler)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", ScbridgeWarning)
+            warnings.showwarning = lambda message, *_, **__: print(
+                f"Warning: {message}", file=sys.stderr
+            )
+            yield
+    finally:
+        logger.removeHandler(handler)

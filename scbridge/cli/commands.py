@@ -1,0 +1,155 @@
+"""The commands. Each reads its options, makes one call and shows the result."""
+
+import json as json_module
+import sys
+from pathlib import Path
+from typing import Annotated, Literal
+
+from cyclopts import App, Group, Parameter
+
+import scbridge as sb
+from scbridge.cli.options import FITTER, TEST, Columns, Fitting, Output, Testing
+from scbridge.report.document import Facts, as_text
+
+app = App(
+    name="scbridge",
+    help="Inference with synthetic controls and few clusters. To see it work: scbridge demo",
+    version=sb.__version__,
+    default_parameter=Parameter(negative=()),
+    group_arguments=Group("Arguments", sort_key=0),
+)
+
+Source = Annotated[Path, Parameter(help="A study file (.toml), or a CSV data file.")]
+
+
+@app.command(sort_key=1)
+def analyze(
+    study: Source,
+    /,
+    *,
+    fitting: Fitting = Fitting(),
+    testing: Testing = Testing(),
+    output: Output = Output(),
+    columns: Columns = Columns(),
+) -> None:
+    """Fit the synthetic control, and run the placebo and leave-two-out tests."""
+    loaded = columns.study(study)
+    output.show(sb.analyze(loaded, fitting.build(loaded), **testing.arguments()))
+
+
+@app.command(sort_key=2)
+def fit(
+    study: Source,
+    /,
+    *,
+    fitting: Fitting = Fitting(),
+    jobs: Annotated[int, Parameter(group=FITTER, allow_leading_hyphen=True)] = 1,
+    output: Output = Output(),
+    columns: Columns = Columns(),
+) -> None:
+    """Fit the treated unit's synthetic control.
+
+    Parameters
+    ----------
+    jobs
+        The most workers to use. One fit never needs more than one.
+    """
+    from scbridge.engine.run import count_workers
+
+    count_workers(jobs)
+    loaded = columns.study(study)
+    output.show(sb.fit(loaded, fitting.build(loaded)))
+
+
+@app.command(sort_key=3)
+def placebo(
+    study: Source,
+    /,
+    *,
+    fitting: Fitting = Fitting(),
+    testing: Testing = Testing(),
+    drop_treated: Annotated[bool, Parameter(group=TEST)] = False,
+    output: Output = Output(),
+    columns: Columns = Columns(),
+) -> None:
+    """Rank the treated unit among placebos: each donor fitted as if it were treated.
+
+    Parameters
+    ----------
+    drop_treated
+        Keep the treated unit out of the placebos' donors. The test is then no longer exact.
+    """
+    loaded = columns.study(study)
+    fitter, include = fitting.build(loaded), not drop_treated
+    output.show(sb.placebo_test(loaded, fitter, include_treated=include, **testing.arguments()))
+
+
+@app.command(sort_key=4)
+def lto(
+    study: Source,
+    /,
+    *,
+    fitting: Fitting = Fitting(),
+    testing: Testing = Testing(),
+    output: Output = Output(),
+    columns: Columns = Columns(),
+) -> None:
+    """Run the leave-two-out test: the treated unit against every pair of donors."""
+    loaded = columns.study(study)
+    output.show(sb.lto_test(loaded, fitting.build(loaded), **testing.arguments()))
+
+
+@app.command(sort_key=5)
+def demo(
+    dataset: Literal["texas", "california"] = "texas",
+    /,
+    *,
+    fitting: Fitting = Fitting(),
+    testing: Testing = Testing(),
+    output: Output = Output(),
+) -> None:
+    """Analyze a real panel that ships with scbridge.
+
+    Parameters
+    ----------
+    dataset
+        Texas's prison expansion, or California's tobacco tax.
+    """
+    panel = getattr(sb.datasets, dataset)()
+    about = Facts([("Data", panel.description), ("Source", panel.source)])
+    print(as_text([about]), end="\n\n", file=sys.stderr if output.json else sys.stdout, flush=True)
+    output.show(sb.analyze(panel.study, fitting.build(panel.study), **testing.arguments()))
+
+
+@app.command(sort_key=6)
+def fitters(*, json: bool = False) -> None:
+    """List the fitters: the built-in ones, and those of installed plugins.
+
+    Parameters
+    ----------
+    json
+        Print them as JSON.
+    """
+    from scbridge.fitting.registry import installed
+
+    registry = installed()
+    clashes = list(filter(None, dict.fromkeys(registry.clash(e.name) for e in registry.entries)))
+    if json:
+        keys = ("name", "description", "options", "owner", "version")
+        listed = [{key: getattr(entry, key) for key in keys} for entry in registry.entries]
+        print(
+            json_module.dumps(
+                {"fitters": listed, "problems": registry.failures + clashes}, indent=2
+            )
+        )
+    else:
+        rows = []
+        for entry in registry.entries:
+            options = f" Options: {', '.join(entry.options)}." if entry.options else ""
+            rows.append(
+                (entry.name, f"{entry.description}{options} ({entry.owner} {entry.version})")
+            )
+        if rows:
+            print(as_text([Facts(rows)]))
+    if clashes:
+        raise sb.PluginError(" ".join(clashes))

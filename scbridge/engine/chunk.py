@@ -1,0 +1,107 @@
+"""Run one chunk of fits, and check what comes back, whoever wrote the fitter."""
+
+from typing import Any
+
+import numpy as np
+
+from scbridge._phrases import describe_error
+from scbridge._types import Floats
+from scbridge.engine.fits import DETAILS, Fits
+from scbridge.errors import FitError
+from scbridge.fitting import Batch, BatchFit, Fit, Fitter, Problem
+
+
+def fit_chunk(fitter: Fitter, batch: Batch, details: bool) -> Fits:
+    """Fit a batch. An exception costs only the fit that raised it."""
+    try:
+        if hasattr(fitter, "fit_batch"):
+            fits = _checked(fitter.fit_batch(batch), batch)
+        elif len(batch) == 1:
+            (problem,) = batch
+            fits = _checked(_as_batch(fitter.fit(problem), problem), batch)
+        else:
+            return _one_by_one(fitter, batch, details)
+    except Exception as error:
+        if len(batch) > 1:
+            return _one_by_one(fitter, batch, details)
+        fits = Fits.blank(1, batch.panel)
+        fits.errors[0] = str(error) if isinstance(error, FitError) else describe_error(error)
+    if not details:
+        fits.details.clear()
+    return fits
+
+
+def _one_by_one(fitter: Fitter, batch: Batch, details: bool) -> Fits:
+    fits = Fits.blank(len(batch), batch.panel)
+    for row in range(len(batch)):
+        alone = Batch(batch.panel, batch.targets[[row]], batch.donor_masks[[row]])
+        fits.place(row, fit_chunk(fitter, alone, details))
+    return fits
+
+
+def _as_batch(fit: object, problem: Problem) -> BatchFit:
+    if not isinstance(fit, Fit):
+        raise FitError(f"The fitter returned {type(fit).__name__}, not a scbridge.Fit.")
+    panel, weights, v = problem.panel, None, None
+    if fit.weights is not None:
+        weights = np.zeros((1, len(panel.units)))
+        weights[0, problem.donor_indices] = _array(
+            fit.weights, "weights", problem.donor_indices.shape
+        )
+    if fit.predictor_weights is not None:
+        v = _array(fit.predictor_weights, "predictor_weights", panel.predictors.shape[:1])[None]
+    return BatchFit(
+        _array(fit.counterfactual, "counterfactual", panel.periods.shape)[None],
+        weights=weights,
+        intercepts=None if fit.intercept is None else _array(fit.intercept, "intercept", ())[None],
+        predictor_weights=v,
+        unique=np.array([bool(fit.unique)]),
+        warnings={0: fit.warnings},
+    )
+
+
+def _checked(answer: object, batch: Batch) -> Fits:
+    if not isinstance(answer, BatchFit):
+        raise FitError(f"The fitter returned {type(answer).__name__}, not a scbridge.BatchFit.")
+    count, panel = len(batch), batch.panel
+    shapes = {
+        "counterfactuals": (count, len(panel.periods)),
+        "weights": (count, len(panel.units)),
+        "intercepts": (count,),
+        "predictor_weights": (count, len(panel.predictors)),
+    }
+    arrays = {
+        name: _array(getattr(answer, name), name, shapes[name])
+        for name in shapes
+        if name not in DETAILS or getattr(answer, name) is not None
+    }
+    if not all(row in range(count) for row in (*answer.errors, *answer.warnings)):
+        raise FitError("The fitter reported on a row that is not in the batch.")
+
+    errors = {int(row): str(error) for row, error in answer.errors.items()}
+    for name, values in arrays.items():
+        for row in np.flatnonzero(~np.isfinite(values).reshape(count, -1).all(axis=1)).tolist():
+            errors.setdefault(row, f"The fitter returned {name} that are not finite.")
+    if "weights" in arrays:
+        strays = ((arrays["weights"] != 0) & ~batch.donor_masks).any(axis=1)
+        for row in np.flatnonzero(strays).tolist():
+            errors.setdefault(row, "The fitter put weight on a unit that is not a donor.")
+    unique = np.ones(count) if answer.unique is None else _array(answer.unique, "unique", (count,))
+    for values in arrays.values():
+        values[list(errors)] = np.nan
+    unique[list(errors)] = True
+    warnings = {
+        int(row): (notes,) if isinstance(notes, str) else tuple(map(str, notes))
+        for row, notes in answer.warnings.items()
+        if len(notes)
+    }
+    return Fits(arrays.pop("counterfactuals"), unique != 0, arrays, errors, warnings)
+
+
+def _array(values: Any, name: str, shape: tuple[int, ...]) -> Floats:
+    if np.iscomplexobj(values):
+        raise FitError(f"The fitter returned complex {name}.")
+    array = np.array(values, dtype=np.float64)
+    if array.shape != shape:
+        raise FitError(f"The fitter returned {name} of shape {array.shape}, not {shape}.")
+    return array

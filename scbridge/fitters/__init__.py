@@ -1,0 +1,18 @@
+"""The built-in fitters. They register through the same entry point and hook as any plugin."""
+
+from collections.abc import Callable, Mapping
+
+from scbridge.fitters.classo import ConstrainedLasso
+from scbridge.fitters.did import DifferenceInDifferences
+from scbridge.fitters.nested import Nested
+from scbridge.fitters.sc import SyntheticControl
+from scbridge.fitting import Fitter, hookimpl
+
+__all__ = ["ConstrainedLasso", "DifferenceInDifferences", "Nested", "SyntheticControl"]
+
+
+@hookimpl
+def scbridge_fitters() -> Mapping[str, Callable[..., Fitter]]:
+    """Register the built-in fitters."""
+    built_in = (SyntheticControl, Nested, ConstrainedLasso, DifferenceInDifferences)
+    return {fitter.name: fitter for fitter in built_in}

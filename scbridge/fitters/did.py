@@ -1,0 +1,24 @@
+"""Difference-in-differences."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+from scbridge.fitters.native import NativeFitter, weighted_fits
+from scbridge.fitting import Batch, BatchFit
+from scbridge.solvers.solution import Solutions
+
+
+@dataclass(frozen=True)
+class DifferenceInDifferences(NativeFitter):
+    """Equal weights and an intercept.
+
+    Section 2.3.1 of Chernozhukov, Wüthrich and Zhu (2021), over the fit periods.
+    """
+
+    name: ClassVar[str] = "did"
+
+    def fit_batch(self, batch: Batch) -> BatchFit:
+        """Solve each problem of a batch on its own."""
+        donors = batch.donor_masks
+        solutions = Solutions.start(donors, donors / donors.sum(axis=1, keepdims=True))
+        return weighted_fits(batch, solutions, intercept=True)

@@ -1,0 +1,78 @@
+"""What the native fitters share.
+
+They import the solvers only when they fit, so that listing them does not load Numba.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from numbers import Real
+from typing import ClassVar
+
+import numpy as np
+
+from scbridge.errors import FitError, OptionError, StudyError
+from scbridge.fitting import Batch, BatchFit, Fit, Problem
+from scbridge.solvers.solution import Solutions
+from scbridge.study import Panel
+
+
+class NativeFitter(ABC):
+    """A fitter that is written for batches, and treats one problem as a batch of one."""
+
+    name: ClassVar[str]
+    uses_predictors: ClassVar[bool] = False
+    releases_gil: ClassVar[bool] = True
+    batch_size: ClassVar[int] = 1024
+
+    @abstractmethod
+    def fit_batch(self, batch: Batch) -> BatchFit:
+        """Solve each problem of a batch on its own."""
+
+    def check(self, panel: Panel) -> None:
+        """Refuse a study that this fitter cannot serve."""
+        if panel.fit_mask.sum() < 2:
+            raise StudyError(
+                f"The {self.name} fitter needs at least 2 fit_periods, but there is 1."
+            )
+
+    def fit(self, problem: Problem) -> Fit:
+        """Solve one problem."""
+        self.check(problem.panel)
+        mask = np.isin(np.arange(len(problem.panel.units)), problem.donor_indices)
+        fits = self.fit_batch(Batch(problem.panel, np.array([problem.target_index]), mask[None]))
+        if fits.errors:
+            raise FitError(fits.errors[0])
+        return Fit(
+            fits.counterfactuals[0],
+            weights=None if fits.weights is None else fits.weights[0, problem.donor_indices],
+            intercept=None if fits.intercepts is None else float(fits.intercepts[0]),
+            predictor_weights=None if fits.predictor_weights is None else fits.predictor_weights[0],
+            unique=fits.unique is None or bool(fits.unique[0]),
+            warnings=fits.warnings.get(0, ()),
+        )
+
+
+def weighted_fits(batch: Batch, solutions: Solutions, *, intercept: bool) -> BatchFit:
+    """Turn weights into counterfactuals. An intercept makes the fit periods' mean gap zero."""
+    from scbridge.kernels.batches import combine
+
+    outcomes, weights = batch.panel.outcomes, np.ascontiguousarray(solutions.weights)
+    counterfactuals, intercepts = combine(weights, outcomes.T.copy()), None
+    if intercept:
+        means = outcomes[batch.panel.fit_mask].mean(axis=0)
+        intercepts = means[batch.targets] - combine(weights, means.reshape(-1, 1))[:, 0]
+        counterfactuals += intercepts[:, None]
+    return BatchFit(
+        counterfactuals,
+        weights=weights,
+        intercepts=intercepts,
+        unique=solutions.unique,
+        errors=solutions.errors,
+    )
+
+
+def positive_number(value: object, option: str) -> float:
+    """Check an option that must be a finite number above zero."""
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < math.inf:
+        raise OptionError(f"{option} must be a finite number above zero, not {value!r}.")
+    return float(value)

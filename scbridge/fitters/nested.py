@@ -1,0 +1,190 @@
+"""Abadie's synthetic control, with predictors and their weights V."""
+
+import math
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from numbers import Integral
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from scbridge._phrases import counted, listing, suggestion
+from scbridge._types import Floats
+from scbridge.errors import OptionError, StudyError
+from scbridge.fitters.native import NativeFitter, positive_number, weighted_fits
+from scbridge.fitting import Batch, BatchFit
+from scbridge.solvers.solution import Solution, Solutions
+from scbridge.study import Panel, Periods, freeze
+
+_SOLVES_A_PREDICTOR = 400
+_MATCHED = (
+    "The predictors can be matched exactly, so V plays no part. "
+    "The weights are the exact match that best fits the outcome."
+)
+_MATCHED_IN_TRAINING = (
+    "The training predictors can be matched exactly, so validation cannot choose V. "
+    "It is equal for all predictors."
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Nested(NativeFitter):
+    """Abadie's synthetic control: match predictors, weighted by V.
+
+    The donors' weights minimise the V-weighted distance between predictors, equation (1) of Lei
+    and Sudijono (2024), after each predictor is divided by its standard deviation over the target
+    and its donors. By default V is chosen so that those weights best fit the outcome over the fit
+    periods. That problem is not convex: the search is global, but proves nothing.
+
+    Parameters
+    ----------
+    v
+        A fixed V instead: one number a predictor, in order or by name, or "equal".
+    training, validation
+        Two windows before the start. V is then chosen so that predictors measured in the training
+        window best fit the outcome in the validation window, and is applied to the predictors as
+        the study gives them. A predictor that lies inside the training window is used as it is.
+        Any other is moved back by the distance between the windows' ends, and cut to the window.
+    effort
+        Multiplies the length of the search for V.
+    seed
+        Seeds the search. Every fit starts from it afresh.
+    """
+
+    name: ClassVar[str] = "nested"
+    uses_predictors: ClassVar[bool] = True
+    batch_size: ClassVar[int] = 8
+
+    v: "Sequence[float] | Mapping[str, float] | Floats | pd.Series[float] | str | None" = None
+    training: Periods | None = None
+    validation: Periods | None = None
+    effort: float = 1.0
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "effort", positive_number(self.effort, "effort"))
+        if (
+            type(self.seed) is bool
+            or not isinstance(self.seed, Integral)
+            or not 0 <= self.seed < 2**31
+        ):
+            raise OptionError(
+                f"seed must be a whole number from 0 to 2**31 - 1, not {self.seed!r}."
+            )
+        if (self.training is None) != (self.validation is None):
+            raise OptionError("Give both training and validation, or neither.")
+        if self.training is not None and self.validation is not None:
+            object.__setattr__(self, "training", freeze(self.training))
+            object.__setattr__(self, "validation", freeze(self.validation))
+        if self.v is not None:
+            if self.training is not None or self.effort != 1 or self.seed != 0:
+                raise OptionError(
+                    "A given v leaves nothing to search for: drop training, validation, effort and seed."
+                )
+            object.__setattr__(self, "v", _checked_v(self.v))
+
+    def check(self, panel: Panel) -> None:
+        """Refuse a study that this fitter cannot serve."""
+        if not panel.predictor_names:
+            raise StudyError(
+                "The nested fitter needs predictors, and the study has none. "
+                "Add some, or use the sc fitter, which matches on the outcome alone."
+            )
+        if self.v is not None:
+            self._fixed_v(panel)
+        elif self.training is not None:
+            self._training_data(panel)
+        else:
+            super().check(panel)
+
+    def fit_batch(self, batch: Batch) -> BatchFit:
+        """Solve each problem of a batch on its own."""
+        from scbridge.solvers.predictors import best_v, can_match, scaled_differences, weigh
+        from scbridge.solvers.simplex import best_minimiser, shortest_minimiser
+
+        panel, validated = batch.panel, self.training is not None
+        predictors, outcomes = panel.predictors, panel.outcomes[panel.fit_mask]
+        if validated:
+            predictors, outcomes = self._training_data(panel)
+        v = np.tile(self._fixed_v(panel), (len(batch), 1))
+        warnings: dict[int, Sequence[str]] = {}
+
+        def solve(fit: int) -> Solution:
+            target, donors = batch.targets[fit], batch.donor_masks[fit]
+            if self.v is None:
+                a = scaled_differences(predictors[:, donors], predictors[:, target])
+                z = outcomes[:, donors] - outcomes[:, [target]]
+                if can_match(a):
+                    warnings[fit] = [_MATCHED_IN_TRAINING if validated else _MATCHED]
+                else:
+                    solves = math.ceil(self.effort * _SOLVES_A_PREDICTOR)
+                    v[fit] = best_v(a, z, solves, int(self.seed))
+                if not validated:
+                    return best_minimiser(weigh(a, v[fit]), z)
+            a = scaled_differences(panel.predictors[:, donors], panel.predictors[:, target])
+            return shortest_minimiser(weigh(a, v[fit]))
+
+        solutions = Solutions.start(batch.donor_masks).solve(range(len(batch)), solve)
+        fits = weighted_fits(batch, solutions, intercept=False)
+        return replace(fits, predictor_weights=v, warnings=warnings)
+
+    def _fixed_v(self, panel: Panel) -> Floats:
+        """Return the user's V, or else an equal one, in the predictors' order and summing to one."""
+        names = panel.predictor_names
+        given: Any = [1.0] * len(names) if self.v is None or self.v == "equal" else self.v
+        if isinstance(given, Mapping):
+            for name in given:
+                if name not in names:
+                    raise OptionError(f"v names no predictor {name!r}. {suggestion(name, names)}")
+            if missing := [name for name in names if name not in given]:
+                raise OptionError(f"v has no entry for {listing(map(repr, missing))}.")
+            given = [given[name] for name in names]
+        if len(given) != len(names):
+            raise OptionError(
+                f"v has {counted(len(given), 'number')}, "
+                f"but the study has {counted(len(names), 'predictor')}."
+            )
+        return np.array(given, dtype=np.float64) / math.fsum(given)
+
+    def _training_data(self, panel: Panel) -> tuple[Floats, Floats]:
+        """Return the predictors of the training window, and the outcomes of the validation one."""
+        assert self.training is not None
+        assert self.validation is not None
+        training = panel.locate(self.training, "training")
+        validation = panel.locate(self.validation, "validation")
+        if training[-1] >= validation[0]:
+            raise OptionError("The training window must end before the validation window begins.")
+        if validation[-1] >= panel.n_pre:
+            raise OptionError("The validation window must end before the start of treatment.")
+        predictors = []
+        for predictor, name in enumerate(panel.predictor_names):
+            window = panel.predictor_window(predictor)
+            if not np.isin(window, training).all():
+                window = np.intersect1d(window - (validation[-1] - training[-1]), training)
+            if not window.size:
+                raise OptionError(
+                    f"The predictor {name!r} has no period in the training window, even when moved "
+                    f"back by {counted(validation[-1] - training[-1], 'period')}."
+                )
+            predictors.append(panel.remeasure(predictor, window))
+        return np.array(predictors), panel.outcomes[validation]
+
+
+def _checked_v(v: Any) -> str | tuple[float, ...] | dict[Hashable, float]:
+    if isinstance(v, str) and v == "equal":
+        return v
+    if isinstance(v, pd.Series) and not pd.api.types.is_integer_dtype(v.index):
+        v = v.to_dict()
+    try:
+        values = np.array(list(v.values()) if isinstance(v, Mapping) else v, dtype=np.float64)
+    except (TypeError, ValueError):
+        values = np.array(math.nan)
+    if values.ndim != 1:
+        raise OptionError(f'v must be one number a predictor, or "equal", not {v!r}.')
+    if not (np.isfinite(values).all() and (values >= 0).all() and values.any()):
+        raise OptionError(
+            f"v must be finite, not negative, and not all zero; got {values.tolist()}."
+        )
+    numbers: list[float] = values.tolist()
+    return dict(zip(v, numbers, strict=True)) if isinstance(v, Mapping) else tuple(numbers)

@@ -1,0 +1,26 @@
+"""The synthetic control on outcomes alone."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+from scbridge.fitters.native import NativeFitter, weighted_fits
+from scbridge.fitting import Batch, BatchFit
+
+
+@dataclass(frozen=True)
+class SyntheticControl(NativeFitter):
+    """Least squares on the simplex, with outcomes only.
+
+    Equation (4) of Chernozhukov, Wüthrich and Zhu (2021), over the fit periods. Where several
+    weights fit equally well it takes those of least norm, and flags the fit.
+    """
+
+    name: ClassVar[str] = "sc"
+
+    def fit_batch(self, batch: Batch) -> BatchFit:
+        """Solve each problem of a batch on its own."""
+        from scbridge.solvers.outcomes import fit_simplex
+
+        outcomes = batch.panel.outcomes[batch.panel.fit_mask]
+        solutions = fit_simplex(outcomes, batch.targets, batch.donor_masks)
+        return weighted_fits(batch, solutions, intercept=False)

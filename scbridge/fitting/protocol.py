@@ -1,0 +1,34 @@
+"""The contract between a fitter and the tests."""
+
+from typing import Protocol, runtime_checkable
+
+from scbridge.fitting.fit import Fit
+from scbridge.fitting.problem import Problem
+
+
+@runtime_checkable
+class Fitter(Protocol):
+    """Anything that predicts one unit from a set of donors.
+
+    The tests are valid only if a fit depends on its own problem and nothing else: no unseeded
+    randomness, and no state carried over from another fit. To fail a fit, raise an exception.
+
+    These members are optional, and used where they exist:
+
+    `name: str`
+        The label in results. The default is the registered name, or else the class's.
+    `check(panel: Panel) -> None`
+        Called once before any fit. Raise a `ScbridgeError` to refuse the study.
+    `fit_batch(batch: Batch) -> BatchFit`
+        Used instead of `fit`, with at most `batch_size` problems (default 64) at a time.
+    `uses_predictors: bool`
+        If false, the result says that the study's predictors played no part.
+    `releases_gil: bool`
+        If true, workers are threads instead of processes.
+
+    The fields of a dataclass, or else the public attributes, are recorded as its options.
+    """
+
+    def fit(self, problem: Problem) -> Fit:
+        """Predict the problem's target in every period."""
+        ...

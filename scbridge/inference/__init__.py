@@ -1,0 +1,19 @@
+"""The tests and their results. A test lists the fits that it needs, and says what they mean."""
+
+from scbridge.inference.analysis import Analysis, analyze
+from scbridge.inference.estimate import FitResult, fit
+from scbridge.inference.placebo import PlaceboResult, placebo_test
+from scbridge.inference.run import FailedFit
+from scbridge.inference.tournament import TournamentResult, lto_test
+
+__all__ = [
+    "Analysis",
+    "FailedFit",
+    "FitResult",
+    "PlaceboResult",
+    "TournamentResult",
+    "analyze",
+    "fit",
+    "lto_test",
+    "placebo_test",
+]

@@ -1,0 +1,119 @@
+"""The synthetic control and both of its tests, from one call."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any, ClassVar
+
+import pandas as pd
+
+from scbridge.fitting import Fitter
+from scbridge.inference.bounds import exact_level
+from scbridge.inference.estimate import FitResult
+from scbridge.inference.placebo import PlaceboResult, run_placebo
+from scbridge.inference.result import Plots, Result, announce
+from scbridge.inference.tournament import TournamentResult, check_lto_size, run_lto
+from scbridge.report.document import Block, Heading, Table, number, share
+from scbridge.study import Study
+
+
+def analyze(
+    study: Study,
+    fitter: str | Fitter | None = None,
+    *,
+    alpha: float | Fraction = 0.05,
+    n_jobs: int | None = 1,
+    progress: bool | None = None,
+) -> "Analysis":
+    """Fit the synthetic control, and run the placebo and leave-two-out tests.
+
+    Parameters
+    ----------
+    study, fitter, alpha, n_jobs, progress
+        As for `placebo_test`.
+
+    Examples
+    --------
+    >>> from scbridge import datasets
+    >>> analyze(datasets.california().study, "sc").to_frame()[["count", "total"]]
+             count  total
+    test
+    placebo      3     39
+    lto         73    703
+    """
+    check_lto_size(study)
+    level = exact_level(alpha)
+    placebo = run_placebo(study, fitter, level, True, n_jobs, progress)
+    lto = run_lto(study, fitter, level, n_jobs, progress)
+    result = Analysis(
+        treated=study.treated,
+        settings=placebo.settings | lto.settings,
+        versions=lto.versions,
+        warnings=tuple(dict.fromkeys([*placebo.warnings, *lto.warnings])),
+        placebo=placebo,
+        lto=lto,
+    )
+    announce(result, study.warnings)
+    return result
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Analysis(Result):
+    """The outcome of `analyze`. Its plots are "path", "gaps", "ratios" and "matches".
+
+    Attributes
+    ----------
+    placebo, lto
+        The two tests.
+    """
+
+    placebo: PlaceboResult
+    lto: TournamentResult
+
+    _kind: ClassVar[str] = "analysis"
+    _title: ClassVar[str] = "Synthetic control and its tests"
+
+    @property
+    def fit(self) -> FitResult | None:
+        """The treated unit's synthetic control, or None if that fit failed."""
+        return self.placebo.fit
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return one row a test: its count, p-value, verdict and Type-I error bound."""
+        rows = [
+            (test.count, test.total, test.pvalue, test.reject, test.type1_bound())
+            for test in (self.placebo, self.lto)
+        ]
+        columns = ["count", "total", "pvalue", "reject", "type1_bound"]
+        return pd.DataFrame(rows, pd.Index(["placebo", "lto"], name="test"), columns)
+
+    def _entries(self) -> dict[str, Any]:
+        return {
+            "fit": None if self.fit is None else self.fit.to_dict(),
+            "placebo": self.placebo.to_dict(),
+            "lto": self.lto.to_dict(),
+        }
+
+    def _findings(self, limit: int | None) -> Iterator[Block]:
+        for part in (self.fit, self.placebo, self.lto):
+            if part is not None:
+                yield Heading(part._title)
+                yield from part._findings(limit)
+        yield Heading("In short")
+        if self.fit is not None:
+            effect = self.fit.average_effect
+            yield (
+                f"From {self.settings['start']} on, {self.settings['outcome']} in {self.treated} "
+                f"was on average {number(abs(effect))} {'below' if effect < 0 else 'above'} its "
+                "synthetic control."
+            )
+        rows = [
+            [test._title, share(test.count, test.total), test._verdict, test._bound_text()]
+            for test in (self.placebo, self.lto)
+        ]
+        header = ["Test of no effect", "p-value", f"At {self.lto._percent}", "Type-I error bound"]
+        yield Table(header, rows)
+
+    def _plots(self) -> Plots:
+        own = {} if self.fit is None else self.fit._plots()
+        return own | self.placebo._plots() | self.lto._plots()

@@ -1,0 +1,251 @@
+"""What all results share, and what all tests' results share."""
+
+import textwrap
+import warnings
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable, Iterable, Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import TYPE_CHECKING, Any, ClassVar, cast
+
+import pandas as pd
+
+from scbridge._phrases import counted, suggestion
+from scbridge._plain import plain
+from scbridge.errors import OptionError, ScbridgeWarning
+from scbridge.inference.bounds import exact_level
+from scbridge.inference.run import FailedFit
+from scbridge.report.document import Block, Facts, Heading, Table, as_html, as_text, share
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+FORMAT_VERSION = 1
+_BRIEF_ROWS = 10
+
+Plots = dict[str, Callable[["Axes"], None]]
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Result(ABC):
+    """A finished computation. Reading it never fits again.
+
+    Attributes
+    ----------
+    treated
+        The treated unit.
+    settings
+        The study, the fitter and every option, as plain data.
+    versions
+        The software that made it.
+    warnings
+        What a reader should know.
+    """
+
+    treated: Hashable
+    settings: dict[str, Any]
+    versions: dict[str, str]
+    warnings: tuple[str, ...]
+
+    _kind: ClassVar[str]
+    _title: ClassVar[str]
+
+    @abstractmethod
+    def to_frame(self) -> pd.DataFrame:
+        """Return the result's main table."""
+
+    @abstractmethod
+    def _entries(self) -> dict[str, Any]:
+        """Return this kind's part of `to_dict`."""
+
+    @abstractmethod
+    def _findings(self, limit: int | None) -> Iterable[Block]:
+        """Return this kind's part of the summary, with at most `limit` rows in a long table."""
+
+    @abstractmethod
+    def _plots(self) -> Plots:
+        """Return how to draw each kind of plot."""
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the result as strict JSON data: infinity is "Infinity", and NaN is None."""
+        head = {"kind": self._kind, "format_version": FORMAT_VERSION}
+        tail = {"warnings": self.warnings, "settings": self.settings, "versions": self.versions}
+        entries: dict[str, Any] = plain(head | self._entries() | tail)
+        return entries
+
+    def summary(self, *, full: bool = False, warnings: bool = True) -> str:
+        """Describe the result in words and tables. With `full`, no table is cut short."""
+        return as_text(list(self._blocks(full=full, with_warnings=warnings)))
+
+    def plot(self, kind: str | None = None, *, ax: "Axes | None" = None) -> "Figure":
+        """Draw all of the result's plots, or one kind, and return the Matplotlib figure.
+
+        Given `ax`, it draws there: the kind that is named, or else the first.
+        """
+        from scbridge.report.plots import figure
+
+        plots = self._plots()
+        if kind is not None and kind not in plots:
+            raise OptionError(f"This result has no plot {kind!r}. {suggestion(kind, plots)}")
+        kinds = list(plots) if kind is None else [kind]
+        if ax is None:
+            return figure([(plots[one], one in ("ratios", "matches")) for one in kinds])
+        plots[kinds[0]](ax)
+        return cast("Figure", ax.figure.figure)
+
+    def __repr__(self) -> str:
+        return self.summary()
+
+    def _repr_html_(self) -> str:
+        return as_html(list(self._blocks(full=False, with_warnings=True)))
+
+    def _blocks(self, *, full: bool, with_warnings: bool) -> Iterator[Block]:
+        yield Heading(f"{self._title}: {self.treated}")
+        yield Facts(_describe_settings(self.settings))
+        yield from self._findings(None if full else _BRIEF_ROWS)
+        if with_warnings:
+            yield from (f"Warning: {message}" for message in self.warnings)
+        yield ", ".join(f"{name} {version}" for name, version in self.versions.items())
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class TestResult(Result):
+    """A test whose p-value is a count.
+
+    Attributes
+    ----------
+    count, total
+        The p-value's numerator and denominator, unreduced.
+    failures
+        The fits that failed. They count against rejection.
+    """
+
+    count: int
+    total: int
+    failures: tuple[FailedFit, ...]
+    _level: Fraction
+
+    @property
+    def pvalue(self) -> float:
+        """The p-value, `count / total`."""
+        return self.count / self.total
+
+    @property
+    def alpha(self) -> float:
+        """The level of the test."""
+        return float(self._level)
+
+    @property
+    def reject(self) -> bool:
+        """Whether the p-value is at most `alpha`, compared in exact fractions."""
+        return Fraction(self.count, self.total) <= self._level
+
+    @property
+    def null(self) -> str:
+        """The null hypothesis, in words."""
+        return (
+            f"The treatment had no effect on {self.settings['outcome']} in {self.treated} "
+            f"in any period from {self.settings['start']} on."
+        )
+
+    @property
+    @abstractmethod
+    def min_pvalue(self) -> float:
+        """The smallest p-value that this many units can give."""
+
+    @property
+    @abstractmethod
+    def guarantee(self) -> str:
+        """What the p-value guarantees, and under which assumption."""
+
+    @abstractmethod
+    def _most_rejections(self, level: Fraction) -> int | None:
+        """Return how many units could be rejected under the null, if a theorem says."""
+
+    def type1_bound(self, alpha: float | Fraction | None = None) -> float | None:
+        """Bound the chance of rejecting a true null at a level, by default the test's own.
+
+        It assumes that each unit was equally likely to be treated. None means that none is known.
+        """
+        most = self._most_rejections(self._level if alpha is None else exact_level(alpha))
+        return None if most is None else most / self._units
+
+    @property
+    def _units(self) -> int:
+        return len(self.settings["donors"]) + 1
+
+    @property
+    def _percent(self) -> str:
+        return f"{100 * self.alpha:.4g}%"
+
+    @property
+    def _verdict(self) -> str:
+        return "rejected" if self.reject else "not rejected"
+
+    def _bound_text(self) -> str:
+        most = self._most_rejections(self._level)
+        return "none is known" if most is None else share(most, self._units)
+
+    def _verdict_facts(self, smallest: str) -> list[tuple[str, str]]:
+        return [
+            ("Null", self.null),
+            ("p-value", share(self.count, self.total)),
+            (f"At the {self._percent} level", self._verdict),
+            ("Type-I error bound", self._bound_text()),
+            ("Smallest attainable p", smallest),
+        ]
+
+    def _failure_table(self, limit: int | None) -> Iterator[Block]:
+        if self.failures:
+            rows = [
+                [
+                    str(failure.target),
+                    ", ".join(map(str, failure.left_out)),
+                    " ".join(failure.error.split()),
+                ]
+                for failure in self.failures[:limit]
+            ]
+            note = left_off(len(self.failures), len(rows), "failed fit")
+            yield Table(["Failed fit", "Without", "Error"], rows, labels=3, note=note)
+
+    def _entries(self) -> dict[str, Any]:
+        names = ("pvalue", "count", "total", "min_pvalue", "alpha", "reject", "null", "guarantee")
+        return {name: getattr(self, name) for name in names} | {
+            "type1_bound": self.type1_bound(),
+            "failures": self.failures,
+        }
+
+
+def left_off(total: int, shown: int, noun: str) -> str:
+    """Say how many rows a brief table leaves off."""
+    if shown >= total:
+        return ""
+    return f"({shown:,} of {counted(total, noun)}; --full or summary(full=True) shows all)"
+
+
+def announce(result: Result, already_said: Iterable[str]) -> None:
+    """Raise a result's warnings, on behalf of the public function that calls this."""
+    said = set(already_said)
+    for message in result.warnings:
+        if message not in said:
+            warnings.warn(message, ScbridgeWarning, stacklevel=3)
+
+
+def _describe_settings(settings: dict[str, Any]) -> list[tuple[str, str]]:
+    periods, fitted = settings["periods"], settings["fit_periods"]
+    n_pre = periods.index(settings["start"])
+    time = f"{n_pre} before and {len(periods) - n_pre} from {settings['start']} on"
+    if len(fitted) < n_pre:
+        time += f"; fitted on {len(fitted)}, {fitted[0]} to {fitted[-1]}"
+    options = ", ".join(
+        f"{name}={textwrap.shorten(str(value), 60, placeholder=' ...')}"
+        for name, value in settings["fitter_options"].items()
+        if value is not None
+    )
+    return [
+        ("Outcome", str(settings["outcome"])),
+        ("Periods", time),
+        ("Donors", f"{len(settings['donors']):,}"),
+        ("Fitter", f"{settings['fitter']} ({options})" if options else settings["fitter"]),
+    ]

@@ -1,0 +1,51 @@
+"""How kernels are compiled.
+
+There is no fast-math and no BLAS, so every sum runs in the order written. Numba optimises a callee
+again inside each of its callers, so the first run's cost grows with the depth of the calls: keep
+them shallow, and leave what is not a hot loop to NumPy.
+"""
+
+import logging
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+from numba import njit
+from numba.core import event
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+_SHARED = {"error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+class _Announcer(event.Listener):  # type: ignore[misc]
+    """Logs the first compilation, which is the one pause that no progress bar explains."""
+
+    announced = False
+
+    def on_start(self, started: Any) -> None:
+        if not self.announced and started.data["dispatcher"].__module__.startswith(__package__):
+            self.announced = True
+            logging.getLogger(__name__).info("Compiling the solvers. Later runs skip this step.")
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Announcer())
+
+
+def entry(function: _Function) -> _Function:
+    """Compile a function that Python calls. It is cached on disk, and releases the GIL."""
+    return cast(_Function, njit(cache=True, nogil=True, **_SHARED)(function))
+
+
+def allocator(function: _Function) -> _Function:
+    """Compile a function that creates arrays. Only compiled code may call it."""
+    return cast(_Function, njit(no_cpython_wrapper=True, _nrt=True, **_SHARED)(function))
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile a function that creates and returns no array. Only compiled code may call it.
+
+    It counts no references, which would be a large part of a solve that takes a microsecond.
+    """
+    return cast(_Function, njit(no_cpython_wrapper=True, _nrt=False, **_SHARED)(function))

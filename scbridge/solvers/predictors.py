@@ -1,0 +1,90 @@
+"""Fits on predictors weighted by V, and the choice of V.
+
+Each column of `a` (scaled predictors) and of `z` (outcomes) is a donor minus the target.
+"""
+
+import numpy as np
+
+from scbridge._types import Floats
+from scbridge.kernels.descent import MAX_RATIO
+from scbridge.kernels.search import search_log_v
+from scbridge.solvers.simplex import any_minimiser
+
+# A predictor whose spread is relatively smaller than this is constant up to rounding.
+_CONSTANT = 1e-13
+# Predictors that are matched to within this many standard deviations are matched exactly.
+_MATCHED = 1e-10
+
+
+def scaled_differences(donors: Floats, target: Floats) -> Floats:
+    """Divide each predictor by its standard deviation over the target and its donors, as in Synth.
+
+    A constant predictor is matched by any weights, so its row is zero.
+    """
+    differences = donors - target[:, None]
+    spread = np.column_stack([differences, np.zeros(len(target))]).std(axis=1, ddof=1)
+    return differences / np.where(spread > _CONSTANT * np.abs(target), spread, np.inf)[:, None]
+
+
+def weigh(a: Floats, v: Floats) -> Floats:
+    """Return V^(1/2) A."""
+    return np.sqrt(v)[:, None] * a
+
+
+def can_match(a: Floats) -> bool:
+    """Say whether some weights match every predictor exactly, so that V plays no part."""
+    return bool(np.linalg.norm(_times(a, any_minimiser(a)[0])) <= _MATCHED)
+
+
+def best_v(a: Floats, z: Floats, solves_a_predictor: int, seed: int) -> Floats:
+    """Return the V, summing to one, whose weights best fit the outcomes.
+
+    No V can beat the weights that are fitted to the outcomes alone, so the search stops there.
+    """
+    varying = a.any(axis=1)
+    a, z = np.array(a[varying], order="C"), np.array(z, order="C")
+    ideal = any_minimiser(z)[0]
+    floor = float(np.sum(_times(z, ideal) ** 2)) * (1 + 1e-10)
+    # The search would blow the last bits of a LAPACK result up into another answer.
+    regression = _logs(_regression_v(a, z)).round(3)
+    starts = np.array([_logs(_v_that_attains(a, ideal)), np.zeros(len(a)), regression])
+    v = np.zeros(len(varying))
+    v[varying] = np.exp(search_log_v(a, z, starts, floor, solves_a_predictor * len(a), seed))
+    return v / float(v.sum())
+
+
+def _v_that_attains(a: Floats, weights: Floats) -> Floats:
+    """Return a V for which the weights solve the inner problem, or else one that nearly does.
+
+    With r = A w, they solve it when sum_k v_k r_k (a_kj - r_k) >= 0 for every donor j. Give each
+    inequality a slack, and that asks for a mixture of columns that is zero.
+    """
+    r = _times(a, weights)[:, None]
+    conditions = r * (a - r)
+    # Each predictor brings a little of all the others, which keeps V within its ratio.
+    conditions += conditions.sum(axis=0) / MAX_RATIO
+    lengths = np.sqrt(np.sum(conditions**2, axis=1))
+    lengths[lengths == 0] = 1.0
+    # Long slack columns take little of the mixture, so they cannot crowd V out of it.
+    slacks = -30.0 * np.eye(a.shape[1])
+    v: Floats = any_minimiser(np.hstack([conditions.T / lengths, slacks]))[0][: len(a)] / lengths
+    return v + float(v.sum()) / MAX_RATIO
+
+
+def _regression_v(a: Floats, z: Floats) -> Floats:
+    """Weigh each predictor by its squared slopes in regressions of each period's outcomes."""
+    # The row of zeros is the target.
+    design, outcomes = (np.vstack([side.T, np.zeros(len(side))]) for side in (a, z))
+    slopes = np.linalg.lstsq(design - design.mean(axis=0), outcomes, rcond=1e-9)[0]
+    v: Floats = np.sum(slopes**2, axis=1)
+    return v
+
+
+def _logs(v: Floats) -> Floats:
+    return np.log(np.maximum(v / v.max(), 1 / MAX_RATIO)) if v.any() else np.zeros(len(v))
+
+
+def _times(a: Floats, weights: Floats) -> Floats:
+    """Return A w without BLAS, whose rounding differs between machines."""
+    product: Floats = np.sum(a * weights, axis=1)
+    return product

@@ -1,0 +1,9 @@
+"""Read a table, check it, and build a study's arrays. The only layer that parses input."""
+
+from scbridge.study.panel import Panel
+from scbridge.study.periods import Periods, Span, freeze
+from scbridge.study.predictor import Predictor
+from scbridge.study.study import Study
+from scbridge.study.table import read_table
+
+__all__ = ["Panel", "Periods", "Predictor", "Span", "Study", "freeze", "read_table"]

@@ -1,0 +1,62 @@
+"""Lay the rows of a long table out as periods by units, and refuse an unbalanced one."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from scbridge._plain import label
+from scbridge._phrases import counted, listing
+from scbridge._types import Floats, Ints
+from scbridge.errors import StudyError
+from scbridge.study.table import numbers
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The cell of each row. Every unit has exactly one row in every period."""
+
+    periods: "pd.Index[Any]"
+    units: tuple[Hashable, ...]
+    cell_of_row: Ints
+    """Position of the period, times the number of units, plus position of the unit."""
+
+    def __post_init__(self) -> None:
+        rows = np.bincount(self.cell_of_row, minlength=len(self.periods) * len(self.units))
+        if (rows > 1).any():
+            raise StudyError(
+                "Each unit needs one row a period, but there is more than one for "
+                f"{self._cells(np.flatnonzero(rows > 1))}."
+            )
+        if (rows == 0).any():
+            raise StudyError(
+                f"The panel is unbalanced: no row for {self._cells(np.flatnonzero(rows == 0))}. "
+                "Add the rows, drop those periods, or exclude those units."
+            )
+
+    def matrix(self, cells: "pd.Series[Any]") -> Floats:
+        """Return a column as a (periods, units) matrix, with NaN where a value is missing."""
+        values = np.empty(self.cell_of_row.size)
+        values[self.cell_of_row] = numbers(cells, lambda row: self._cell(self.cell_of_row[row]))
+        return values.reshape(len(self.periods), len(self.units))
+
+    def complete_matrix(self, cells: "pd.Series[Any]") -> Floats:
+        """Return a column as a matrix, and refuse a missing value."""
+        values = self.matrix(cells)
+        missing = np.flatnonzero(np.isnan(values))
+        if missing.size:
+            raise StudyError(
+                f"Column {cells.name!r} has no value for {self._cells(missing)}. "
+                "Fill the cells, drop those periods, or exclude those units."
+            )
+        return values
+
+    def _cell(self, cell: int) -> str:
+        period, unit = divmod(int(cell), len(self.units))
+        return f"{self.units[unit]} in {label(self.periods[period])}"
+
+    def _cells(self, cells: "np.ndarray[Any, Any]") -> str:
+        named = listing(map(self._cell, cells), total=cells.size, separator="; ")
+        return named if cells.size == 1 else f"{counted(cells.size, 'cell')}: {named}"

@@ -1,0 +1,75 @@
+"""The numbers of a study, with no trace of which unit was treated."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from scbridge._types import Bools, Floats, Ints
+from scbridge.study.measure import measure
+from scbridge.study.periods import Periods, describe, locate
+from scbridge.study.predictor import Predictor
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Panel:
+    """All that a fitter may know. A `Study` builds it; its arrays are read-only.
+
+    The treated unit is one column like any other, because the tests are valid only if a fit
+    does not depend on which unit was really treated.
+
+    Attributes
+    ----------
+    units
+        The units' names, in ascending order of id.
+    periods
+        The periods, in order of time.
+    outcomes
+        The outcome, (periods, units).
+    n_pre
+        The number of periods before the start.
+    fit_mask
+        The periods in which a fitter may use its target's outcome.
+    predictor_names
+        One label a predictor.
+    predictors
+        The predictors' values, unscaled, (predictors, units).
+    """
+
+    units: tuple[Hashable, ...]
+    periods: "pd.Index[Any]"
+    outcomes: Floats
+    n_pre: int
+    fit_mask: Bools
+    predictor_names: tuple[str, ...]
+    predictors: Floats
+    _recipes: tuple[tuple[Predictor, Ints], ...] = field(default=())
+    _columns: Mapping[str, Floats] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        for array in (self.outcomes, self.fit_mask, self.predictors):
+            array.flags.writeable = False
+
+    def __repr__(self) -> str:
+        return (
+            f"<Panel: {len(self.units)} units, {len(self.periods)} periods, "
+            f"{len(self.predictor_names)} predictors>"
+        )
+
+    def locate(self, periods: Periods, owner: str = "The option") -> Ints:
+        """Return the positions of some periods. `owner` opens the error if one is unknown."""
+        return locate(self.periods, periods, owner)
+
+    def predictor_window(self, predictor: int) -> Ints:
+        """Return the positions of the periods over which a predictor is measured."""
+        return self._recipes[predictor][1].copy()
+
+    def remeasure(self, predictor: int, window: Ints) -> Floats:
+        """Return each unit's value of a predictor, measured over other positions in time."""
+        recipe = self._recipes[predictor][0]
+        owner = (
+            f"The predictor {self.predictor_names[predictor]!r}, "
+            f"measured over {describe(self.periods, window)},"
+        )
+        return measure(recipe, self._columns[recipe.column][window], self.units, owner)

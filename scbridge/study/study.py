@@ -1,0 +1,277 @@
+"""A study: a checked panel, its treated unit and its start."""
+
+import warnings
+from collections import Counter
+from collections.abc import Hashable, Iterable, Iterator
+from os import PathLike
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from scbridge._plain import label
+from scbridge._phrases import counted, listing
+from scbridge._types import Bools, Ints
+from scbridge.errors import ScbridgeWarning, StudyError
+from scbridge.study.file import read_study_file
+from scbridge.study.grid import Grid
+from scbridge.study.measure import measure
+from scbridge.study.panel import Panel
+from scbridge.study.periods import Period, Periods, describe, locate, read_periods
+from scbridge.study.predictor import Predictor, operator_name
+from scbridge.study.table import column, read_table
+from scbridge.study.units import Units, read_units
+
+
+class Study:
+    """A balanced panel with one treated unit, checked and ready for any fitter and test.
+
+    Parameters
+    ----------
+    data
+        A long table with one row for each unit and period, in any order. It is not changed.
+    unit, time, outcome
+        Column names. Time may be numbers, dates or pandas periods.
+    treated
+        The treated unit, by id or by name.
+    start
+        The first treated period.
+    predictors
+        What the `nested` fitter matches on. A plain column name stands for its pre-period mean.
+    unit_name
+        A column of names. Units are then ordered by id, and shown by name.
+    fit_periods
+        The pre-periods in which the outcome is fitted. The default is all of them.
+    donors, exclude
+        The only units that may be donors, and units that may not. Others play no part in a test.
+
+    Raises
+    ------
+    StudyError
+        If the data or an argument is malformed. The message names the column, unit or cell.
+
+    Examples
+    --------
+    >>> from scbridge import datasets
+    >>> Study(datasets.california().data, unit="state", time="year", outcome="cigsale",
+    ...       treated="California", start=1989, predictors=[Predictor("cigsale", [1975])])
+    <Study of cigsale: California treated from 1989, 38 donors, 31 periods, 1 predictor>
+    """
+
+    def __init__(
+        self,
+        data: pd.DataFrame,
+        *,
+        unit: str,
+        time: str,
+        outcome: str,
+        treated: Hashable,
+        start: Period,
+        predictors: Iterable[Predictor | str] | None = None,
+        unit_name: str | None = None,
+        fit_periods: Periods | None = None,
+        donors: Iterable[Hashable] | None = None,
+        exclude: Iterable[Hashable] | None = None,
+    ) -> None:
+        _check_table(data, {"unit": unit, "time": time, "outcome": outcome})
+        names = None if unit_name is None else column(data, unit_name, "unit_name")
+        units = read_units(column(data, unit, "unit"), names)
+        treated_at, kept = _choose_units(units, treated, donors, exclude)
+        in_study = np.isin(units.of_row, kept)
+        rows = data.loc[in_study]
+        period_of_row, periods = read_periods(column(rows, time, "time"))
+        grid = Grid(
+            periods,
+            tuple(units.names[position] for position in kept),
+            period_of_row * len(kept) + np.searchsorted(kept, units.of_row[in_study]),
+        )
+        outcomes = grid.complete_matrix(column(rows, outcome, "outcome"))
+        n_pre = _count_pre_periods(periods, start)
+
+        recipes = _recipes(predictors, periods, n_pre)
+        labels = _labels(recipes, periods)
+        columns = {
+            name: grid.matrix(column(rows, name, "predictor"))
+            for name in dict.fromkeys(predictor.column for predictor, _ in recipes)
+        }
+        values = [
+            measure(
+                predictor, columns[predictor.column][window], grid.units, f"The predictor {name!r}"
+            )
+            for name, (predictor, window) in zip(labels, recipes, strict=True)
+        ]
+        self._panel = Panel(
+            units=grid.units,
+            periods=periods,
+            outcomes=outcomes,
+            n_pre=n_pre,
+            fit_mask=_fit_mask(periods, fit_periods, n_pre),
+            predictor_names=labels,
+            predictors=np.reshape(values, (len(recipes), len(kept))),
+            _recipes=recipes,
+            _columns=columns,
+        )
+        self._outcome = outcome
+        self._treated = units.names[treated_at]
+        self._warnings = tuple(_predictor_warnings(self._panel))
+        for message in self._warnings:
+            warnings.warn(message, ScbridgeWarning, stacklevel=2)
+
+    @classmethod
+    def from_toml(cls, path: str | PathLike[str]) -> Self:
+        """Load a study file. Its `data` key names a CSV file, relative to the study file."""
+        data, arguments = read_study_file(Path(path))
+        return cls(read_table(data), **arguments)
+
+    @property
+    def panel(self) -> Panel:
+        """The study's numbers, as fitters see them."""
+        return self._panel
+
+    @property
+    def outcome(self) -> str:
+        """The name of the outcome."""
+        return self._outcome
+
+    @property
+    def treated(self) -> Hashable:
+        """The name of the treated unit."""
+        return self._treated
+
+    @property
+    def donors(self) -> tuple[Hashable, ...]:
+        """The names of the other units, in ascending order of id."""
+        return tuple(unit for unit in self._panel.units if unit != self._treated)
+
+    @property
+    def periods(self) -> "pd.Index[Any]":
+        """Every period, in order of time."""
+        return self._panel.periods
+
+    @property
+    def start(self) -> Any:
+        """The first treated period."""
+        return self.periods.tolist()[self._panel.n_pre]
+
+    @property
+    def fit_periods(self) -> "pd.Index[Any]":
+        """The periods in which the outcome is fitted."""
+        return self.periods[self._panel.fit_mask]
+
+    @property
+    def predictors(self) -> tuple[Predictor, ...]:
+        """The predictors, as they were given."""
+        return tuple(predictor for predictor, _ in self._panel._recipes)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What a reader should know about the data. Every result repeats it."""
+        return self._warnings
+
+    def __repr__(self) -> str:
+        return (
+            f"<Study of {self.outcome}: {self.treated} treated from {label(self.start)}, "
+            f"{counted(len(self.donors), 'donor')}, {counted(len(self.periods), 'period')}, "
+            f"{counted(len(self.predictors), 'predictor')}>"
+        )
+
+
+def _check_table(data: object, roles: dict[str, str]) -> None:
+    if not isinstance(data, pd.DataFrame):
+        raise StudyError(
+            f"The data must be a pandas DataFrame, not {type(data).__name__}. "
+            "For a study file, use Study.from_toml."
+        )
+    for role, name in roles.items():
+        column(data, name, role)
+    if len(set(roles.values())) < len(roles):
+        raise StudyError(f"unit, time and outcome must be three different columns, not {roles}.")
+    if data.empty:
+        raise StudyError("The data has no rows.")
+
+
+def _choose_units(units: Units, treated: Any, donors: Any, exclude: Any) -> tuple[int, list[int]]:
+    """Return the position of the treated unit, and those of all units that take part."""
+    treated_at = units.find(treated, "treated unit")
+    pool = set(range(len(units.ids))) - {treated_at}
+    if donors is not None:
+        pool = units.find_all(donors, "donor")
+    excluded = set() if exclude is None else units.find_all(exclude, "excluded unit")
+    for argument, chosen in (("donors", pool), ("exclude", excluded)):
+        if treated_at in chosen:
+            raise StudyError(f"The treated unit {units.names[treated_at]!r} is also in {argument}.")
+    if not pool - excluded:
+        raise StudyError(f"No donor is left for {units.names[treated_at]!r}.")
+    return treated_at, sorted((pool - excluded) | {treated_at})
+
+
+def _count_pre_periods(periods: "pd.Index[Any]", start: Period) -> int:
+    n_pre = int(locate(periods, [start], "start")[0])
+    if n_pre == 0:
+        raise StudyError(
+            f"start is {label(periods[0])}, the first period of the data, so nothing comes before it."
+        )
+    return n_pre
+
+
+def _fit_mask(periods: "pd.Index[Any]", chosen: Periods | None, n_pre: int) -> Bools:
+    window = np.arange(n_pre) if chosen is None else locate(periods, chosen, "fit_periods")
+    if window[-1] >= n_pre:
+        raise StudyError(
+            f"fit_periods must end before the start, {label(periods[n_pre])}, "
+            f"but includes {describe(periods, window[window >= n_pre])}."
+        )
+    return np.isin(np.arange(len(periods)), window)
+
+
+def _recipes(
+    predictors: Any, periods: "pd.Index[Any]", n_pre: int
+) -> tuple[tuple[Predictor, Ints], ...]:
+    """Pair each predictor with the positions of its periods."""
+    if predictors is None:
+        return ()
+    if isinstance(predictors, str) or not isinstance(predictors, Iterable):
+        predictors = [predictors]
+    recipes = []
+    for given in predictors:
+        predictor = Predictor(given) if isinstance(given, str) else given
+        if not isinstance(predictor, Predictor):
+            raise StudyError(f"A predictor must be a Predictor or a column name, not {given!r}.")
+        if predictor.periods is None:
+            window = np.arange(n_pre)
+        else:
+            window = locate(periods, predictor.periods, f"The predictor on {predictor.column!r}")
+        recipes.append((predictor, window))
+    return tuple(recipes)
+
+
+def _labels(recipes: Iterable[tuple[Predictor, Ints]], periods: "pd.Index[Any]") -> tuple[str, ...]:
+    """Name each predictor, and number the repeats so that a name picks out one."""
+    labels, seen = [], Counter[str]()
+    for predictor, window in recipes:
+        op = "" if predictor.op == "mean" else f"{operator_name(predictor)}, "
+        name = predictor.name or f"{predictor.column} ({op}{describe(periods, window)})"
+        seen[name] += 1
+        labels.append(name if seen[name] == 1 else f"{name} #{seen[name]}")
+    return tuple(labels)
+
+
+def _predictor_warnings(panel: Panel) -> Iterator[str]:
+    gappy, late = [], []
+    for name, (predictor, window) in zip(panel.predictor_names, panel._recipes, strict=True):
+        missing = np.isnan(panel._columns[predictor.column][window])
+        if missing.any():
+            gappy.append(f"{name} lacks {missing.sum():,} of {missing.size:,} cells")
+        if window[-1] >= panel.n_pre:
+            late.append(name)
+    if gappy:
+        yield (
+            "Predictors with gaps are computed from the values that are there: "
+            f"{listing(gappy, separator='; ')}."
+        )
+    if late:
+        yield (
+            "These predictors use periods from the start on, so the treatment may have moved "
+            f"them: {listing(late, separator='; ')}."
+        )
