@@ -77,7 +77,8 @@ class Columns:
         required = ("unit", "time", "outcome", "treated", "start")
         if missing := [name for name in required if name not in given]:
             raise OptionError(
-                f"A data file needs {_flags(missing)}. Its columns are {listing(table.columns, limit=20)}."
+                f"A data file needs {_flags(missing)}. "
+                f"Its columns are {listing(table.columns, limit=20)}."
             )
         predictors = []
         for text in self.predictor or ():

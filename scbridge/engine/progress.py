@@ -46,13 +46,18 @@ def track(title: str, total: int, wanted: bool | None) -> Iterator[Callable[[int
 class _Lines:
     def __init__(self, title: str, total: int) -> None:
         self.title, self.total, self.done = title, total, 0
-        self.began = self.printed = monotonic()
+        self.printed = 0.0
+        self.first: tuple[float, int] | None = None
 
     def advance(self, done: int) -> None:
         self.done += done
         now = monotonic()
-        if now - self.printed >= _SECONDS_BETWEEN_LINES and self.done < self.total:
+        if self.first is None:
+            # The first chunk pays for compiling and for starting workers, so it sets no pace.
+            self.first, self.printed = (now, self.done), now
+        elif now - self.printed >= _SECONDS_BETWEEN_LINES and self.done < self.total:
             self.printed = now
-            left = timedelta(seconds=round((now - self.began) * (self.total / self.done - 1)))
+            pace = (now - self.first[0]) / (self.done - self.first[1])
+            left = timedelta(seconds=round(pace * (self.total - self.done)))
             line = f"{self.title}: {self.done:,} of {self.total:,} fits, about {left} left"
             print(line, file=sys.stderr, flush=True)

@@ -80,7 +80,8 @@ class Nested(NativeFitter):
         if self.v is not None:
             if self.training is not None or self.effort != 1 or self.seed != 0:
                 raise OptionError(
-                    "A given v leaves nothing to search for: drop training, validation, effort and seed."
+                    "A given v leaves nothing to search for: "
+                    "drop training, validation, effort and seed."
                 )
             object.__setattr__(self, "v", _checked_v(self.v))
 
@@ -130,7 +131,7 @@ class Nested(NativeFitter):
         return replace(fits, predictor_weights=v, warnings=warnings)
 
     def _fixed_v(self, panel: Panel) -> Floats:
-        """Return the user's V, or else an equal one, in the predictors' order and summing to one."""
+        """Return the user's V, or else an equal one, in the predictors' order, summing to 1."""
         names = panel.predictor_names
         given: Any = [1.0] * len(names) if self.v is None or self.v == "equal" else self.v
         if isinstance(given, Mapping):

@@ -35,11 +35,9 @@ def analyze(
     Examples
     --------
     >>> from scbridge import datasets
-    >>> analyze(datasets.california().study, "sc").to_frame()[["count", "total"]]
-             count  total
-    test
-    placebo      3     39
-    lto         73    703
+    >>> result = analyze(datasets.california().study, "sc")
+    >>> round(result.fit.average_effect, 1), result.placebo.count, result.lto.count
+    (-19.5, 3, 73)
     """
     check_lto_size(study)
     level = exact_level(alpha)

@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any, ClassVar, cast
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import pandas as pd
 
@@ -92,7 +92,7 @@ class Result(ABC):
         if ax is None:
             return figure([(plots[one], one in ("ratios", "matches")) for one in kinds])
         plots[kinds[0]](ax)
-        return cast("Figure", ax.figure.figure)
+        return ax.figure.figure
 
     def __repr__(self) -> str:
         return self.summary()

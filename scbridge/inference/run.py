@@ -167,7 +167,8 @@ class Run:
                 rows_of[note].append(row)
         for message, rows in rows_of.items():
             if only is None:
-                yield f"In {len(rows):,} of {len(self.plan):,} fits ({self._targets(rows)}): {message}"
+                where = f"In {len(rows):,} of {len(self.plan):,} fits ({self._targets(rows)})"
+                yield f"{where}: {message}"
             elif only in rows:
                 yield message
         yield from self._outside_donors()

@@ -111,8 +111,9 @@ def _block_html(block: Block) -> str:
 
 
 def _row_html(cells: Sequence[str], tag: str, labels: int) -> str:
+    sides = ["left"] * labels + ["right"] * (len(cells) - labels)
     set_cells = (
-        f'<{tag} style="text-align:{"left" if position < labels else "right"}">{escape(cell)}</{tag}>'
-        for position, cell in enumerate(cells)
+        f'<{tag} style="text-align:{side}">{escape(cell)}</{tag}>'
+        for side, cell in zip(sides, cells, strict=True)
     )
     return f"<tr>{''.join(set_cells)}</tr>"

@@ -161,7 +161,7 @@ def _time_axis(ax: Axes, periods: "pd.Index[Any]", start: Any) -> Floats:
     else:
         times = dates.to_numpy(dtype=np.float64)
         ax.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
-    ax.axvline(times[periods.get_loc(start)], color="0.4", linewidth=0.8, linestyle=":")
+    ax.axvline(times[periods.tolist().index(start)], color="0.4", linewidth=0.8, linestyle=":")
     ax.set_xlabel(_text(periods.name))
     return times
 

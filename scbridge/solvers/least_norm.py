@@ -47,7 +47,7 @@ def shortest_weights(a: Floats, weights: Floats) -> Floats:
         hessian = active @ active.T + max(1e-4 * error, 1e-14) * np.eye(len(goal))
         step = np.linalg.solve(hessian, shortfall)
         direction = step @ equations
-        unclipped = unclipped + _step_length(unclipped, direction, shortfall @ step) * direction
+        unclipped += _step_length(unclipped, direction, float(shortfall @ step)) * direction
     if least_error > 1e-9:
         raise NoConvergence("the shortest of the equally good weights was not found")
     best = np.where(best > 1e-14, best, 0.0)

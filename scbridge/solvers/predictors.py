@@ -41,14 +41,13 @@ def best_v(a: Floats, z: Floats, solves_a_predictor: int, seed: int) -> Floats:
 
     No V can beat the weights that are fitted to the outcomes alone, so the search stops there.
     """
-    varying = a.any(axis=1)
+    v, varying = np.zeros(len(a)), a.any(axis=1)
     a, z = np.array(a[varying], order="C"), np.array(z, order="C")
     ideal = any_minimiser(z)[0]
     floor = float(np.sum(_times(z, ideal) ** 2)) * (1 + 1e-10)
     # The search would blow the last bits of a LAPACK result up into another answer.
     regression = _logs(_regression_v(a, z)).round(3)
     starts = np.array([_logs(_v_that_attains(a, ideal)), np.zeros(len(a)), regression])
-    v = np.zeros(len(varying))
     v[varying] = np.exp(search_log_v(a, z, starts, floor, solves_a_predictor * len(a), seed))
     return v / float(v.sum())
 

@@ -13,8 +13,8 @@ from scbridge.solvers.solution import NoConvergence, Solution
 
 # Relative differences below this do not tell two solutions apart.
 _SAME = 1e-11
-# The weight on the equations in the method of multipliers. A round gains up to eight digits.
-_PENALTY = 1e4
+# The weight on the equations in the method of multipliers. It is raised where a round gains little.
+_PENALTY, _MAX_PENALTY = 1e4, 1e8
 
 
 def any_minimiser(a: Floats) -> tuple[Floats, Bools]:
@@ -53,15 +53,18 @@ def best_minimiser(a: Floats, z: Floats) -> Solution:
     equations = simplex_equations(a[:, level])
     goal = equations @ weights[level]
     scaled = z[:, level] / (np.abs(z[:, level]).max() or 1.0)
-    aim = goal.copy()
+    aim, penalty, error = goal, _PENALTY, np.inf
     for _ in range(100):
-        stacked = np.vstack([_PENALTY * (equations - aim[:, None]), scaled])
+        stacked = np.vstack([penalty * (equations - aim[:, None]), scaled])
         chosen, chosen_level = any_minimiser(stacked)
         excess = equations @ chosen - goal
-        if np.abs(excess).max() <= 1e-14:
+        previous, error = error, np.abs(excess).max()
+        if error <= 1e-14:
             break
-        aim -= excess
-    if np.abs(excess).max() > 1e-7:
+        aim = aim - excess
+        if error > previous / 4 and penalty < _MAX_PENALTY:
+            aim, penalty = goal + (aim - goal) / 100, 10 * penalty
+    if error > 1e-7:
         raise NoConvergence("the best of the equally good weights was not found")
     weights[level], unique = shorten(stacked, chosen, chosen_level)
     return Solution(weights, unique)

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from scbridge._plain import label
 from scbridge._phrases import counted, listing
+from scbridge._plain import label
 from scbridge._types import Floats, Ints
 from scbridge.errors import StudyError
 from scbridge.study.table import numbers

@@ -14,9 +14,9 @@ from scbridge.study.predictor import OPERATORS, Predictor, operator_name
 def measure(predictor: Predictor, window: Floats, units: Sequence[Hashable], owner: str) -> Floats:
     """Reduce a (periods, units) window to one value a unit, from the cells that are there."""
     present = ~np.isnan(window)
-    empty = np.flatnonzero(~present.any(axis=0))
-    if empty.size:
-        who = "any unit" if empty.size == len(units) else listing(units[unit] for unit in empty)
+    empty = np.flatnonzero(~present.any(axis=0)).tolist()
+    if empty:
+        who = "any unit" if len(empty) == len(units) else listing(units[unit] for unit in empty)
         raise StudyError(f"{owner} has no value for {who}. Choose periods that have data.")
     operator = OPERATORS[predictor.op] if isinstance(predictor.op, str) else predictor.op
     values = np.empty(len(units))

@@ -10,8 +10,8 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from scbridge._plain import label
 from scbridge._phrases import listing
+from scbridge._plain import label
 from scbridge._types import Ints
 from scbridge.errors import StudyError
 from scbridge.study.table import NUMBER, distinct

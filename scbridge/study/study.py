@@ -10,8 +10,8 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from scbridge._plain import label
 from scbridge._phrases import counted, listing
+from scbridge._plain import label
 from scbridge._types import Bools, Ints
 from scbridge.errors import ScbridgeWarning, StudyError
 from scbridge.study.file import read_study_file
@@ -210,7 +210,7 @@ def _count_pre_periods(periods: "pd.Index[Any]", start: Period) -> int:
     n_pre = int(locate(periods, [start], "start")[0])
     if n_pre == 0:
         raise StudyError(
-            f"start is {label(periods[0])}, the first period of the data, so nothing comes before it."
+            f"start is {label(periods[0])}, the first period of the data. Nothing comes before it."
         )
     return n_pre
 

@@ -26,10 +26,12 @@ def read_table(path: Path) -> pd.DataFrame:
     What a cell means depends on its column's role, which only the study knows: "NA" is a missing
     outcome, but it is also Namibia. The index holds line numbers, for error messages.
     """
+    rows = {}
     try:
         with path.open(encoding="utf-8-sig", newline="") as file:
             reader = csv.reader(file, strict=True)
-            rows = {reader.line_num: row for row in reader if any(row)}
+            for row in filter(any, reader):
+                rows[reader.line_num] = row
     except OSError as error:
         raise StudyError(f"Cannot read the data file {path}: {error.strerror}.") from None
     except UnicodeDecodeError:
@@ -92,7 +94,7 @@ def numbers(cells: "pd.Series[Any]", describe_row: Callable[[int], str]) -> Floa
         values = np.array([_number(cell) for cell in cells], dtype=np.float64)
     bad = np.flatnonzero(np.isinf(values))
     if bad.size:
-        found = (f"{str(cells.iloc[row])!r} for {describe_row(row)}" for row in bad)
+        found = (f"{str(cells.iloc[row])!r} for {describe_row(row)}" for row in map(int, bad))
         raise StudyError(
             f"Column {cells.name!r} must hold finite numbers, but has "
             f"{listing(found, total=bad.size, separator='; ')}."

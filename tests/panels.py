@@ -1,0 +1,75 @@
+"""Small seeded panels, and fitters that behave in known ways."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+import scbridge as sb
+
+COLUMNS = {"unit": "unit", "time": "time", "outcome": "y"}
+
+
+def name(unit):
+    return f"u{unit:02}"
+
+
+def table(outcomes, **covariates):
+    """A long table from (periods, units) matrices. Time runs from 2000."""
+    periods, units = outcomes.shape
+    columns = {
+        "unit": np.tile([name(unit) for unit in range(units)], periods),
+        "time": np.repeat(2000 + np.arange(periods), units),
+        "y": outcomes.ravel(),
+    }
+    return pd.DataFrame(columns | {key: values.ravel() for key, values in covariates.items()})
+
+
+def factor_outcomes(seed=0, units=8, periods=12):
+    rng = np.random.default_rng(seed)
+    factors = rng.normal(size=(periods, 2)).cumsum(axis=0)
+    return 20 + factors @ rng.normal(size=(2, units)) + rng.normal(size=(periods, units))
+
+
+def frame(seed=0, units=8, periods=12):
+    """A table with an outcome y and covariates x and z."""
+    x, z = np.random.default_rng([seed, 1]).normal(size=(2, periods, units))
+    return table(factor_outcomes(seed, units, periods), x=x, z=z)
+
+
+def study(data=None, **changes):
+    data = frame() if data is None else data
+    data = table(data) if isinstance(data, np.ndarray) else data
+    return sb.Study(data, **COLUMNS | {"treated": "u00", "start": 2008} | changes)
+
+
+def rich_study(seed=0, **changes):
+    predictors = ["x", "z", *(sb.Predictor("y", [year]) for year in (2001, 2004, 2007))]
+    return study(frame(seed), **{"predictors": predictors} | changes)
+
+
+class DonorMean:
+    def fit(self, problem):
+        return sb.Fit(problem.donor_outcomes.mean(axis=1))
+
+
+class Zero:
+    """Predicts zero, so that a unit's gaps are its outcomes."""
+
+    def fit(self, problem):
+        return sb.Fit(np.zeros(len(problem.panel.periods)))
+
+
+@dataclass
+class FailsOn:
+    targets: tuple
+
+    def fit(self, problem):
+        if problem.target in self.targets:
+            raise np.linalg.LinAlgError("singular system")
+        return DonorMean().fit(problem)
+
+
+def with_ratios(ratios, **changes):
+    """A study in which `Zero` gives the units these RMSPE ratios."""
+    return study(np.vstack([np.ones((2, len(ratios))), np.sqrt(ratios)]), start=2002, **changes)

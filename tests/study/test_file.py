@@ -1,0 +1,124 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import scbridge as sb
+from tests import panels
+
+STUDY = """
+data = "data/panel.csv"
+unit = "unit"
+time = "time"
+outcome = "y"
+treated = "u00"
+start = 2008
+"""
+
+# Every key of version 1. Users keep such files, so this text must load in every later release.
+VERSION_1 = """
+version = 1
+data = "data/panel.csv"
+unit = "id"
+unit_name = "unit"
+time = "time"
+outcome = "y"
+treated = "u00"
+start = 2008
+fit_periods = { from = 2001, to = 2006 }
+donors = ["u01", "u02", 3, "u04"]
+exclude = ["u02"]
+predictors = [
+  "x",
+  { column = "y", periods = [2001, 2003] },
+  { column = "z", periods = { from = 2002, to = 2005 }, op = "median", name = "Middle z" },
+]
+"""
+
+
+@pytest.fixture
+def load(tmp_path):
+    def load(text=STUDY, data=None, encoding="utf-8"):
+        data = panels.frame() if data is None else data
+        (tmp_path / "data").mkdir(exist_ok=True)
+        content = data if isinstance(data, str) else data.to_csv(index=False)
+        (tmp_path / "data" / "panel.csv").write_bytes(content.encode(encoding))
+        (tmp_path / "study.toml").write_text(text)
+        return sb.Study.from_toml(tmp_path / "study.toml")
+
+    return load
+
+
+def test_version_1_means_the_same_as_the_python_call(load):
+    data = panels.frame().assign(id=lambda d: d["unit"].str[1:].astype(int))
+    predictors = [
+        "x",
+        sb.Predictor("y", [2001, 2003]),
+        sb.Predictor("z", range(2002, 2006), "median", "Middle z"),
+    ]
+    direct = panels.study(
+        data, predictors=predictors, fit_periods=range(2001, 2007), donors=["u01", "u03", "u04"]
+    )
+    assert sb.fit(load(VERSION_1, data)).to_dict() == sb.fit(direct).to_dict()
+
+
+@pytest.mark.parametrize(
+    ("name", "treated", "shape", "n_pre", "predictors"),
+    [
+        ("prop99", "California", (31, 39), 19, 8),
+        ("basque", "Basque Country (Pais Vasco)", (43, 17), 16, 14),
+        ("germany", "West Germany", (44, 17), 31, 6),
+        ("rhode_island", "Rhode Island", (25, 51), 19, 0),
+    ],
+)
+def test_the_papers_studies_load(shared, name, treated, shape, n_pre, predictors):
+    study = sb.Study.from_toml(shared / "studies" / f"{name}.toml")
+    assert (study.treated, study.panel.outcomes.shape) == (treated, shape)
+    assert (study.panel.n_pre, len(study.predictors)) == (n_pre, predictors)
+
+
+def test_toml_dates_name_periods(load):
+    data = panels.frame().assign(time=lambda d: pd.to_datetime(d["time"].astype(str) + "-06-30"))
+    assert load(STUDY.replace("2008", "2008-06-30"), data).start == pd.Timestamp("2008-06-30")
+
+
+def test_a_file_is_read_bit_for_bit_and_namibia_is_a_unit(load):
+    study = load(data=panels.frame().replace({"unit": {"u07": "NA"}}), encoding="utf-8-sig")
+    assert study.donors[0] == "NA"
+    assert np.array_equal(np.roll(study.panel.outcomes, -1, axis=1), panels.factor_outcomes())
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        (STUDY + "fit_period = [2001]", "unknown key 'fit_period'. Did you mean 'fit_periods'"),
+        (STUDY + 'predictors = [{ column = "x", period = [2001] }]', "predictor 1: unknown key"),
+        (STUDY + "predictors = [{ periods = [2001] }]", "predictor 1: missing 'column'"),
+        (STUDY + "predictors = [3]", "predictor 1: expected a column name"),
+        (STUDY + 'predictors = "x"', "predictors must be a list"),
+        (STUDY + "fit_periods = { from = 2001 }", "fit_periods: missing 'to'"),
+        (STUDY + "version = 2", "version = 2.*upgrade scbridge"),
+        (STUDY + "exclude = [", "not valid TOML"),
+        (STUDY.replace("start = 2008", ""), "missing 'start'"),
+        (STUDY.replace('"y"', "3"), "outcome must be text"),
+        (STUDY.replace("panel.csv", "other.csv"), "Cannot read the data file.*other.csv"),
+    ],
+)
+def test_a_bad_study_file_is_named(load, text, expected):
+    with pytest.raises(sb.StudyError, match=expected):
+        load(text)
+
+
+@pytest.mark.parametrize(
+    ("content", "encoding", "expected"),
+    [
+        ("", "utf-8", "is empty"),
+        ("unit;time;y\nu00;2000;1", "utf-8", "has no comma"),
+        ("unit,time,y\nu00,2000,1,5", "utf-8", "line 2, has 4 cells, but the header has 3"),
+        ('unit,time,y\n"u00,2000,1', "utf-8", "not valid CSV"),
+        ("unit,time,y\nu00,2000,1\n\n,2001,1", "utf-8", "'unit' is empty in line 4"),
+        ("unit,time,y\nCataluña,2000,1", "cp1252", "not UTF-8"),
+    ],
+)
+def test_a_bad_data_file_is_named(load, content, encoding, expected):
+    with pytest.raises(sb.StudyError, match=expected):
+        load(data=content, encoding=encoding)
