@@ -66,8 +66,9 @@ def one_nested_fit(data, study):
         synth.fit(prepared)
         return synth.mspe()
 
-    calls = {"scbridge": lambda: sb.fit(study).loss, "mlsynth": mscmt, "pysyncon": pysyncon}
-    report("One nested fit", "loss", race(calls, rounds=7))
+    calls = {"scbridge": lambda: sb.fit(study).loss, "mlsynth": mscmt}
+    # pysyncon takes minutes and has nothing to warm up, so it runs once.
+    report("One nested fit", "loss", race(calls, rounds=7) | {"pysyncon": timed(pysyncon)})
 
 
 def report(title, quantity, results):

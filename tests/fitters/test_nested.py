@@ -111,9 +111,9 @@ def test_validation_is_two_ordinary_fits():
 
 
 def test_the_seed_and_effort_steer_the_search_and_are_recorded():
-    study = panels.rich_study(
-        predictors=[sb.Predictor(c, y) for c in "xz" for y in (2001, 2002, 2003)]
-    )
+    columns = {"unit": "state", "time": "year", "outcome": "bmprison", "start": 1993}
+    texas = sb.datasets.texas()
+    study = sb.Study(texas.data, treated="Utah", predictors=texas.study.predictors, **columns)
     usual, again, reseeded, hasty = (
         sb.fit(study, sb.Nested(**options)) for options in ({}, {}, {"seed": 5}, {"effort": 0.001})
     )
