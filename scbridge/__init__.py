@@ -1,6 +1,7 @@
 """Inference with synthetic controls and few clusters.
 
-The public interface is the names in `__all__`. Every other module, `datasets` aside, is private.
+The public interface is the names in `__all__`. Other modules are private, except `datasets` and
+`compat.synth`.
 
 Examples
 --------
@@ -17,6 +18,7 @@ from scbridge.errors import (
     FitError,
     OptionError,
     PluginError,
+    RSetupError,
     ScbridgeError,
     ScbridgeWarning,
     StudyError,
@@ -24,7 +26,14 @@ from scbridge.errors import (
 
 if TYPE_CHECKING:
     from scbridge import datasets
-    from scbridge.fitters import ConstrainedLasso, DifferenceInDifferences, Nested, SyntheticControl
+    from scbridge.fitters import (
+        ConstrainedLasso,
+        DifferenceInDifferences,
+        Nested,
+        RFitter,
+        RSynth,
+        SyntheticControl,
+    )
     from scbridge.fitting import (
         Batch,
         BatchFit,
@@ -38,11 +47,13 @@ if TYPE_CHECKING:
     )
     from scbridge.inference import (
         Analysis,
+        CrosscheckResult,
         FailedFit,
         FitResult,
         PlaceboResult,
         TournamentResult,
         analyze,
+        crosscheck,
         fit,
         lto_test,
         placebo_test,
@@ -56,6 +67,7 @@ __all__ = [
     "Batch",
     "BatchFit",
     "ConstrainedLasso",
+    "CrosscheckResult",
     "DifferenceInDifferences",
     "FailedFit",
     "Fit",
@@ -70,6 +82,9 @@ __all__ = [
     "PluginError",
     "Predictor",
     "Problem",
+    "RFitter",
+    "RSetupError",
+    "RSynth",
     "ScbridgeError",
     "ScbridgeWarning",
     "Span",
@@ -79,6 +94,7 @@ __all__ = [
     "TournamentResult",
     "analyze",
     "available_fitters",
+    "crosscheck",
     "datasets",
     "fit",
     "get_fitter",

@@ -17,6 +17,10 @@ class PluginError(ScbridgeError):
     """A plugin's fitter cannot be used."""
 
 
+class RSetupError(ScbridgeError):
+    """R, rpy2 or an R package is missing, or they do not fit together."""
+
+
 class FitError(ScbridgeError):
     """A fit that the caller cannot do without has failed."""
 

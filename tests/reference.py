@@ -1,21 +1,52 @@
 """The papers' studies, and the fits recorded from the R package Synth."""
 
+import io
 import json
 import os
+import subprocess
 from functools import cache
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 import scbridge as sb
+from scbridge.rbridge.installation import R_CODE, find_r
 
 FOLDER = Path(os.environ.get("SCBRIDGE_REFERENCE_DIR", Path(__file__).parents[2] / "shared"))
+SYNTH_LIBRARY = os.environ.get("SCBRIDGE_SYNTH_LIBRARY")
 STUDIES = ["prop99", "basque", "germany"]
 
 
 @cache
 def study(name):
     return sb.Study.from_toml(FOLDER / "studies" / f"{name}.toml")
+
+
+def synth(**options):
+    return sb.RSynth(**{"library": SYNTH_LIBRARY} | options)
+
+
+def rscript(*arguments, library=SYNTH_LIBRARY):
+    """Run a plain R session, and return what it prints."""
+    environment = os.environ | ({"R_LIBS": library} if library else {})
+    command = [find_r().rscript, *map(str, arguments)]
+    return subprocess.run(
+        command, env=environment, stdout=subprocess.PIPE, text=True, check=True
+    ).stdout
+
+
+@cache
+def plain_synth(name, quadopt="ipop", fits=1):
+    """What r/plain_synth.R prints: for each fit in turn, each quantity's values."""
+    printed = rscript(
+        R_CODE / "plain_synth.R", name, FOLDER / "data" / f"{name}.csv", quadopt, fits
+    )
+    table = pd.read_csv(io.StringIO(printed), converters={"value": float})
+    return [
+        {quantity: rows["value"].to_numpy() for quantity, rows in fit.groupby("quantity")}
+        for _, fit in table.groupby("target", sort=False)
+    ]
 
 
 def records(name, solver="*"):

@@ -9,6 +9,7 @@ from contextlib import contextmanager
 
 from cyclopts import CycloptsError
 
+from scbridge.cli import r_commands  # noqa: F401 (adds its commands to the app)
 from scbridge.cli.commands import app
 from scbridge.errors import FitError, ScbridgeError, ScbridgeWarning
 
@@ -16,12 +17,13 @@ __all__ = ["main"]
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Run a command. Return 0, or 1 for a failed fit, 2 for bad input and 130 for Ctrl-C."""
+    """Run a command. Return 0, or 1 for a failure, 2 for bad input and 130 for Ctrl-C."""
     try:
         with _messages_on_stderr():
             command, bound, _ = app.parse_args(arguments, exit_on_error=False, print_error=True)
-            command(*bound.args, **bound.kwargs)
+            code = command(*bound.args, **bound.kwargs)
             sys.stdout.flush()
+        return int(code or 0)
     except CycloptsError:
         return 2
     except ScbridgeError as error:
@@ -33,7 +35,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except BrokenPipeError:
         # The reader, such as `head`, has all it wants. Python would fail again when it exits.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    return 0
+        return 0
 
 
 class _Notices(logging.Handler):

@@ -99,7 +99,7 @@ def lto(
     output.show(sb.lto_test(loaded, fitting.build(loaded), **testing.arguments()))
 
 
-@app.command(sort_key=5)
+@app.command(sort_key=6)
 def demo(
     dataset: Literal["texas", "california"] = "texas",
     /,
@@ -121,7 +121,7 @@ def demo(
     output.show(sb.analyze(panel.study, fitting.build(panel.study), **testing.arguments()))
 
 
-@app.command(sort_key=6)
+@app.command(sort_key=8)
 def fitters(*, json: bool = False) -> None:
     """List the fitters: the built-in ones, and those of installed plugins.
 

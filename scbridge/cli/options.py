@@ -114,44 +114,52 @@ class Fitting:
 
     def build(self, study: "Study") -> "str | Fitter | None":
         """Return the `fitter` argument of a call."""
-        from scbridge.fitting import get_fitter
-        from scbridge.fitting.chosen import default_fitter
+        from scbridge.fitting.chosen import for_study
 
-        if not self.option:
-            return self.fitter
-        options: dict[str, Any] = {}
-        for text in self.option:
-            name, equals, value = (part.strip() for part in text.partition("="))
-            if not name or not equals:
-                raise OptionError(f"--option takes NAME=VALUE, not {text!r}.")
-            if name in options:
-                raise OptionError(f"--option {name} is given twice.")
-            options[name] = _option_value(value)
-        return get_fitter(self.fitter or default_fitter(study.panel), **options)
+        return (
+            for_study(study, self.fitter, parse_options(self.option))
+            if self.option
+            else self.fitter
+        )
 
 
 @Parameter(name="*", group=TEST)
 @dataclass(frozen=True, kw_only=True)
-class Testing:
-    """What every test takes.
+class Workers:
+    """How to run many fits.
 
     Parameters
     ----------
-    alpha
-        The level of the test.
     jobs
         The number of workers; -1 is one a core. It does not change the result.
     quiet
         Show no progress.
     """
 
-    alpha: float = 0.05
     jobs: Annotated[int, Parameter(allow_leading_hyphen=True)] = -1
     quiet: bool = False
 
     def arguments(self) -> dict[str, Any]:
         """Return the keywords of a call."""
-        return {"alpha": self.alpha, "n_jobs": self.jobs, "progress": not self.quiet}
+        return {"n_jobs": self.jobs, "progress": not self.quiet}
+
+
+@Parameter(name="*", group=TEST)
+@dataclass(frozen=True, kw_only=True)
+class Testing(Workers):
+    """What every test takes.
+
+    Parameters
+    ----------
+    alpha
+        The level of the test.
+    """
+
+    alpha: float = 0.05
+
+    def arguments(self) -> dict[str, Any]:
+        """Return the keywords of a call."""
+        return {"alpha": self.alpha, **super().arguments()}
 
 
 @Parameter(name="*", group=Group("Output", sort_key=3))
@@ -206,6 +214,19 @@ class Output:
                 pyplot.close(figure)
 
 
+def parse_options(texts: list[str] | None) -> dict[str, Any]:
+    """Read each NAME=VALUE of `--option`."""
+    options: dict[str, Any] = {}
+    for text in texts or ():
+        name, equals, value = (part.strip() for part in text.partition("="))
+        if not name or not equals:
+            raise OptionError(f"--option takes NAME=VALUE, not {text!r}.")
+        if name in options:
+            raise OptionError(f"--option {name} is given twice.")
+        options[name] = _option_value(value)
+    return options
+
+
 def _flags(names: list[str]) -> str:
     return listing((f"--{name.replace('_', '-')}" for name in names), limit=len(names))
 
@@ -219,11 +240,9 @@ def _periods(text: str) -> "Periods":
 
 def _option_value(text: str) -> Any:
     """Read a TOML value. What is not one, such as a bare word, is text."""
-    from scbridge.study import Span
+    from scbridge.study import option_value
 
     try:
-        value = tomllib.loads(f"value = {text}")["value"]
+        return option_value(tomllib.loads(f"value = {text}")["value"])
     except tomllib.TOMLDecodeError:
         return text
-    is_span = isinstance(value, dict) and set(value) == {"from", "to"}
-    return Span(value["from"], value["to"]) if is_span else value

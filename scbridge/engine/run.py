@@ -2,8 +2,9 @@
 
 import math
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Generator, Iterable
 from concurrent.futures import BrokenExecutor
+from contextlib import closing
 from functools import lru_cache
 from numbers import Integral
 from pickle import PicklingError
@@ -43,11 +44,20 @@ def run_fits(
     batches = (plan.batch(panel, slice(first, first + size)) for first in firsts)
     workers = min(count_workers(n_jobs), len(firsts))
     fits = Fits.blank(len(plan), panel)
-    # BLAS rounds differently on different numbers of threads, so every fit gets exactly one.
-    with track(title, len(plan), progress) as advance, _blas_pools().limit(limits=1):
-        for first, part in zip(firsts, _fit_chunks(fitter, batches, workers, details), strict=True):
-            fits.place(first, part)
-            advance(len(part))
+    try:
+        with (
+            track(title, len(plan), progress) as advance,
+            # BLAS rounds differently on different numbers of threads, so every fit gets one.
+            _blas_pools().limit(limits=1),
+            closing(_fit_chunks(fitter, batches, workers, details)) as parts,
+        ):
+            for first, part in zip(firsts, parts, strict=True):
+                fits.place(first, part)
+                advance(len(part))
+    except BaseException:
+        if hasattr(fitter, "cancel"):
+            fitter.cancel()
+        raise
     return fits
 
 
@@ -69,7 +79,7 @@ def count_workers(n_jobs: int | None) -> int:
 
 def _fit_chunks(
     fitter: Fitter, batches: Iterable[Batch], workers: int, details: bool
-) -> Iterator[Fits]:
+) -> Generator[Fits, None, None]:
     """Yield each batch's fits, in order."""
     if workers == 1:
         yield from (fit_chunk(fitter, batch, details) for batch in batches)

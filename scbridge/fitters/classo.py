@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
-from scbridge.fitters.native import NativeFitter, positive_number, weighted_fits
+from scbridge.fitters.native import NativeFitter, weighted_fits
+from scbridge.fitters.options import positive_number
 from scbridge.fitting import Batch, BatchFit
 
 

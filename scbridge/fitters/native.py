@@ -3,14 +3,12 @@
 They import the solvers only when they fit, so that listing them does not load Numba.
 """
 
-import math
 from abc import ABC, abstractmethod
-from numbers import Real
 from typing import ClassVar
 
 import numpy as np
 
-from scbridge.errors import FitError, OptionError, StudyError
+from scbridge.errors import FitError, StudyError
 from scbridge.fitting import Batch, BatchFit, Fit, Problem
 from scbridge.solvers.solution import Solutions
 from scbridge.study import Panel
@@ -69,10 +67,3 @@ def weighted_fits(batch: Batch, solutions: Solutions, *, intercept: bool) -> Bat
         unique=solutions.unique,
         errors=solutions.errors,
     )
-
-
-def positive_number(value: object, option: str) -> float:
-    """Check an option that must be a finite number above zero."""
-    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < math.inf:
-        raise OptionError(f"{option} must be a finite number above zero, not {value!r}.")
-    return float(value)

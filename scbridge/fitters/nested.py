@@ -1,18 +1,18 @@
 """Abadie's synthetic control, with predictors and their weights V."""
 
 import math
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from numbers import Integral
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
-import pandas as pd
 
-from scbridge._phrases import counted, listing, suggestion
+from scbridge._phrases import counted
 from scbridge._types import Floats
-from scbridge.errors import OptionError, StudyError
-from scbridge.fitters.native import NativeFitter, positive_number, weighted_fits
+from scbridge.errors import OptionError
+from scbridge.fitters.given_v import GivenV, check_has_predictors, checked_v, ordered_v
+from scbridge.fitters.native import NativeFitter, weighted_fits
+from scbridge.fitters.options import positive_number, seed_number
 from scbridge.fitting import Batch, BatchFit
 from scbridge.solvers.solution import Solution, Solutions
 from scbridge.study import Panel, Periods, freeze
@@ -56,7 +56,7 @@ class Nested(NativeFitter):
     uses_predictors: ClassVar[bool] = True
     batch_size: ClassVar[int] = 8
 
-    v: "Sequence[float] | Mapping[str, float] | Floats | pd.Series[float] | str | None" = None
+    v: "GivenV | None" = None
     training: Periods | None = None
     validation: Periods | None = None
     effort: float = 1.0
@@ -64,14 +64,7 @@ class Nested(NativeFitter):
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "effort", positive_number(self.effort, "effort"))
-        if (
-            type(self.seed) is bool
-            or not isinstance(self.seed, Integral)
-            or not 0 <= self.seed < 2**31
-        ):
-            raise OptionError(
-                f"seed must be a whole number from 0 to 2**31 - 1, not {self.seed!r}."
-            )
+        object.__setattr__(self, "seed", seed_number(self.seed))
         if (self.training is None) != (self.validation is None):
             raise OptionError("Give both training and validation, or neither.")
         if self.training is not None and self.validation is not None:
@@ -83,17 +76,13 @@ class Nested(NativeFitter):
                     "A given v leaves nothing to search for: "
                     "drop training, validation, effort and seed."
                 )
-            object.__setattr__(self, "v", _checked_v(self.v))
+            object.__setattr__(self, "v", checked_v(self.v, "v"))
 
     def check(self, panel: Panel) -> None:
         """Refuse a study that this fitter cannot serve."""
-        if not panel.predictor_names:
-            raise StudyError(
-                "The nested fitter needs predictors, and the study has none. "
-                "Add some, or use the sc fitter, which matches on the outcome alone."
-            )
+        check_has_predictors(panel, self.name)
         if self.v is not None:
-            self._fixed_v(panel)
+            ordered_v(self.v, panel, "v")
         elif self.training is not None:
             self._training_data(panel)
         else:
@@ -108,7 +97,8 @@ class Nested(NativeFitter):
         predictors, outcomes = panel.predictors, panel.outcomes[panel.fit_mask]
         if validated:
             predictors, outcomes = self._training_data(panel)
-        v = np.tile(self._fixed_v(panel), (len(batch), 1))
+        given = ordered_v("equal" if self.v is None else self.v, panel, "v")
+        v = np.tile(given / math.fsum(given), (len(batch), 1))
         warnings: dict[int, Sequence[str]] = {}
 
         def solve(fit: int) -> Solution:
@@ -120,7 +110,7 @@ class Nested(NativeFitter):
                     warnings[fit] = [_MATCHED_IN_TRAINING if validated else _MATCHED]
                 else:
                     solves = math.ceil(self.effort * _SOLVES_A_PREDICTOR)
-                    v[fit] = best_v(a, z, solves, int(self.seed))
+                    v[fit] = best_v(a, z, solves, self.seed)
                 if not validated:
                     return best_minimiser(weigh(a, v[fit]), z)
             a = scaled_differences(panel.predictors[:, donors], panel.predictors[:, target])
@@ -129,24 +119,6 @@ class Nested(NativeFitter):
         solutions = Solutions.start(batch.donor_masks).solve(range(len(batch)), solve)
         fits = weighted_fits(batch, solutions, intercept=False)
         return replace(fits, predictor_weights=v, warnings=warnings)
-
-    def _fixed_v(self, panel: Panel) -> Floats:
-        """Return the user's V, or else an equal one, in the predictors' order, summing to 1."""
-        names = panel.predictor_names
-        given: Any = [1.0] * len(names) if self.v is None or self.v == "equal" else self.v
-        if isinstance(given, Mapping):
-            for name in given:
-                if name not in names:
-                    raise OptionError(f"v names no predictor {name!r}. {suggestion(name, names)}")
-            if missing := [name for name in names if name not in given]:
-                raise OptionError(f"v has no entry for {listing(map(repr, missing))}.")
-            given = [given[name] for name in names]
-        if len(given) != len(names):
-            raise OptionError(
-                f"v has {counted(len(given), 'number')}, "
-                f"but the study has {counted(len(names), 'predictor')}."
-            )
-        return np.array(given, dtype=np.float64) / math.fsum(given)
 
     def _training_data(self, panel: Panel) -> tuple[Floats, Floats]:
         """Return the predictors of the training window, and the outcomes of the validation one."""
@@ -170,22 +142,3 @@ class Nested(NativeFitter):
                 )
             predictors.append(panel.remeasure(predictor, window))
         return np.array(predictors), panel.outcomes[validation]
-
-
-def _checked_v(v: Any) -> str | tuple[float, ...] | dict[Hashable, float]:
-    if isinstance(v, str) and v == "equal":
-        return v
-    if isinstance(v, pd.Series) and not pd.api.types.is_integer_dtype(v.index):
-        v = v.to_dict()
-    try:
-        values = np.array(list(v.values()) if isinstance(v, Mapping) else v, dtype=np.float64)
-    except (TypeError, ValueError):
-        values = np.array(math.nan)
-    if values.ndim != 1:
-        raise OptionError(f'v must be one number a predictor, or "equal", not {v!r}.')
-    if not (np.isfinite(values).all() and (values >= 0).all() and values.any()):
-        raise OptionError(
-            f"v must be finite, not negative, and not all zero; got {values.tolist()}."
-        )
-    numbers: list[float] = values.tolist()
-    return dict(zip(v, numbers, strict=True)) if isinstance(v, Mapping) else tuple(numbers)

@@ -21,6 +21,10 @@ class Fitter(Protocol):
         Called once before any fit. Raise a `ScbridgeError` to refuse the study.
     `fit_batch(batch: Batch) -> BatchFit`
         Used instead of `fit`, with at most `batch_size` problems (default 64) at a time.
+    `versions() -> Mapping[str, str]`
+        The versions of the software behind it, for the result.
+    `cancel() -> None`
+        Called when a run is interrupted, to stop any fit that is still going.
     `uses_predictors: bool`
         If false, the result says that the study's predictors played no part.
     `releases_gil: bool`

@@ -2,7 +2,7 @@
 
 import inspect
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points
@@ -14,6 +14,7 @@ from scbridge._phrases import describe_error, listing, suggestion
 from scbridge.errors import OptionError, PluginError, ScbridgeWarning
 from scbridge.fitting import hookspecs
 from scbridge.fitting.protocol import Fitter
+from scbridge.study import python_name
 
 GROUP = "scbridge"
 
@@ -133,7 +134,7 @@ def available_fitters() -> tuple[FitterEntry, ...]:
 
 
 def get_fitter(name: str, /, **options: Any) -> Fitter:
-    """Build a registered fitter with some options.
+    """Build a registered fitter with some options. R's spelling, `custom.v`, works for `custom_v`.
 
     Examples
     --------
@@ -142,11 +143,8 @@ def get_fitter(name: str, /, **options: Any) -> Fitter:
     """
     entry = installed().find(name)
     signature = inspect.signature(entry.factory)
-    takes_any = any(p.kind is p.VAR_KEYWORD for p in signature.parameters.values())
-    for option in options:
-        if option not in entry.options and not takes_any:
-            hint = suggestion(option, entry.options) if entry.options else "It takes none."
-            raise OptionError(f"The fitter {name!r} has no option {option!r}. {hint}")
+    if not any(p.kind is p.VAR_KEYWORD for p in signature.parameters.values()):
+        options = dict(pair for given in options.items() for pair in _known_options(entry, *given))
     try:
         signature.bind(**options)
     except TypeError as error:
@@ -164,3 +162,17 @@ def get_fitter(name: str, /, **options: Any) -> Fitter:
     if not isinstance(fitter, Fitter):
         raise PluginError(f"The fitter {name!r} of {entry.owner} has no fit method.")
     return fitter
+
+
+def _known_options(entry: FitterEntry, option: str, value: Any) -> Iterator[tuple[str, Any]]:
+    """Spell an option as the fitter does. TOML reads `custom.v = ...` as a table named `custom`."""
+    spellings = [name for name in (option, python_name(option)) if name in entry.options]
+    is_prefix = any(name.startswith(f"{python_name(option)}_") for name in entry.options)
+    if spellings:
+        yield spellings[0], value
+    elif is_prefix and isinstance(value, Mapping) and value:
+        for rest, inner in value.items():
+            yield from _known_options(entry, f"{option}.{rest}", inner)
+    else:
+        hint = suggestion(option, entry.options) if entry.options else "It takes none."
+        raise OptionError(f"The fitter {entry.name!r} has no option {option!r}. {hint}")

@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 import pandas as pd
 
 from scbridge.fitting import Fitter
+from scbridge.fitting.chosen import choose
 from scbridge.inference.bounds import exact_level
 from scbridge.inference.estimate import FitResult
 from scbridge.inference.placebo import PlaceboResult, run_placebo
@@ -40,9 +41,9 @@ def analyze(
     (-19.5, 3, 73)
     """
     check_lto_size(study)
-    level = exact_level(alpha)
-    placebo = run_placebo(study, fitter, level, True, n_jobs, progress)
-    lto = run_lto(study, fitter, level, n_jobs, progress)
+    level, chosen = exact_level(alpha), choose(fitter, study)
+    placebo = run_placebo(study, chosen, level, True, n_jobs, progress)
+    lto = run_lto(study, chosen, level, n_jobs, progress)
     result = Analysis(
         treated=study.treated,
         settings=placebo.settings | lto.settings,

@@ -12,6 +12,7 @@ from scbridge._plain import label
 from scbridge.engine import Plan
 from scbridge.errors import FitError
 from scbridge.fitting import Fitter
+from scbridge.fitting.chosen import choose
 from scbridge.inference.result import Plots, Result, announce, left_off
 from scbridge.inference.run import Run, check_size, treated_index
 from scbridge.inference.statistics import mean_square
@@ -27,8 +28,8 @@ def fit(study: Study, fitter: str | Fitter | None = None) -> "FitResult":
     study
         The data, the treated unit and the start.
     fitter
-        A registered name or a configured object. The default is "nested" for a study with
-        predictors, and "sc" for one without.
+        A registered name or a configured object. The default is the study's: unless it names
+        one, "nested" with predictors and "sc" without.
 
     Raises
     ------
@@ -43,7 +44,9 @@ def fit(study: Study, fitter: str | Fitter | None = None) -> "FitResult":
     """
     check_size(study, "A fit", donors=1)
     plan = Plan(np.array([treated_index(study)]), np.empty((1, 0), dtype=np.int64))
-    run = Run.make(study, fitter, plan, title="Fit", n_jobs=1, progress=False, details=True)
+    run = Run.make(
+        study, choose(fitter, study), plan, title="Fit", n_jobs=1, progress=False, details=True
+    )
     if run.failures:
         raise FitError(
             f"The {run.chosen.name} fit of {study.treated} failed: {run.failures[0].error}"

@@ -15,6 +15,7 @@ from scbridge._types import Floats
 from scbridge.engine import Plan
 from scbridge.errors import OptionError
 from scbridge.fitting import Fitter
+from scbridge.fitting.chosen import Chosen, choose
 from scbridge.inference.bounds import exact_level
 from scbridge.inference.estimate import FitResult, treated_fit
 from scbridge.inference.result import Plots, TestResult, announce, left_off
@@ -60,7 +61,9 @@ def placebo_test(
     >>> test.count, test.total
     (3, 39)
     """
-    result = run_placebo(study, fitter, exact_level(alpha), include_treated, n_jobs, progress)
+    check_placebo_size(study)
+    level = exact_level(alpha)
+    result = run_placebo(study, choose(fitter, study), level, include_treated, n_jobs, progress)
     announce(result, study.warnings)
     return result
 
@@ -73,23 +76,27 @@ def placebo_count(statistics: Floats, treated: int) -> int:
     return int(np.count_nonzero(~beats(statistics[treated], statistics)))
 
 
+def check_placebo_size(study: Study) -> None:
+    """Refuse a study in which a placebo could be left with no donor."""
+    check_size(study, "The placebo test", donors=2)
+
+
 def run_placebo(
     study: Study,
-    fitter: str | Fitter | None,
+    chosen: Chosen,
     level: Fraction,
     include_treated: bool,
     n_jobs: int | None,
     progress: bool | None,
 ) -> "PlaceboResult":
     """Run the test, and leave its warnings for the caller to raise."""
-    check_size(study, "The placebo test", donors=2)
     if include_treated not in (True, False):
         raise OptionError(f"include_treated must be True or False, not {include_treated!r}.")
     panel, treated = study.panel, treated_index(study)
     units = pd.Index(panel.units, name="unit")
     plan = Plan(np.arange(len(units)), np.full((len(units), 0 if include_treated else 1), treated))
     run = Run.make(
-        study, fitter, plan, title="Placebo test", n_jobs=n_jobs, progress=progress, details=True
+        study, chosen, plan, title="Placebo test", n_jobs=n_jobs, progress=progress, details=True
     )
     warnings = [*study.warnings, *run.warnings()]
     if level < Fraction(1, len(units)):
@@ -111,6 +118,7 @@ def run_placebo(
         start=study.start,
         include_treated=bool(include_treated),
         statistics=pd.Series(run.ratios, units, name="statistic"),
+        losses=pd.Series(mean_square(run.gaps[:, panel.fit_mask]), units, name="loss"),
         gaps=pd.DataFrame(run.gaps.T, panel.periods, units),
         fit=None if treated in run.fits.errors else treated_fit(run, treated),
     )
@@ -128,6 +136,8 @@ class PlaceboResult(TestResult):
         Whether the treated unit was a donor for the placebos.
     statistics
         Each unit's RMSPE ratio; NaN where its fit failed.
+    losses
+        Each unit's mean squared gap over the fit periods.
     gaps
         Each unit's gaps, with one row a period.
     fit
@@ -137,6 +147,7 @@ class PlaceboResult(TestResult):
     start: Any
     include_treated: bool
     statistics: "pd.Series[float]"
+    losses: "pd.Series[float]"
     gaps: pd.DataFrame
     fit: FitResult | None
 
@@ -171,6 +182,7 @@ class PlaceboResult(TestResult):
         statistics = self.statistics.to_numpy()
         columns = {
             "statistic": statistics,
+            "loss": self.losses.to_numpy(),
             "pre_mspe": mean_square(gaps[:, ~post]),
             "post_mspe": mean_square(gaps[:, post]),
             "average_effect": gaps[:, post].mean(axis=1),

@@ -1,6 +1,5 @@
 """What all results share, and what all tests' results share."""
 
-import textwrap
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterable, Iterator
@@ -90,7 +89,7 @@ class Result(ABC):
             raise OptionError(f"This result has no plot {kind!r}. {suggestion(kind, plots)}")
         kinds = list(plots) if kind is None else [kind]
         if ax is None:
-            return figure([(plots[one], one in ("ratios", "matches")) for one in kinds])
+            return figure([(plots[one], one in ("ratios", "matches", "losses")) for one in kinds])
         plots[kinds[0]](ax)
         return ax.figure.figure
 
@@ -100,9 +99,12 @@ class Result(ABC):
     def _repr_html_(self) -> str:
         return as_html(list(self._blocks(full=False, with_warnings=True)))
 
+    def _fitter_facts(self) -> list[tuple[str, str]]:
+        return [("Fitter", describe_fitter(self.settings))]
+
     def _blocks(self, *, full: bool, with_warnings: bool) -> Iterator[Block]:
         yield Heading(f"{self._title}: {self.treated}")
-        yield Facts(_describe_settings(self.settings))
+        yield Facts([*_describe_study(self.settings), *self._fitter_facts()])
         yield from self._findings(None if full else _BRIEF_ROWS)
         if with_warnings:
             yield from (f"Warning: {message}" for message in self.warnings)
@@ -232,20 +234,24 @@ def announce(result: Result, already_said: Iterable[str]) -> None:
             warnings.warn(message, ScbridgeWarning, stacklevel=3)
 
 
-def _describe_settings(settings: dict[str, Any]) -> list[tuple[str, str]]:
+def _describe_study(settings: dict[str, Any]) -> list[tuple[str, str]]:
     periods, fitted = settings["periods"], settings["fit_periods"]
     n_pre = periods.index(settings["start"])
     time = f"{n_pre} before and {len(periods) - n_pre} from {settings['start']} on"
     if len(fitted) < n_pre:
         time += f"; fitted on {len(fitted)}, {fitted[0]} to {fitted[-1]}"
-    options = ", ".join(
-        f"{name}={textwrap.shorten(str(value), 60, placeholder=' ...')}"
-        for name, value in settings["fitter_options"].items()
-        if value is not None
-    )
     return [
         ("Outcome", str(settings["outcome"])),
         ("Periods", time),
         ("Donors", f"{len(settings['donors']):,}"),
-        ("Fitter", f"{settings['fitter']} ({options})" if options else settings["fitter"]),
     ]
+
+
+def describe_fitter(settings: dict[str, Any]) -> str:
+    """Name the fitter of some settings, with its options."""
+    options = ", ".join(
+        f"{name}={text if len(text := str(value)) <= 60 else text[:57] + '...'}"
+        for name, value in settings["fitter_options"].items()
+        if value not in (None, {})
+    )
+    return f"{settings['fitter']} ({options})" if options else str(settings["fitter"])

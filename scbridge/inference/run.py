@@ -15,8 +15,7 @@ from scbridge._plain import plain
 from scbridge._types import Floats
 from scbridge.engine import Fits, Plan, run_fits
 from scbridge.errors import StudyError
-from scbridge.fitting import Fitter
-from scbridge.fitting.chosen import Chosen, choose
+from scbridge.fitting.chosen import Chosen, unknown_fitters
 from scbridge.inference.statistics import rmspe_ratio
 from scbridge.study import Study
 
@@ -79,7 +78,7 @@ class Run:
     def make(
         cls,
         study: Study,
-        fitter: str | Fitter | None,
+        chosen: Chosen,
         plan: Plan,
         *,
         title: str,
@@ -87,8 +86,7 @@ class Run:
         progress: bool | None,
         details: bool = False,
     ) -> "Run":
-        """Choose the fitter, and make the fits."""
-        chosen = choose(fitter, study.panel)
+        """Make the fits."""
         fits = run_fits(
             study.panel,
             chosen.fitter,
@@ -146,7 +144,10 @@ class Run:
 
     def warnings(self, only: int | None = None) -> Iterator[str]:
         """Say what a reader should know about all the fits, or about one of them."""
-        if self.study.predictors and not getattr(self.chosen.fitter, "uses_predictors", True):
+        yield from unknown_fitters(self.study)
+        if self.study.panel.predictor_names and not getattr(
+            self.chosen.fitter, "uses_predictors", True
+        ):
             yield f"The {self.chosen.name} fitter does not use the study's predictors."
         if self.failures and only is None:
             yield (

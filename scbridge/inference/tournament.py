@@ -12,6 +12,7 @@ import pandas as pd
 from scbridge._types import Bools, Floats, Ints
 from scbridge.engine import Plan
 from scbridge.fitting import Fitter
+from scbridge.fitting.chosen import Chosen, choose
 from scbridge.inference.bounds import exact_level, most_lto_rejections
 from scbridge.inference.result import Plots, TestResult, announce, left_off
 from scbridge.inference.run import Run, check_size, treated_index
@@ -50,7 +51,9 @@ def lto_test(
     >>> test.count, test.total, test.type1_bound() == 2 / 39
     (73, 703, True)
     """
-    result = run_lto(study, fitter, exact_level(alpha), n_jobs, progress)
+    check_lto_size(study)
+    level = exact_level(alpha)
+    result = run_lto(study, choose(fitter, study), level, n_jobs, progress)
     announce(result, study.warnings)
     return result
 
@@ -70,17 +73,16 @@ def check_lto_size(study: Study) -> None:
 
 def run_lto(
     study: Study,
-    fitter: str | Fitter | None,
+    chosen: Chosen,
     level: Fraction,
     n_jobs: int | None,
     progress: bool | None,
 ) -> "TournamentResult":
     """Run the test, and leave its warnings for the caller to raise."""
-    check_lto_size(study)
     players = _players(len(study.panel.units), treated_index(study))
     plan = Plan(players.ravel(), np.repeat(players, players.shape[1], axis=0))
     run = Run.make(
-        study, fitter, plan, title="Leave-two-out test", n_jobs=n_jobs, progress=progress
+        study, chosen, plan, title="Leave-two-out test", n_jobs=n_jobs, progress=progress
     )
 
     statistics, units = run.ratios.reshape(players.shape), pd.Index(study.panel.units)
@@ -198,13 +200,7 @@ class TournamentResult(TestResult):
         return meaning
 
     def _rival_table(self, limit: int | None) -> Table:
-        """Count, for each donor, the matches in which the treated unit did not beat it."""
-        own = self.matches["statistic"]
-        unbeaten = pd.concat(
-            self.matches.loc[~beats(own, self.matches[f"statistic_{side}"]), f"opponent_{side}"]
-            for side in (1, 2)
-        )
-        counts = unbeaten.value_counts(sort=False).sort_values(ascending=False, kind="stable")
+        counts = unbeaten_counts(self)
         rows = [
             [str(unit), f"{count} of {self._units - 2}"]
             for unit, count in counts.iloc[:limit].items()
@@ -229,3 +225,14 @@ class TournamentResult(TestResult):
                 plots.matches, outcomes=pd.DataFrame(cells, donors, donors), title=title
             )
         }
+
+
+def unbeaten_counts(result: TournamentResult) -> "pd.Series[int]":
+    """Count, for each donor, the matches in which the treated unit did not beat it."""
+    matches = result.matches
+    unbeaten = pd.concat(
+        matches.loc[~beats(matches["statistic"], matches[f"statistic_{side}"]), f"opponent_{side}"]
+        for side in (1, 2)
+    )
+    counts: pd.Series[int] = unbeaten.value_counts(sort=False)
+    return counts.sort_values(ascending=False, kind="stable")

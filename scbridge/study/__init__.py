@@ -1,9 +1,20 @@
 """Read a table, check it, and build a study's arrays. The only layer that parses input."""
 
+from scbridge.study.fitter_options import option_value, python_name
 from scbridge.study.panel import Panel
 from scbridge.study.periods import Periods, Span, freeze
 from scbridge.study.predictor import Predictor
 from scbridge.study.study import Study
 from scbridge.study.table import read_table
 
-__all__ = ["Panel", "Periods", "Predictor", "Span", "Study", "freeze", "read_table"]
+__all__ = [
+    "Panel",
+    "Periods",
+    "Predictor",
+    "Span",
+    "Study",
+    "freeze",
+    "option_value",
+    "python_name",
+    "read_table",
+]

@@ -13,8 +13,17 @@ from scbridge.study.predictor import Predictor
 FORMAT_VERSION = 1
 
 _REQUIRED = ("data", "unit", "time", "outcome", "treated", "start")
-_OPTIONAL = ("version", "unit_name", "predictors", "fit_periods", "donors", "exclude")
-_TEXT = ("data", "unit", "time", "outcome", "unit_name", "column", "op", "name")
+_OPTIONAL = (
+    "version",
+    "unit_name",
+    "predictors",
+    "fit_periods",
+    "donors",
+    "exclude",
+    "fitter",
+    "fitters",
+)
+_TEXT = ("data", "unit", "time", "outcome", "unit_name", "column", "op", "name", "fitter")
 
 
 def read_study_file(path: Path) -> tuple[Path, dict[str, Any]]:
@@ -60,7 +69,7 @@ def _predictor(entry: Any, where: str) -> Predictor:
         return Predictor(entry)
     if not isinstance(entry, dict):
         raise StudyError(f'{where}: expected a column name or {{ column = "..." }}, not {entry!r}.')
-    _check_keys(entry, ("column",), ("periods", "op", "name"), where)
+    _check_keys(entry, ("column",), ("periods", "op", "name", "fitter"), where)
     periods = _periods(entry.pop("periods", None), f"{where}, periods")
     return Predictor(periods=periods, **entry)
 

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from scbridge._types import Bools, Floats, Ints
+from scbridge.errors import StudyError
 from scbridge.study.measure import measure
 from scbridge.study.periods import Periods, describe, locate
 from scbridge.study.predictor import Predictor
@@ -63,13 +64,18 @@ class Panel:
 
     def predictor_window(self, predictor: int) -> Ints:
         """Return the positions of the periods over which a predictor is measured."""
-        return self._recipes[predictor][1].copy()
+        return self._recipe(predictor)[1].copy()
 
     def remeasure(self, predictor: int, window: Ints) -> Floats:
         """Return each unit's value of a predictor, measured over other positions in time."""
-        recipe = self._recipes[predictor][0]
+        recipe = self._recipe(predictor)[0]
         owner = (
             f"The predictor {self.predictor_names[predictor]!r}, "
             f"measured over {describe(self.periods, window)},"
         )
         return measure(recipe, self._columns[recipe.column][window], self.units, owner)
+
+    def _recipe(self, predictor: int) -> tuple[Predictor, Ints]:
+        if not self._recipes:
+            raise StudyError("The predictors were given as numbers, so they have no periods.")
+        return self._recipes[predictor]

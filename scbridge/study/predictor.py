@@ -11,6 +11,11 @@ from scbridge.errors import StudyError
 from scbridge.study.periods import Periods, freeze
 
 
+def _sum(values: Floats) -> float:
+    """Add in order and in extended precision, which rounds as R's `sum` does."""
+    return float(values.astype(np.longdouble).cumsum()[-1])
+
+
 def _mean(values: Floats) -> float:
     """Average in extended precision with a correcting pass, which rounds as R's `mean` does."""
     wide = values.astype(np.longdouble)
@@ -21,7 +26,8 @@ def _mean(values: Floats) -> float:
 def _variance(values: Floats) -> float:
     if values.size < 2:
         raise ValueError("a spread needs two values")
-    return float(np.var(values, ddof=1))
+    deviations = values.astype(np.longdouble) - _mean(values)
+    return float((deviations * deviations).cumsum()[-1] / (values.size - 1))
 
 
 OPERATORS: dict[str, Callable[[Floats], float]] = {
@@ -29,7 +35,7 @@ OPERATORS: dict[str, Callable[[Floats], float]] = {
     "median": lambda values: float(np.median(values)),
     "min": np.min,
     "max": np.max,
-    "sum": np.sum,
+    "sum": _sum,
     "sd": lambda values: float(np.sqrt(_variance(values))),
     "var": _variance,
     "first": lambda values: float(values[0]),

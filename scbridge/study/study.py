@@ -2,7 +2,7 @@
 
 import warnings
 from collections import Counter
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any, Self
@@ -15,6 +15,7 @@ from scbridge._plain import label
 from scbridge._types import Bools, Ints
 from scbridge.errors import ScbridgeWarning, StudyError
 from scbridge.study.file import read_study_file
+from scbridge.study.fitter_options import read_fitter_options
 from scbridge.study.grid import Grid
 from scbridge.study.measure import measure
 from scbridge.study.panel import Panel
@@ -45,6 +46,11 @@ class Study:
         The pre-periods in which the outcome is fitted. The default is all of them.
     donors, exclude
         The only units that may be donors, and units that may not. Others play no part in a test.
+    fitter
+        The name of the fitter for a call that names none.
+    fitters
+        Options by fitter, used wherever that fitter is asked for by name. A study is data, so it
+        may not choose code to run: `library`, `package`, `file` and `function` are refused.
 
     Raises
     ------
@@ -73,6 +79,8 @@ class Study:
         fit_periods: Periods | None = None,
         donors: Iterable[Hashable] | None = None,
         exclude: Iterable[Hashable] | None = None,
+        fitter: str | None = None,
+        fitters: Mapping[str, Mapping[str, Any]] | None = None,
     ) -> None:
         _check_table(data, {"unit": unit, "time": time, "outcome": outcome})
         names = None if unit_name is None else column(data, unit_name, "unit_name")
@@ -112,6 +120,8 @@ class Study:
             _recipes=recipes,
             _columns=columns,
         )
+        self._fitter = fitter or ("nested" if recipes else "sc")
+        self._fitters = read_fitter_options(fitters)
         self._outcome = outcome
         self._treated = units.names[treated_at]
         self._warnings = tuple(_predictor_warnings(self._panel))
@@ -163,6 +173,16 @@ class Study:
     def predictors(self) -> tuple[Predictor, ...]:
         """The predictors, as they were given."""
         return tuple(predictor for predictor, _ in self._panel._recipes)
+
+    @property
+    def fitter(self) -> str:
+        """The name of the fitter for a call that names none."""
+        return self._fitter
+
+    @property
+    def fitters(self) -> dict[str, dict[str, Any]]:
+        """The options that each fitter gets when it is asked for by name."""
+        return {name: dict(options) for name, options in self._fitters.items()}
 
     @property
     def warnings(self) -> tuple[str, ...]:

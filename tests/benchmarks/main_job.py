@@ -5,6 +5,7 @@ import subprocess
 import sys
 import tempfile
 import warnings
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -112,8 +113,8 @@ def commands():
     with tempfile.TemporaryDirectory() as cache:
         for name, *options in runs:
             seconds, (compiled, peak) = timed(
-                lambda: command(name, STUDY_FILE, *options, cache=cache)
-            )  # noqa: B023
+                partial(command, name, STUDY_FILE, *options, cache=cache)
+            )
             note = "compiled" if compiled else "compiled nothing"
             print(f"  {' '.join([name, *options]):16} {seconds:5.1f} s {peak:5.0f} MB   {note}")
 

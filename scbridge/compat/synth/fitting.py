@@ -1,0 +1,161 @@
+"""Synth's `synth` and `synth.tab`."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from scbridge._phrases import listing
+from scbridge.compat.synth.preparing import Dataprep, dataprep
+from scbridge.errors import OptionError, StudyError
+from scbridge.fitting import get_fitter
+from scbridge.inference import fit
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SynthResult:
+    """What `synth` returns.
+
+    Attributes
+    ----------
+    solution_v, solution_w
+        V by predictor, and the weights by unit id.
+    loss_v, loss_w
+        The mean squared gap over `time_optimize_ssr`, and the V-weighted distance between the
+        scaled predictors.
+    fitter
+        The configured fitter. Pass it to a test to fit the placebos in the same way.
+    versions
+        The software that made it.
+    """
+
+    solution_v: "pd.Series[float]"
+    solution_w: "pd.Series[float]"
+    loss_v: float
+    loss_w: float
+    fitter: Any
+    versions: dict[str, str]
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class SynthTables:
+    """What `synth_tab` returns: the balance of the predictors, V, the weights and the losses."""
+
+    tab_pred: pd.DataFrame
+    tab_v: pd.DataFrame
+    tab_w: pd.DataFrame
+    tab_loss: pd.DataFrame
+
+    def __repr__(self) -> str:
+        return "\n\n".join(f"{name}\n{table}" for name, table in vars(self).items())
+
+
+def synth(
+    data_prep_obj: Dataprep | None = None,
+    X1: ArrayLike | None = None,
+    X0: ArrayLike | None = None,
+    Z0: ArrayLike | None = None,
+    Z1: ArrayLike | None = None,
+    custom_v: Any = None,
+    *,
+    backend: Literal["rsynth", "nested"] = "rsynth",
+    **options: Any,
+) -> SynthResult:
+    """Fit a synthetic control, from what `dataprep` returns or from the four matrices.
+
+    Parameters
+    ----------
+    backend
+        "rsynth" runs Synth itself, and gives its numbers. "nested" needs no R, and usually fits
+        better.
+    options
+        Those of the back end. For "rsynth" they are Synth's own, such as `optimxmethod`,
+        `quadopt` and `margin_ipop`, and `library`.
+    """
+    if backend not in ("rsynth", "nested"):
+        raise OptionError(f"backend must be 'rsynth' or 'nested', not {backend!r}.")
+    matrices = {"X1": X1, "X0": X0, "Z1": Z1, "Z0": Z0}
+    if data_prep_obj is None:
+        data_prep_obj = _from_matrices(matrices)
+    elif not isinstance(data_prep_obj, Dataprep):
+        raise StudyError(
+            f"data_prep_obj must come from dataprep, not be a {type(data_prep_obj).__name__}."
+        )
+    elif any(matrix is not None for matrix in matrices.values()):
+        raise OptionError("Give data_prep_obj or the four matrices, not both.")
+    if custom_v is not None:
+        options["v" if backend == "nested" else "custom_v"] = custom_v
+    fitter = get_fitter(backend, **options)
+    result = fit(data_prep_obj, fitter)
+
+    # Both back ends give all three.
+    assert result.weights is not None
+    assert result.predictor_weights is not None
+    assert result.balance is not None
+    v = result.predictor_weights.to_numpy()
+    spread = data_prep_obj.panel.predictors.std(axis=1, ddof=1)
+    imbalance = (result.balance["treated"] - result.balance["synthetic"]).to_numpy()
+    return SynthResult(
+        solution_v=pd.Series(v, data_prep_obj.X0.index, name="v_weights"),
+        solution_w=pd.Series(result.weights.to_numpy(), data_prep_obj.X0.columns, name="w_weights"),
+        loss_v=result.loss,
+        loss_w=float(v @ (imbalance / np.where(spread > 0, spread, np.inf)) ** 2),
+        fitter=fitter,
+        versions=result.versions,
+    )
+
+
+def synth_tab(synth_res: SynthResult, dataprep_res: Dataprep, round_digit: int = 3) -> SynthTables:
+    """Tabulate a fit."""
+    weights, controls = weights_for(synth_res, dataprep_res), dataprep_res.X0
+    balance = {
+        "Treated": dataprep_res.X1.iloc[:, 0],
+        "Synthetic": controls @ weights,
+        "Sample Mean": controls.mean(axis=1),
+    }
+    names = dataprep_res.names_and_numbers.iloc[1:].set_index(weights.index)
+    losses = {"Loss W": [synth_res.loss_w], "Loss V": [synth_res.loss_v]}
+    return SynthTables(
+        tab_pred=pd.DataFrame(balance).round(round_digit),
+        tab_v=synth_res.solution_v.round(round_digit).to_frame(),
+        tab_w=weights.round(round_digit).to_frame().join(names),
+        tab_loss=pd.DataFrame(losses),
+    )
+
+
+def weights_for(synth_res: SynthResult, dataprep_res: Dataprep) -> "pd.Series[float]":
+    """Return a fit's weights, once it is clear that they are for these controls."""
+    if not isinstance(synth_res, SynthResult) or not isinstance(dataprep_res, Dataprep):
+        raise OptionError("Give what synth returned, and then what dataprep returned.")
+    if not synth_res.solution_w.index.equals(dataprep_res.X0.columns):
+        raise OptionError("synth_res was fitted to other controls than those of dataprep_res.")
+    return synth_res.solution_w
+
+
+def _from_matrices(matrices: dict[str, Any]) -> Dataprep:
+    """Dress four matrices as a study, whose one treated period is a stand-in that nothing reads."""
+    if missing := [name for name, matrix in matrices.items() if matrix is None]:
+        raise OptionError(f"Without data_prep_obj, synth needs {listing(missing)}.")
+    x1, x0, z1, z0 = (pd.DataFrame(matrix).astype(np.float64) for matrix in matrices.values())
+    shapes = (len(x1), len(z1), x1.shape[1], z1.shape[1], z0.shape[1])
+    if shapes != (len(x0), len(z0), 1, 1, x0.shape[1]):
+        found = (
+            f"{name} is {table.shape}"
+            for name, table in zip(matrices, (x1, x0, z1, z0), strict=True)
+        )
+        raise StudyError(f"The matrices do not fit together: {listing(found)}.")
+    outcomes = pd.DataFrame(np.vstack([np.hstack([z1, z0]), np.zeros(1 + z0.shape[1])]))
+    prepared = dataprep(
+        outcomes.reset_index(names="time").melt("time", var_name="unit", value_name="Z"),
+        dependent="Z",
+        unit_variable="unit",
+        time_variable="time",
+        treatment_identifier=0,
+        controls_identifier=outcomes.columns[1:],
+        time_optimize_ssr=range(len(z0)),
+    )
+    prepared._ids = pd.Index(["treated", *x0.columns])
+    prepared.X1, prepared.X0 = x1.set_axis(x0.index).set_axis(["treated"], axis=1), x0
+    return prepared

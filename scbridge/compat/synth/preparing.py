@@ -1,0 +1,193 @@
+"""Synth's `dataprep`."""
+
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import replace
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from scbridge._plain import label
+from scbridge._types import Floats, Ints
+from scbridge.errors import StudyError
+from scbridge.study import Panel, Periods, Predictor, Study
+from scbridge.study.periods import Period, locate, read_periods
+from scbridge.study.table import column
+from scbridge.study.units import read_units
+
+Column = str | int
+
+
+class Dataprep(Study):
+    """What `dataprep` returns: a `Study`, which every test takes, with Synth's matrices.
+
+    Attributes
+    ----------
+    X1, X0
+        The predictors of the treated unit and of the controls, with a column for each unit id. As
+        in R, they may be edited or replaced, and every later fit and test uses the edited ones.
+    Z1, Z0, Y1plot, Y0plot
+        Their outcomes over `time_optimize_ssr` and over `time_plot`. These are only for reading.
+    names_and_numbers
+        The units' names and ids, the treated unit first.
+    """
+
+    X1: pd.DataFrame
+    X0: pd.DataFrame
+
+    def __init__(
+        self, data: pd.DataFrame, ids: dict[Hashable, Hashable], time_plot: Periods, **study: Any
+    ) -> None:
+        super().__init__(data, **study)
+        self._ids = pd.Index([ids[unit] for unit in self._panel.units])
+        self._is_treated = np.array([unit == self.treated for unit in self._panel.units])
+        self._plotted = self._panel.locate(time_plot, "time_plot")
+        self.X1, self.X0 = self._split(
+            self._panel.predictors, pd.Index(self._panel.predictor_names)
+        )
+
+    def _split(self, values: Floats, rows: "pd.Index[Any]") -> tuple[pd.DataFrame, pd.DataFrame]:
+        table = pd.DataFrame(values, rows, self._ids)
+        return table.loc[:, self._is_treated].copy(), table.loc[:, ~self._is_treated].copy()
+
+    def _outcomes(self, rows: Any) -> tuple[pd.DataFrame, pd.DataFrame]:
+        return self._split(self._panel.outcomes[rows], self.periods[rows])
+
+    Z1 = property(lambda self: self._outcomes(self._panel.fit_mask)[0])
+    Z0 = property(lambda self: self._outcomes(self._panel.fit_mask)[1])
+    Y1plot = property(lambda self: self._outcomes(self._plotted)[0])
+    Y0plot = property(lambda self: self._outcomes(self._plotted)[1])
+
+    @property
+    def names_and_numbers(self) -> pd.DataFrame:
+        """The units' names and ids, the treated unit first."""
+        table = pd.DataFrame({"unit_names": self._panel.units, "unit_numbers": self._ids})
+        return table.iloc[np.argsort(~self._is_treated, kind="stable")].reset_index(drop=True)
+
+    @property
+    def panel(self) -> Panel:
+        """The study's numbers, with the predictors that `X1` and `X0` now hold."""
+        if not isinstance(self.X1, pd.DataFrame) or not isinstance(self.X0, pd.DataFrame):
+            raise StudyError("X1 and X0 must stay DataFrames.")
+        if not self.X1.index.equals(self.X0.index) or not self.X1.index.is_unique:
+            raise StudyError(
+                "X1 and X0 must have the same predictors, once each, in the same order."
+            )
+        if [*self.X1, *self.X0] != [*self._ids[self._is_treated], *self._ids[~self._is_treated]]:
+            raise StudyError(
+                "The columns of X1 and X0 cannot change. Call dataprep with other units."
+            )
+        values = np.empty((len(self.X1), len(self._ids)))
+        values[:, self._is_treated], values[:, ~self._is_treated] = self.X1, self.X0
+        if not np.isfinite(values).all():
+            row, unit = np.argwhere(~np.isfinite(values))[0]
+            raise StudyError(
+                f"The predictor {self.X1.index[row]!r} of unit {self._ids[unit]} is not finite."
+            )
+        names = tuple(map(str, self.X1.index))
+        if names == self._panel.predictor_names and np.array_equal(values, self._panel.predictors):
+            return self._panel
+        return replace(self._panel, predictor_names=names, predictors=values, _recipes=())
+
+
+def dataprep(
+    foo: pd.DataFrame,
+    predictors: Column | Iterable[Column] | None = None,
+    predictors_op: str = "mean",
+    special_predictors: Iterable[Sequence[Any]] | None = None,
+    *,
+    dependent: Column,
+    unit_variable: Column,
+    time_variable: Column,
+    treatment_identifier: Hashable,
+    controls_identifier: Iterable[Hashable],
+    time_predictors_prior: Periods | None = None,
+    time_optimize_ssr: Periods,
+    time_plot: Periods | None = None,
+    unit_names_variable: Column | None = None,
+    start: Period | None = None,
+) -> Dataprep:
+    """Build a study from the arguments of Synth's `dataprep`.
+
+    A column is a name or, as in R, a number from 1. A special predictor is (column, periods, op).
+
+    Synth has no date of treatment, and the tests need one. `start` is the first treated period; by
+    default, the one after the last that any predictor or `time_optimize_ssr` uses. The study keeps
+    the periods that some argument names, and all later ones if `time_plot` ends before the start.
+    """
+    if not isinstance(foo, pd.DataFrame):
+        raise StudyError(f"foo must be a pandas DataFrame, not {type(foo).__name__}.")
+    unit, time = _name(foo, unit_variable), _name(foo, time_variable)
+    unit_name = None if unit_names_variable is None else _name(foo, unit_names_variable)
+    period_of_row, periods = read_periods(column(foo, time, "time"))
+
+    chosen = []
+    for one in (
+        [predictors]
+        if isinstance(predictors, Column)
+        else predictors
+        if predictors is not None
+        else ()
+    ):
+        if time_predictors_prior is None:
+            raise StudyError(
+                "predictors need time_predictors_prior, the periods to measure them over."
+            )
+        window = locate(periods, time_predictors_prior, "time_predictors_prior")
+        time_predictors_prior = periods[window].tolist()
+        chosen.append((_name(foo, one), window, predictors_op, _name(foo, one)))
+    for special in special_predictors or ():
+        if not isinstance(special, list | tuple) or len(special) != 3:
+            raise StudyError(f"A special predictor must be (column, periods, op), not {special!r}.")
+        name = _name(foo, special[0])
+        window = locate(periods, special[1], f"The special predictor on {name!r}")
+        ends = dict.fromkeys(label(period) for period in periods[window[[0, -1]]])
+        chosen.append((name, window, special[2], ".".join(["special", str(name), *ends])))
+
+    fitted = locate(periods, time_optimize_ssr, "time_optimize_ssr")
+    plotted = fitted if time_plot is None else locate(periods, time_plot, "time_plot")
+    used = np.concatenate([fitted, *(window for _, window, _, _ in chosen)])
+    first_treated = _first_treated(periods, used, start)
+    kept = [*used, *plotted, first_treated]
+    if plotted[-1] < first_treated:
+        kept += range(first_treated, len(periods))
+
+    names = None if unit_name is None else column(foo, unit_name, "unit_names_variable")
+    units = read_units(column(foo, unit, "unit"), names)
+    return Dataprep(
+        foo.loc[np.isin(period_of_row, kept)],
+        dict(zip(units.names, units.ids, strict=True)),
+        periods[plotted],
+        unit=unit,
+        unit_name=unit_name,
+        time=time,
+        outcome=_name(foo, dependent),
+        treated=treatment_identifier,
+        donors=controls_identifier,
+        start=periods[first_treated],
+        fit_periods=periods[fitted],
+        predictors=[
+            Predictor(name, periods[window], op, shown) for name, window, op, shown in chosen
+        ],
+    )
+
+
+def _name(table: pd.DataFrame, given: Any) -> Any:
+    if not isinstance(given, Integral):
+        return given
+    if not 1 <= int(given) <= table.shape[1]:
+        raise StudyError(
+            f"There is no column {given}: as in R, they run from 1 to {table.shape[1]}."
+        )
+    return table.columns[int(given) - 1]
+
+
+def _first_treated(periods: "pd.Index[Any]", used: Ints, start: Period | None) -> int:
+    if start is not None:
+        return int(locate(periods, [start], "start")[0])
+    if used.max() == len(periods) - 1:
+        raise StudyError(
+            f"The fit uses the last period, {label(periods[-1])}, so none is left to be treated."
+        )
+    return int(used.max()) + 1

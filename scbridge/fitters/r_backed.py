@@ -1,0 +1,60 @@
+"""What the fitters that run in R share."""
+
+from abc import ABC, abstractmethod
+from pathlib import Path
+from typing import ClassVar
+
+from scbridge._types import Floats
+from scbridge.errors import OptionError
+from scbridge.fitters.options import positive_number, seed_number
+from scbridge.fitting import Problem
+from scbridge.rbridge.doctor import require
+from scbridge.rbridge.function import Answer, RFunction, absolute
+from scbridge.rbridge.pool import stop_workers
+
+
+class RBacked(ABC):
+    """A frozen dataclass with a `library`, a `timeout` and a `seed`, that calls one R function."""
+
+    # A thread only waits for its R worker, which is a process of its own.
+    releases_gil: ClassVar[bool] = True
+
+    library: str | Path | None
+    timeout: float | None
+    seed: int
+
+    def __post_init__(self) -> None:
+        library = absolute(self.library, "library")
+        if library is not None and not Path(library).is_dir():
+            raise OptionError(f"The R library {library} is not a folder.")
+        object.__setattr__(self, "library", library)
+        object.__setattr__(self, "seed", seed_number(self.seed))
+        if self.timeout is not None:
+            object.__setattr__(self, "timeout", positive_number(self.timeout, "timeout"))
+
+    @property
+    @abstractmethod
+    def _function(self) -> RFunction:
+        """The function that makes a fit."""
+
+    def versions(self) -> dict[str, str]:
+        """Return the versions of R, of the function's packages and of rpy2."""
+        return require(self._function).versions
+
+    def cancel(self) -> None:
+        """Kill the R workers, even in the middle of a fit."""
+        stop_workers()
+
+    def _call(self, arguments: dict[str, object]) -> Answer:
+        value, warnings = self._function.call(arguments, seed=self.seed, timeout=self.timeout)
+        return Answer(value, [f"R warned: {warning}" for warning in warnings])
+
+
+def synth_matrices(problem: Problem) -> dict[str, Floats]:
+    """Return a problem as the four matrices that Synth's `dataprep` builds for `synth`."""
+    return {
+        "X1": problem.target_predictors[:, None],
+        "X0": problem.donor_predictors,
+        "Z1": problem.target_outcomes[problem.fit_mask, None],
+        "Z0": problem.donor_outcomes[problem.fit_mask],
+    }

@@ -1,0 +1,144 @@
+"""The R package Synth."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, ClassVar
+
+import numpy as np
+
+from scbridge._phrases import listing, suggestion
+from scbridge.errors import OptionError
+from scbridge.fitters.given_v import GivenV, check_has_predictors, checked_v, ordered_v
+from scbridge.fitters.options import positive_number
+from scbridge.fitters.r_backed import RBacked, synth_matrices
+from scbridge.fitting import Fit, Problem
+from scbridge.rbridge.doctor import require, synth_function
+from scbridge.rbridge.function import RFunction
+from scbridge.rbridge.values import encode
+from scbridge.study import Panel
+
+_R_NAMES = {
+    "custom_v": "custom.v",
+    "optimxmethod": "optimxmethod",
+    "genoud": "genoud",
+    "quadopt": "quadopt",
+    "margin_ipop": "Margin.ipop",
+    "sigf_ipop": "Sigf.ipop",
+    "bound_ipop": "Bound.ipop",
+}
+_IPOP = ("margin_ipop", "sigf_ipop", "bound_ipop")
+_NOT_EXTRA = {"data.prep.obj", "X1", "X0", "Z1", "Z0", "...", *_R_NAMES.values()}
+# optimx goes on without a method that it does not know, and Synth turns its warnings off.
+_METHODS = (
+    *("All", "BFGS", "CG", "L-BFGS-B", "Nelder-Mead", "Rcgmin", "Rvmmin", "bobyqa"),
+    *("hjkb", "newuoa", "nlm", "nlminb", "nmkb", "spg", "ucminf"),
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class RSynth(RBacked):
+    """The R package Synth, which gives the very numbers that it gives in R.
+
+    `synth()` is handed the matrices that `dataprep()` would build, bit for bit. An option that is
+    left as None keeps Synth's default, so V is chosen from the data.
+
+    Parameters
+    ----------
+    custom_v, optimxmethod, genoud, quadopt, margin_ipop, sigf_ipop, bound_ipop
+        Synth's arguments. `custom_v` may also be given by name, or as "equal".
+    extra
+        Any other arguments of the installed `synth()`, by their R names.
+    library
+        An R library that holds the Synth to use. A study file cannot set it.
+    timeout
+        The seconds after which a fit is stopped and counted as failed. None waits for ever.
+    seed
+        Given to `set.seed` before every fit. It matters only with `genoud`.
+    """
+
+    name: ClassVar[str] = "rsynth"
+
+    custom_v: "GivenV | None" = None
+    optimxmethod: str | Sequence[str] | None = None
+    genoud: bool | None = None
+    quadopt: str | None = None
+    margin_ipop: float | None = None
+    sigf_ipop: float | None = None
+    bound_ipop: float | None = None
+    extra: Mapping[str, Any] | None = None
+    library: str | Path | None = None
+    timeout: float | None = 3600.0
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for option, kind in (("genoud", bool), ("quadopt", str), ("extra", Mapping)):
+            if not isinstance(value := getattr(self, option), kind | None):
+                raise OptionError(f"{option} must be a {kind.__name__}, not {value!r}.")
+        encode(self.extra)
+        for option in _IPOP:
+            if getattr(self, option) is not None:
+                object.__setattr__(self, option, positive_number(getattr(self, option), option))
+                if self.quadopt == "LowRankQP":
+                    raise OptionError(f"{option} has no effect with quadopt='LowRankQP'.")
+        if self.optimxmethod is not None:
+            given = self.optimxmethod
+            methods = tuple(given) if isinstance(given, list | tuple) and given else (given,)
+            for method in methods:
+                if method not in _METHODS:
+                    raise OptionError(
+                        f"optimxmethod has no {method!r}. {suggestion(method, _METHODS)}"
+                    )
+            object.__setattr__(self, "optimxmethod", methods)
+        if self.custom_v is not None:
+            if self.optimxmethod or self.genoud:
+                raise OptionError(
+                    "custom_v leaves nothing to search for: drop optimxmethod and genoud."
+                )
+            object.__setattr__(self, "custom_v", checked_v(self.custom_v, "custom_v"))
+
+    @property
+    def _function(self) -> RFunction:
+        return synth_function(None if self.library is None else str(self.library))
+
+    def check(self, panel: Panel) -> None:
+        """Refuse a study, or an option, that the installed Synth cannot serve."""
+        check_has_predictors(panel, self.name)
+        self._options(panel)
+        arguments, versions = require(self._function)
+        synth = f"Synth {versions['Synth']}"
+        # synth() swallows an argument that it does not know.
+        known = [name for name in arguments if name not in _NOT_EXTRA]
+        for name in self.extra or ():
+            if name not in known:
+                raise OptionError(f"extra cannot give {synth} {name!r}. {suggestion(name, known)}")
+        if self.quadopt == "LowRankQP" and "LowRankQP" not in versions:
+            raise OptionError(
+                f"{synth} no longer has quadopt='LowRankQP'. Install Synth 1.1-6 and LowRankQP "
+                "in a library of their own, and give its path as the option library."
+            )
+        solvers = ["ipop", "LowRankQP"]
+        if "quadopt_inner" not in arguments and self.quadopt not in (None, *solvers):
+            raise OptionError(f"quadopt must be one of {listing(solvers)}, not {self.quadopt!r}.")
+
+    def fit(self, problem: Problem) -> Fit:
+        """Call `synth()` on one problem."""
+        value, warnings = self._call({**synth_matrices(problem), **self._options(problem.panel)})
+        weights, v = value["solution.w"].ravel(), value["solution.v"]
+        # After a search V is a data frame of one row, and otherwise a vector.
+        v = np.hstack(list(v.values()) if isinstance(v, dict) else v)
+        return Fit(
+            problem.donor_outcomes @ weights,
+            weights=weights,
+            predictor_weights=v,
+            warnings=warnings,
+        )
+
+    def _options(self, panel: Panel) -> dict[str, Any]:
+        options = {name: getattr(self, option) for option, name in _R_NAMES.items()}
+        if self.custom_v is not None:
+            options["custom.v"] = ordered_v(self.custom_v, panel, "custom_v")
+        return {name: value for name, value in options.items() if value is not None} | dict(
+            self.extra or {}
+        )

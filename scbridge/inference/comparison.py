@@ -1,0 +1,253 @@
+"""The result of a crosscheck."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from scbridge.inference.placebo import PlaceboResult
+from scbridge.inference.result import Plots, Result, TestResult, describe_fitter, left_off
+from scbridge.inference.tournament import TournamentResult, unbeaten_counts
+from scbridge.report.document import Block, Table, number, share
+
+# A fitter fits a unit better only if its loss is lower than every other's by this share.
+_MARGIN = 0.01
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class CrosscheckResult(Result):
+    """The outcome of `crosscheck`. Its plots are "path", "weights", "losses" and "ratios".
+
+    Attributes
+    ----------
+    placebo, lto
+        Each fitter's test, by its label. `lto` is empty unless it was asked for.
+    """
+
+    placebo: dict[str, PlaceboResult]
+    lto: dict[str, TournamentResult]
+
+    _kind: ClassVar[str] = "crosscheck"
+    _title: ClassVar[str] = "Crosscheck"
+
+    @property
+    def weights(self) -> pd.DataFrame:
+        """The treated unit's donor weights, with one column for each fitter that has any."""
+        fits = {label: test.fit for label, test in self.placebo.items()}
+        return pd.DataFrame(
+            {label: fit.weights for label, fit in fits.items() if fit and fit.weights is not None}
+        )
+
+    @property
+    def losses(self) -> pd.DataFrame:
+        """Each unit's loss under each fitter; NaN where the fit failed."""
+        return pd.DataFrame({label: test.losses for label, test in self.placebo.items()})
+
+    @property
+    def statistics(self) -> pd.DataFrame:
+        """Each unit's RMSPE ratio under each fitter."""
+        return pd.DataFrame({label: test.statistics for label, test in self.placebo.items()})
+
+    @property
+    def better(self) -> "pd.Series[Any]":
+        """For each unit, the fitter whose loss is lowest by more than 1%, or else None."""
+        losses = self.losses.fillna(np.inf)
+        least, next_least = np.sort(losses.to_numpy(), axis=1).T[:2]
+        clear = next_least > least * (1 + _MARGIN)
+        labels = np.where(clear, losses.idxmin(axis=1).to_numpy(dtype=object), np.array(None))
+        return pd.Series(labels, losses.index, dtype=object, name="better")
+
+    @property
+    def verdict_changes(self) -> bool:
+        """Whether some test rejects at `alpha` with one fitter and not with another."""
+        return any(_disagree(tests) for tests in self._tests.values())
+
+    @property
+    def _tests(self) -> dict[str, Mapping[str, TestResult]]:
+        return {"placebo": self.placebo, "lto": self.lto} if self.lto else {"placebo": self.placebo}
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return one row a fitter: the treated unit's loss and effect, and each test's outcome."""
+        columns: dict[str, Any] = {
+            name: [getattr(test.fit, name, np.nan) for test in self.placebo.values()]
+            for name in ("average_effect", "loss")
+        }
+        columns["units_fitted_better"] = [
+            int((self.better == label).sum()) for label in self.placebo
+        ]
+        for kind, tests in self._tests.items():
+            for name in ("count", "total", "pvalue", "reject"):
+                columns[f"{kind}_{name}"] = [getattr(test, name) for test in tests.values()]
+        return pd.DataFrame(columns, pd.Index(list(self.placebo), name="fitter"))
+
+    def _entries(self) -> dict[str, Any]:
+        return {
+            "verdict_changes": self.verdict_changes,
+            "fitters": self.to_frame().reset_index(),
+            "better": self.better,
+            "placebo": {label: test.to_dict() for label, test in self.placebo.items()},
+            "lto": {label: test.to_dict() for label, test in self.lto.items()},
+        }
+
+    def _fitter_facts(self) -> list[tuple[str, str]]:
+        return [
+            (f"Fitter {label}", describe_fitter(one))
+            for label, one in self.settings["fitters"].items()
+        ]
+
+    def _findings(self, limit: int | None) -> Iterator[Block]:
+        frame = self.to_frame()
+        rows = [
+            ["Average effect", *map(number, frame["average_effect"])],
+            [f"Loss of {self.treated}", *map(number, frame["loss"])],
+            ["Units fitted better (by over 1%)", *map(str, frame["units_fitted_better"])],
+            [
+                "Failed fits",
+                *(
+                    str(sum(len(tests[label].failures) for tests in self._tests.values()))
+                    for label in self.placebo
+                ),
+            ],
+        ]
+        for tests in self._tests.values():
+            first = next(iter(tests.values()))
+            rows.append([first._title, *(share(test.count, test.total) for test in tests.values())])
+            rows.append(
+                [f"  at the {first._percent} level", *(test._verdict for test in tests.values())]
+            )
+        yield Table(["", *self.placebo], rows)
+        yield from (self._verdict(kind, tests) for kind, tests in self._tests.items())
+
+        weights = self.weights
+        shown = weights if limit is None else weights[weights.abs().max(axis=1) >= 5e-4]
+        if not weights.empty:
+            shown = shown.loc[
+                shown.abs()
+                .max(axis=1)
+                .sort_values(ascending=False, kind="stable")
+                .index[: limit and 2 * limit]
+            ]
+            rows = [[str(donor), *(f"{w:.4f}" for w in row)] for donor, *row in shown.itertuples()]
+            yield Table(
+                ["Donor's weight", *weights], rows, note=left_off(len(weights), len(rows), "donor")
+            )
+        yield self._unit_table(limit)
+
+    def _unit_table(self, limit: int | None) -> Table:
+        """List the units, those on which the fitters differ most first."""
+        losses, statistics, better = self.losses, self.statistics, self.better
+        spread = (losses.max(axis=1, skipna=False) / losses.min(axis=1)).fillna(np.inf)
+        order = spread.sort_values(ascending=False, kind="stable").index[: limit and 2 * limit]
+        rows = [
+            [
+                str(unit),
+                better.loc[unit] or "",
+                *map(number, [*losses.loc[unit], *statistics.loc[unit]]),
+            ]
+            for unit in order
+        ]
+        header = [f"{what} {label}" for what in ("Loss", "Ratio") for label in self.placebo]
+        return Table(
+            ["Unit", "Better", *header],
+            rows,
+            labels=2,
+            note=left_off(len(losses), len(rows), "unit"),
+        )
+
+    def _verdict(self, kind: str, tests: Mapping[str, TestResult]) -> str:
+        ranked = sorted(tests, key=lambda label: tests[label].count)
+        low, high = ranked[0], ranked[-1]
+        test = f"the {tests[low]._title.lower()} at {tests[low]._percent}"
+        if _disagree(tests):
+            sentence = (
+                f"The verdict of {test} depends on the fitter: "
+                f"it rejects with {low}, and not with {high}."
+            )
+        else:
+            sentence = (
+                f"The verdict of {test} is the same with every fitter: {tests[low]._verdict}."
+            )
+        return (
+            sentence
+            if tests[low].count == tests[high].count
+            else f"{sentence} {self._cause(kind, low, high)}"
+        )
+
+    def _cause(self, kind: str, low: str, high: str) -> str:
+        """Name the donor that does most to raise the count from one fitter to another."""
+        if kind == "lto":
+            before, after = (unbeaten_counts(self.lto[label]) for label in (low, high))
+            unit = after.sub(before, fill_value=0).idxmax()
+            change = (
+                f"{self.treated} fails to beat {unit} in {before.get(unit, 0)} of their "
+                f"{len(self.settings['donors']) - 1} matches with {low}, "
+                f"and in {after.get(unit, 0)} with {high}."
+            )
+        else:
+            before, after = (self.placebo[label].to_frame()["counted"] for label in (low, high))
+            unit = (after & ~before).idxmax()
+            change = f"{unit} counts against {self.treated} with {high}, and not with {low}."
+        losses, ratios = (table.loc[[unit]].iloc[0] for table in (self.losses, self.statistics))
+        if losses[[low, high]].isna().any():
+            return f"{change} One of its placebo fits failed."
+        cause = (
+            f"{change} As a placebo, {unit} has a loss of {number(losses[low])} with {low} and "
+            f"{number(losses[high])} with {high}, and an RMSPE ratio of {number(ratios[low])} and "
+            f"{number(ratios[high])}."
+        )
+        if losses[high] * (1 + _MARGIN) < losses[low] and ratios[high] > ratios[low]:
+            cause += f" So the smaller p-value owes something to the poorer fit of {unit} by {low}."
+        return cause
+
+    def _plots(self) -> Plots:
+        from scbridge.report import comparisons
+
+        fits = {label: test.fit for label, test in self.placebo.items() if test.fit}
+        labels, plots = list(self.placebo), Plots()
+        if fits:
+            first = next(iter(fits.values()))
+            paths = pd.DataFrame(
+                {label: fit.counterfactual for label, fit in fits.items()}, columns=labels
+            )
+            plots["path"] = partial(
+                comparisons.paths,
+                observed=first.observed,
+                synthetic=paths,
+                treated=self.treated,
+                outcome=self.settings["outcome"],
+                start=first.start,
+            )
+        if not self.weights.empty:
+            plots["weights"] = partial(
+                comparisons.weights, table=self.weights.reindex(columns=labels)
+            )
+        order = self.statistics.max(axis=1).sort_values(kind="stable").index
+        for kind, table, title, axis in (
+            (
+                "losses",
+                self.losses,
+                "Loss: lower is a better fit",
+                "Mean squared gap in the fit periods",
+            ),
+            (
+                "ratios",
+                self.statistics,
+                "RMSPE ratios",
+                "Mean squared gap after the start, over before",
+            ),
+        ):
+            plots[kind] = partial(
+                comparisons.units,
+                table=table.loc[order],
+                treated=self.treated,
+                title=title,
+                axis=axis,
+            )
+        return plots
+
+
+def _disagree(tests: Mapping[str, TestResult]) -> bool:
+    return len({test.reject for test in tests.values()}) > 1

@@ -1,0 +1,98 @@
+"""Run several fitters on the same problems, and see whether the verdict depends on the fitter."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from fractions import Fraction
+from typing import Any
+
+from scbridge.errors import OptionError
+from scbridge.fitting import Fitter
+from scbridge.fitting.chosen import Chosen, choose
+from scbridge.inference.bounds import exact_level
+from scbridge.inference.comparison import CrosscheckResult
+from scbridge.inference.placebo import check_placebo_size, run_placebo
+from scbridge.inference.result import announce
+from scbridge.inference.tournament import check_lto_size, run_lto
+from scbridge.study import Study
+
+
+def crosscheck(
+    study: Study,
+    fitters: Sequence[str | Fitter] | Mapping[str, str | Fitter] = ("nested", "rsynth"),
+    *,
+    lto: bool = False,
+    alpha: float | Fraction = 0.05,
+    n_jobs: int | None = 1,
+    progress: bool | None = None,
+) -> "CrosscheckResult":
+    """Fit the treated unit and the placebos with two or more fitters, and compare them.
+
+    Parameters
+    ----------
+    study, alpha, n_jobs, progress
+        As for `placebo_test`.
+    fitters
+        Names or configured objects. A mapping gives them labels.
+    lto
+        Whether to play the leave-two-out matches too.
+
+    Examples
+    --------
+    >>> from scbridge import datasets
+    >>> check = crosscheck(datasets.california().study, ["sc", "did"], alpha=0.1)
+    >>> check.placebo["sc"].count, check.better["California"]
+    (3, 'sc')
+    """
+    (check_lto_size if lto else check_placebo_size)(study)
+    level, chosen = exact_level(alpha), _labelled(fitters, study)
+    placebos = {
+        label: run_placebo(study, one, level, True, n_jobs, progress)
+        for label, one in chosen.items()
+    }
+    matches = {
+        label: run_lto(study, one, level, n_jobs, progress) for label, one in chosen.items() if lto
+    }
+
+    versions: dict[str, str] = {}
+    for label, test in placebos.items():
+        for name, version in test.versions.items():
+            versions[name if versions.get(name, version) == version else f"{name} ({label})"] = (
+                version
+            )
+    warnings = (
+        message if message in study.warnings else f"With {label}: {message}"
+        for label, test in [*placebos.items(), *matches.items()]
+        for message in test.warnings
+    )
+    own = ("fitter", "fitter_options")
+    first = next(iter(placebos.values())).settings
+    result = CrosscheckResult(
+        treated=study.treated,
+        settings={key: value for key, value in first.items() if key not in own}
+        | {
+            "fitters": {
+                label: {key: test.settings[key] for key in own} for label, test in placebos.items()
+            }
+        },
+        versions=versions,
+        warnings=tuple(dict.fromkeys(warnings)),
+        placebo=placebos,
+        lto=matches,
+    )
+    announce(result, study.warnings)
+    return result
+
+
+def _labelled(fitters: Any, study: Study) -> dict[str, Chosen]:
+    """Check every fitter before any of them fits."""
+    if isinstance(fitters, str) or not isinstance(fitters, Sequence | Mapping) or len(fitters) < 2:
+        raise OptionError(f"A crosscheck needs a list of two or more fitters, not {fitters!r}.")
+    if isinstance(fitters, Mapping):
+        return {str(label): choose(fitter, study) for label, fitter in fitters.items()}
+    labelled, seen = {}, Counter[str]()
+    for chosen in (choose(fitter, study) for fitter in fitters):
+        seen[chosen.name] += 1
+        labelled[
+            chosen.name if seen[chosen.name] == 1 else f"{chosen.name} #{seen[chosen.name]}"
+        ] = chosen
+    return labelled

@@ -1,0 +1,110 @@
+"""Find out whether R, rpy2 and a package fit together, and how to mend them if not."""
+
+import shlex
+import shutil
+import sys
+from collections.abc import Iterator
+from dataclasses import dataclass
+from importlib.metadata import PackageNotFoundError, version
+
+from scbridge.errors import OptionError, RSetupError
+from scbridge.rbridge.function import MissingPackage, NotLoaded, RFunction, Signature
+from scbridge.rbridge.installation import R_CODE, Installation, NoR, find_r
+from scbridge.rbridge.pool import borrow
+from scbridge.rbridge.worker import WorkerLost
+
+_R_INSTALLERS = {
+    "apt-get": "sudo apt-get install r-base-core r-base-dev",
+    "dnf": "sudo dnf install R",
+    "brew": "brew install r",
+    "winget": "winget install RProject.R",
+    "conda": "conda install --channel conda-forge r-base",
+}
+
+
+@dataclass(frozen=True)
+class Check:
+    """What was found of one part, and the command that mends it if it is not `ok`."""
+
+    name: str
+    ok: bool
+    found: str
+    fix: str | None = None
+
+
+def synth_function(library: str | None) -> RFunction:
+    """Return Synth's `synth`."""
+    return RFunction("synth", package="Synth", library=library)
+
+
+def diagnose(function: RFunction) -> Iterator[Check]:
+    """Check R, rpy2 and the function's package in turn. Each needs those before it."""
+    try:
+        r = find_r()
+    except NoR as error:
+        yield Check("R", False, str(error), _r_fix(error))
+        return
+    yield Check("R", True, f"{r.version} in {r.home}")
+    yield (rpy2 := _check_rpy2(r, function.library))
+    if rpy2.ok and function.package:
+        yield _check_package(r, function)
+
+
+def require(function: RFunction) -> Signature:
+    """Load a function, or raise the doctor's advice. The versions include rpy2's."""
+    try:
+        arguments, versions = function.signature()
+    except (NoR, WorkerLost, NotLoaded) as error:
+        for check in diagnose(function):
+            if not check.ok:
+                raise RSetupError(
+                    f"This fitter needs {check.name}, which is not ready: {check.found}.\n"
+                    f"To mend it, run:\n  {check.fix}\n"
+                    "Then `scbridge doctor` checks the rest. The native fitters need no R."
+                ) from None
+        raise OptionError(f"{error}.") from None
+    return Signature(arguments, versions | {"rpy2": version("rpy2")})
+
+
+def rpy2_requirement(r_version: str) -> str:
+    """Name the line of rpy2 that fits an R. Its 3.6 calls functions that are new in R 4.5."""
+    recent = tuple(map(int, r_version.split(".")[:2])) >= (4, 5)
+    return "rpy2>=3.6,<3.7" if recent else "rpy2>=3.5.17,<3.6"
+
+
+def _r_fix(error: NoR) -> str:
+    if str(error).startswith("R_HOME"):
+        return "unset R_HOME"
+    known = (command for tool, command in _R_INSTALLERS.items() if shutil.which(tool))
+    return next(known, _R_INSTALLERS["apt-get" if sys.platform == "linux" else "conda"])
+
+
+def _check_rpy2(r: Installation, library: str | None) -> Check:
+    install, wanted = [sys.executable, "-m", "pip", "install"], rpy2_requirement(r.version)
+    try:
+        installed = version("rpy2")
+        with borrow(library):
+            return Check("rpy2", True, f"{installed}, which loads this R")
+    except PackageNotFoundError:
+        return Check("rpy2", False, "not installed", shlex.join([*install, wanted]))
+    except WorkerLost as error:
+        # A wheel in pip's cache may have been built against another R.
+        fix = shlex.join([*install, "--force-reinstall", "--no-cache-dir", wanted])
+        return Check("rpy2", False, f"{installed} does not load R {r.version} ({error})", fix)
+
+
+def _check_package(r: Installation, function: RFunction) -> Check:
+    package = str(function.package)
+    fix = shlex.join(
+        [r.rscript, str(R_CODE / "install.R"), package, *filter(None, [function.library])]
+    )
+    try:
+        versions = RFunction(None, package=package, library=function.library).signature().versions
+    except MissingPackage:
+        return Check(package, False, f"not installed in {function.library or 'any library'}", fix)
+    except (NotLoaded, WorkerLost) as error:
+        return Check(package, False, str(error), fix)
+    others = ", ".join(
+        f"{name} {text}" for name, text in versions.items() if name not in ("R", package)
+    )
+    return Check(package, True, f"{versions.get(package, r.version)}, with {others}")

@@ -1,0 +1,11 @@
+"""The form in which numbers travel to and from a worker."""
+
+from array import array
+from typing import NamedTuple
+
+
+class Numbers(NamedTuple):
+    """Doubles in R's order, column by column. No other kind of number crosses."""
+
+    values: "array[float]"
+    shape: tuple[int, ...]

@@ -1,0 +1,1 @@
+"""Compute the papers' numbers live, and set them beside the published ones."""

@@ -1,0 +1,60 @@
+"""The manual's examples run, and it covers the public names."""
+
+import re
+import runpy
+import shlex
+import shutil
+from pathlib import Path
+
+import pytest
+
+import scbridge as sb
+from scbridge.cli import main
+from scbridge.fitting import hookspecs
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(
+        rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.MULTILINE
+    )
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    shutil.copy(sb.datasets.texas().study_file.with_suffix(".csv"), tmp_path)
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name
+)
+def test_the_python_examples_run(page, folder):
+    (folder / "example.py").write_text("\n".join(blocks(page, "python")), "utf-8")
+    assert runpy.run_path("example.py", run_name="__main__")["sb"] is sb
+
+
+def test_the_example_study_file_loads(folder):
+    (folder / "study.toml").write_text(blocks(ROOT / "docs" / "studies.md", "toml")[0])
+    assert sb.Study.from_toml("study.toml").panel.predictor_names[-1] == "Poverty"
+
+
+def test_the_example_command_runs(folder):
+    command = blocks(ROOT / "docs" / "commands.md", "sh")[0].replace("\\\n", "")
+    assert main(shlex.split(command)[1:]) == 0
+
+
+def test_every_public_name_and_hook_exists_and_is_in_the_manual():
+    manual = "".join(page.read_text("utf-8") for page in PAGES)
+    hooks = [name for name in vars(hookspecs) if name.startswith("scbridge_")]
+    assert [name for name in [*sb.__all__, *hooks] if not re.search(rf"\b{name}\b", manual)] == []
+    assert all(getattr(sb, name) for name in sb.__all__)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
