@@ -1,9 +1,12 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+RSCRIPT := $(if $(R_HOME),$(R_HOME)/bin/)Rscript
+RPY2_FOR_THIS_R := from scbridge.rbridge import doctor; \
+	print(doctor.rpy2_requirement(doctor.find_r().version))
 KERNELS := $(wildcard scbridge/kernels/*.py)
 
-.PHONY: demo test lint benchmark clean
+.PHONY: demo test r rpy2 lint benchmark clean
 
 demo: $(VENV)/installed $(VENV)/kernels
 	$(BIN)/scbridge demo --plot demo.png
@@ -11,6 +14,15 @@ demo: $(VENV)/installed $(VENV)/kernels
 
 test: $(VENV)/installed-dev $(VENV)/kernels
 	$(BIN)/pytest
+
+# Needs R itself. Installs the rpy2 that fits it, and Synth from CRAN.
+r: rpy2
+	$(RSCRIPT) r/install.R Synth
+	$(BIN)/scbridge doctor
+
+rpy2: $(VENV)/installed
+	@command -v $(RSCRIPT) > /dev/null || $(BIN)/scbridge doctor
+	$(BIN)/python -m pip install --quiet "$$($(BIN)/python -c '$(RPY2_FOR_THIS_R)')"
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .

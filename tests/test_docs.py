@@ -11,8 +11,11 @@ import pytest
 import scbridge as sb
 from scbridge.cli import main
 from scbridge.fitting import hookspecs
+from scbridge.rbridge.pool import stop_workers
+from tests import reference
 
 ROOT = Path(__file__).parents[1]
+R_PAGE = ROOT / "docs" / "r.md"
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
@@ -30,11 +33,30 @@ def folder(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name
+    "page",
+    [page for page in PAGES if blocks(page, "python") and page != R_PAGE],
+    ids=lambda page: page.name,
 )
 def test_the_python_examples_run(page, folder):
     (folder / "example.py").write_text("\n".join(blocks(page, "python")), "utf-8")
     assert runpy.run_path("example.py", run_name="__main__")["sb"] is sb
+
+
+@pytest.mark.synth
+def test_the_r_script_and_its_translation_agree(folder, monkeypatch):
+    script, ridge = blocks(R_PAGE, "r")
+    (folder / "ridge.R").write_text(ridge)
+    (folder / "script.R").write_text(
+        f'sink(nullfile())\n{script}\nsink()\ncat(sprintf("%.17g", fit$solution.w))'
+    )
+    (folder / "example.py").write_text("\n".join(blocks(R_PAGE, "python")))
+    monkeypatch.setenv("R_LIBS", reference.SYNTH_LIBRARY or "")
+    stop_workers()
+    weights = runpy.run_path("example.py")["fit"].solution_w
+    stop_workers()
+    assert weights.tolist() == pytest.approx(
+        list(map(float, reference.rscript("script.R").split())), abs=1e-10
+    )
 
 
 def test_the_example_study_file_loads(folder):

@@ -4,6 +4,7 @@ It uses only `rpy2.rinterface`, which is the same in rpy2 3.5 and 3.6 and has no
 Numbers travel as `Numbers`, so that the worker need not load NumPy.
 """
 
+import contextlib
 import os
 import pickle
 import queue
@@ -17,6 +18,8 @@ from typing import IO, Any
 
 from scbridge.rbridge.wire import Numbers
 
+_STACK_BYTES = 2**27
+
 
 def main() -> None:
     """Serve. Standard input and output carry pickled messages, and standard error is a log."""
@@ -27,6 +30,7 @@ def main() -> None:
     waiting: queue.SimpleQueue[Any] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(requests, waiting, Path.cwd()), daemon=True).start()
 
+    _deepen_stack()
     from rpy2 import rinterface
 
     rinterface.initr()
@@ -39,7 +43,20 @@ def main() -> None:
         pickle.dump(reply, replies)
         replies.flush()
         action, arguments = waiting.get()
+        # After a crash, the log should hold the last words of this request alone.
+        os.ftruncate(2, 0)
+        os.lseek(2, 0, os.SEEK_SET)
         reply = _from_r(named[action](_to_r(arguments)))
+
+
+def _deepen_stack() -> None:
+    """Let runaway recursion end as an R error: rpy2 turns off R's own check on the C stack."""
+    if sys.platform == "linux":
+        import resource
+
+        with contextlib.suppress(ValueError):
+            hard = resource.getrlimit(resource.RLIMIT_STACK)[1]
+            resource.setrlimit(resource.RLIMIT_STACK, (_STACK_BYTES, hard))
 
 
 def _listen(requests: IO[bytes], waiting: "queue.SimpleQueue[Any]", folder: Path) -> None:

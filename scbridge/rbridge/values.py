@@ -39,7 +39,10 @@ def encode(value: Any) -> Any:
 def decode(value: Any) -> Any:
     """Give numbers as arrays, text as lists of strings, and named lists as dicts."""
     if isinstance(value, Numbers):
-        return np.array(value.values).reshape(value.shape, order="F")
+        numbers = np.array(value.values).reshape(value.shape, order="F")
+        # R's NA is a signalling NaN, which would make NumPy warn wherever it went.
+        numbers[np.isnan(numbers)] = np.nan
+        return numbers
     if isinstance(value, dict):
         return {name: decode(item) for name, item in value.items()}
     return [decode(item) for item in value] if isinstance(value, list) else value

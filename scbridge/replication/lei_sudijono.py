@@ -56,8 +56,8 @@ def load(case: Case, path: Path, fitter: Fitter) -> Study:
     The authors fit Synth's own Basque data. Their CSV file of it is rounded to 15 digits, which is
     enough to send Synth's search elsewhere, so with Synth at hand the original takes its place.
     """
-    rounded = hashlib.sha256(path.read_bytes()).hexdigest() == BASQUE.sha256
-    if case is BASQUE and rounded and isinstance(fitter, RSynth):
+    rounded = hashlib.sha256(path.read_bytes()).hexdigest() == case.sha256
+    if case.name == BASQUE.name and rounded and isinstance(fitter, RSynth):
         library = None if fitter.library is None else str(fitter.library)
         reader = RFunction("basque", file=str(R_CODE / "basque.R"), library=library)
         require(reader)
@@ -84,7 +84,7 @@ def figures(case: Case, result: Analysis) -> Iterator[Figure]:
 
     placebo, lto, usual = result.placebo, result.lto, _reason(result)
     yield figure("placebo", "placebo", placebo.count, placebo.total, usual)
-    if case is not PROP99:
+    if case.name != PROP99.name:
         yield figure("leave-two-out", "lto", lto.count, lto.total, usual)
         return
     won = lto.matches.loc[lto.matches["opponent_2"] != "Wyoming", "won"]

@@ -122,3 +122,31 @@ def test_a_bad_study_file_is_named(load, text, expected):
 def test_a_bad_data_file_is_named(load, content, encoding, expected):
     with pytest.raises(sb.StudyError, match=expected):
         load(data=content, encoding=encoding)
+
+
+def test_a_study_holds_its_fitter_and_their_options(load):
+    study = load(
+        STUDY + 'predictors = ["x", "y"]\nfitter = "classo"\n[fitters.classo]\nbound = 0.5\n'
+        "[fitters.nested]\ntraining = { from = 2000, to = 2003 }\nvalidation = [2007]\n"
+    )
+    assert sb.fit(study).to_dict() == sb.fit(study, sb.ConstrainedLasso(bound=0.5)).to_dict()
+    assert sb.fit(study, "nested").settings["fitter_options"]["training"] == {
+        "first": 2000,
+        "last": 2003,
+    }
+    assert sb.fit(study, sb.ConstrainedLasso()).settings["fitter_options"] == {"bound": 1}
+
+
+def test_misspelt_options_are_not_ignored(load):
+    with pytest.warns(sb.ScbridgeWarning, match="options for 'claso'.*Did you mean 'classo'"):
+        sb.fit(load(STUDY + "[fitters.claso]\nbound = 2"), "classo")
+    with pytest.raises(sb.OptionError, match="no option 'bounds'"):
+        sb.fit(load(STUDY + "[fitters.classo]\nbounds = 2"), "classo")
+    with pytest.raises(sb.StudyError, match="a table of options for each fitter"):
+        load(STUDY + 'fitters = ["sc"]')
+
+
+@pytest.mark.parametrize("option", ["library", "Library", "file", "package", "function"])
+def test_a_study_cannot_choose_code_to_run(load, option):
+    with pytest.raises(sb.StudyError, match=f"cannot set '{option}' for rsynth"):
+        load(STUDY + f'[fitters.rsynth]\n{option} = "."')

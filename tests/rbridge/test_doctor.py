@@ -1,0 +1,81 @@
+"""The doctor, in real processes with parts of the set-up taken away."""
+
+import json
+import os
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import scbridge as sb
+from scbridge.rbridge.doctor import rpy2_requirement
+from tests import reference
+
+TEXAS = sb.datasets.texas().study_file
+
+
+def scbridge(*arguments, **changes):
+    environment = {name: value for name, value in os.environ.items() if name != "R_HOME"} | changes
+    command = [sys.executable, "-m", "scbridge", *map(str, arguments)]
+    return subprocess.run(command, env=environment, capture_output=True, text=True)
+
+
+def last_check(*arguments, **changes):
+    finished = scbridge("doctor", "--json", *arguments, **changes)
+    report = json.loads(finished.stdout)
+    assert finished.returncode == (0 if report["ok"] else 1)
+    return report["checks"][-1]
+
+
+def test_without_r_all_else_works_and_rsynth_gives_advice(tmp_path):
+    check = last_check(PATH=str(tmp_path))
+    assert (check["name"], check["ok"]) == ("R", False)
+    assert "install" in check["fix"]
+    refused = scbridge("fit", TEXAS, "--fitter", "rsynth", PATH=str(tmp_path))
+    assert refused.returncode == 2
+    assert check["fix"] in refused.stderr
+    assert "Traceback" not in refused.stderr
+    assert scbridge("fit", TEXAS, PATH=str(tmp_path)).returncode == 0
+    assert "rsynth" in scbridge("fitters", PATH=str(tmp_path)).stdout
+
+
+def test_a_stale_r_home_is_named(tmp_path):
+    assert "unset R_HOME" in scbridge("doctor", R_HOME=str(tmp_path)).stdout
+
+
+@pytest.mark.r
+def test_an_rpy2_that_does_not_load_is_named_with_the_one_that_would(tmp_path):
+    (tmp_path / "rpy2").mkdir()
+    (tmp_path / "rpy2" / "__init__.py").write_text(
+        "raise ImportError('undefined symbol: R_getVar')"
+    )
+    check = last_check(PYTHONPATH=str(tmp_path))
+    assert (check["name"], check["ok"]) == ("rpy2", False)
+    assert "undefined symbol: R_getVar" in check["found"]
+    assert shlex.split(check["fix"])[:4] == [sys.executable, "-m", "pip", "install"]
+
+
+@pytest.mark.parametrize(
+    ("r", "line"), [("4.2.2", "3.5"), ("4.4.3", "3.5"), ("4.5.0", "3.6"), ("4.10.1", "3.6")]
+)
+def test_each_r_gets_its_line_of_rpy2(r, line):
+    assert rpy2_requirement(r).startswith(f"rpy2>={line}")
+
+
+@pytest.mark.r
+def test_a_library_without_synth_is_never_swapped_for_another(tmp_path):
+    check = last_check("--library", tmp_path, R_LIBS=reference.SYNTH_LIBRARY or "")
+    _, script, *arguments = shlex.split(check["fix"])
+    assert (check["name"], check["ok"], arguments) == ("Synth", False, ["Synth", str(tmp_path)])
+    assert Path(script).is_file()
+    with pytest.raises(sb.RSetupError, match=f"not installed in {tmp_path}"):
+        sb.fit(sb.datasets.texas().study, sb.RSynth(library=tmp_path))
+
+
+@pytest.mark.synth
+def test_a_sound_set_up_passes():
+    check = last_check(R_LIBS=reference.SYNTH_LIBRARY or "")
+    assert (check["name"], check["ok"]) == ("Synth", True)
+    assert "kernlab" in check["found"]

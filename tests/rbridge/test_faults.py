@@ -1,0 +1,105 @@
+"""Errors, crashes, hangs and interruptions of real R."""
+
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import psutil
+import pytest
+
+import scbridge as sb
+from tests import panels
+
+pytestmark = pytest.mark.r
+
+FUNCTIONS = Path(__file__).with_name("functions.R")
+
+
+@pytest.mark.parametrize("n_jobs", [1, 2])
+@pytest.mark.parametrize(
+    ("trouble", "expected"),
+    [
+        ("error", "R error: système singulier"),
+        ("recurse", "R error: "),
+        ("missing", "not finite"),
+        ("text", "returned no weights"),
+        ("short", "returned 1 weights for 7 donors"),
+        ("quit", "the R worker died"),
+        ("crash", "the R worker died"),
+        ("kill", "the R worker died with signal 9"),
+        ("hang", "time limit of 3 seconds"),
+    ],
+)
+def test_trouble_costs_one_fit_and_the_run_goes_on(trouble, expected, n_jobs):
+    study = panels.study()
+    options = {"first": study.panel.outcomes[0, 2], "trouble": trouble}
+    fitter = sb.RFitter(
+        "troubled", file=FUNCTIONS, options=options, timeout=3 if trouble == "hang" else 60
+    )
+    result = sb.placebo_test(study, fitter, n_jobs=n_jobs)
+    (failure,) = result.failures
+    assert failure.target == "u02"
+    assert expected in failure.error
+    others = sb.placebo_test(study, panels.DonorMean()).statistics.drop("u02")
+    assert result.statistics.drop("u02").to_numpy() == pytest.approx(others.to_numpy())
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 60
+    while not condition():
+        assert time.monotonic() < deadline, "gave up waiting"
+        time.sleep(0.05)
+
+
+def running(pid):
+    try:
+        return psutil.Process(int(pid)).status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
+SESSION = """
+import signal, sys
+import scbridge as sb
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+file, folder, jobs = sys.argv[1:]
+study = sb.datasets.california().study
+try:
+    sb.lto_test(study, sb.RFitter("busy", file=file, options={"folder": folder}), n_jobs=int(jobs))
+except KeyboardInterrupt:
+    print("interrupted", flush=True)
+    input()
+    print(len(sb.fit(study, sb.RFitter("equal", file=file)).weights))
+"""
+
+
+@pytest.mark.parametrize(
+    ("sent", "n_jobs"), [(signal.SIGINT, 1), (signal.SIGINT, 2), (signal.SIGKILL, 2)]
+)
+def test_a_stopped_run_leaves_no_process_behind(tmp_path, sent, n_jobs):
+    def said():
+        return [path.read_text().splitlines() for path in tmp_path.iterdir()]
+
+    command = [sys.executable, "-c", SESSION, FUNCTIONS, tmp_path, str(n_jobs)]
+    with subprocess.Popen(
+        command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
+    ) as session:
+        try:
+            wait_for(lambda: [len(lines) for lines in said()] == [3] * n_jobs)
+            assert all(running(child) and running(worker) for child, worker, _ in said())
+            session.send_signal(sent)
+            if sent == signal.SIGINT:
+                assert session.stdout.readline() == "interrupted\n"
+                assert psutil.Process(session.pid).children() == []
+            for child, worker, folder in said():
+                wait_for(
+                    lambda child=child, worker=worker: not running(child) and not running(worker)
+                )
+                assert not Path(folder).exists()
+            if sent == signal.SIGINT:
+                assert session.communicate("\n", timeout=60)[0] == "38\n"
+        finally:
+            session.kill()
