@@ -94,7 +94,7 @@ class CrosscheckResult(Result):
 
     def _fitter_facts(self) -> list[tuple[str, str]]:
         return [
-            (f"Fitter {label}", describe_fitter(one))
+            ("Fitter", ("" if label == one["fitter"] else f"{label}: ") + describe_fitter(one))
             for label, one in self.settings["fitters"].items()
         ]
 
@@ -119,7 +119,12 @@ class CrosscheckResult(Result):
                 [f"  at the {first._percent} level", *(test._verdict for test in tests.values())]
             )
         yield Table(["", *self.placebo], rows)
-        yield from (self._verdict(kind, tests) for kind, tests in self._tests.items())
+        # Two tests often have the same explanation, which is given once.
+        yield from dict.fromkeys(
+            paragraph
+            for kind, tests in self._tests.items()
+            for paragraph in self._verdict(kind, tests)
+        )
 
         weights = self.weights
         shown = weights if limit is None else weights[weights.abs().max(axis=1) >= 5e-4]
@@ -157,50 +162,49 @@ class CrosscheckResult(Result):
             note=left_off(len(losses), len(rows), "unit"),
         )
 
-    def _verdict(self, kind: str, tests: Mapping[str, TestResult]) -> str:
+    def _verdict(self, kind: str, tests: Mapping[str, TestResult]) -> Iterator[str]:
         ranked = sorted(tests, key=lambda label: tests[label].count)
         low, high = ranked[0], ranked[-1]
-        test = f"the {tests[low]._title.lower()} at {tests[low]._percent}"
+        verdict = f"The verdict of the {tests[low]._title.lower()} at {tests[low]._percent}"
         if _disagree(tests):
-            sentence = (
-                f"The verdict of {test} depends on the fitter: "
-                f"it rejects with {low}, and not with {high}."
-            )
+            verdict += f" depends on the fitter: it rejects with {low}, and not with {high}."
         else:
-            sentence = (
-                f"The verdict of {test} is the same with every fitter: {tests[low]._verdict}."
-            )
-        return (
-            sentence
-            if tests[low].count == tests[high].count
-            else f"{sentence} {self._cause(kind, low, high)}"
-        )
+            verdict += f" is the same with every fitter: {tests[low]._verdict}."
+        if tests[low].count == tests[high].count:
+            yield verdict
+            return
+        unit, change = self._culprit(kind, low, high)
+        yield f"{verdict} {change}"
+        yield self._explanation(unit, low, high)
 
-    def _cause(self, kind: str, low: str, high: str) -> str:
+    def _culprit(self, kind: str, low: str, high: str) -> tuple[Any, str]:
         """Name the donor that does most to raise the count from one fitter to another."""
-        if kind == "lto":
-            before, after = (unbeaten_counts(self.lto[label]) for label in (low, high))
-            unit = after.sub(before, fill_value=0).idxmax()
-            change = (
-                f"{self.treated} fails to beat {unit} in {before.get(unit, 0)} of their "
-                f"{len(self.settings['donors']) - 1} matches with {low}, "
-                f"and in {after.get(unit, 0)} with {high}."
-            )
-        else:
+        if kind == "placebo":
             before, after = (self.placebo[label].to_frame()["counted"] for label in (low, high))
             unit = (after & ~before).idxmax()
-            change = f"{unit} counts against {self.treated} with {high}, and not with {low}."
+            return unit, f"{unit} counts against {self.treated} with {high}, and not with {low}."
+        before, after = (unbeaten_counts(self.lto[label]) for label in (low, high))
+        unit = after.sub(before, fill_value=0).idxmax()
+        return unit, (
+            f"{self.treated} fails to beat {unit} in {before.get(unit, 0)} of their "
+            f"{len(self.settings['donors']) - 1} matches with {low}, "
+            f"and in {after.get(unit, 0)} with {high}."
+        )
+
+    def _explanation(self, unit: Any, low: str, high: str) -> str:
         losses, ratios = (table.loc[[unit]].iloc[0] for table in (self.losses, self.statistics))
         if losses[[low, high]].isna().any():
-            return f"{change} One of its placebo fits failed."
-        cause = (
-            f"{change} As a placebo, {unit} has a loss of {number(losses[low])} with {low} and "
+            return f"One of the placebo fits of {unit} failed."
+        explanation = (
+            f"As a placebo, {unit} has a loss of {number(losses[low])} with {low} and "
             f"{number(losses[high])} with {high}, and an RMSPE ratio of {number(ratios[low])} and "
             f"{number(ratios[high])}."
         )
         if losses[high] * (1 + _MARGIN) < losses[low] and ratios[high] > ratios[low]:
-            cause += f" So the smaller p-value owes something to the poorer fit of {unit} by {low}."
-        return cause
+            explanation += (
+                f" So the smaller p-value owes something to the poorer fit of {unit} by {low}."
+            )
+        return explanation
 
     def _plots(self) -> Plots:
         from scbridge.report import comparisons

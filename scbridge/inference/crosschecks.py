@@ -1,6 +1,6 @@
 """Run several fitters on the same problems, and see whether the verdict depends on the fitter."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from typing import Any
@@ -11,7 +11,7 @@ from scbridge.fitting.chosen import Chosen, choose
 from scbridge.inference.bounds import exact_level
 from scbridge.inference.comparison import CrosscheckResult
 from scbridge.inference.placebo import check_placebo_size, run_placebo
-from scbridge.inference.result import announce
+from scbridge.inference.result import Result, announce
 from scbridge.inference.tournament import check_lto_size, run_lto
 from scbridge.study import Study
 
@@ -53,17 +53,6 @@ def crosscheck(
         label: run_lto(study, one, level, n_jobs, progress) for label, one in chosen.items() if lto
     }
 
-    versions: dict[str, str] = {}
-    for label, test in placebos.items():
-        for name, version in test.versions.items():
-            versions[name if versions.get(name, version) == version else f"{name} ({label})"] = (
-                version
-            )
-    warnings = (
-        message if message in study.warnings else f"With {label}: {message}"
-        for label, test in [*placebos.items(), *matches.items()]
-        for message in test.warnings
-    )
     own = ("fitter", "fitter_options")
     first = next(iter(placebos.values())).settings
     result = CrosscheckResult(
@@ -74,8 +63,8 @@ def crosscheck(
                 label: {key: test.settings[key] for key in own} for label, test in placebos.items()
             }
         },
-        versions=versions,
-        warnings=tuple(dict.fromkeys(warnings)),
+        versions=_merged_versions(placebos),
+        warnings=_merged_warnings([*placebos.items(), *matches.items()], len(chosen)),
         placebo=placebos,
         lto=matches,
     )
@@ -96,3 +85,26 @@ def _labelled(fitters: Any, study: Study) -> dict[str, Chosen]:
             chosen.name if seen[chosen.name] == 1 else f"{chosen.name} #{seen[chosen.name]}"
         ] = chosen
     return labelled
+
+
+def _merged_versions(tests: Mapping[str, Result]) -> dict[str, str]:
+    """List each piece of software once, or once a fitter where their versions differ."""
+    versions: dict[str, str] = {}
+    for label, test in tests.items():
+        for name, version in test.versions.items():
+            versions[name if versions.get(name, version) == version else f"{name} ({label})"] = (
+                version
+            )
+    return versions
+
+
+def _merged_warnings(tests: Sequence[tuple[str, Result]], fitters: int) -> tuple[str, ...]:
+    """Give each warning once, and say whose it is unless all fitters share it."""
+    owners = defaultdict[str, dict[str, None]](dict)
+    for label, test in tests:
+        for message in test.warnings:
+            owners[message][label] = None
+    return tuple(
+        message if len(labels) == fitters else f"With {' and '.join(labels)}: {message}"
+        for message, labels in owners.items()
+    )

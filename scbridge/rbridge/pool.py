@@ -1,6 +1,7 @@
 """The live workers. They outlast a fit and a test, and end with the program."""
 
 import atexit
+import os
 import threading
 from collections import defaultdict
 from collections.abc import Iterator
@@ -48,3 +49,17 @@ def stop_workers() -> None:
             worker.stop()
         _live.clear()
         _idle.clear()
+
+
+def _disown_workers() -> None:
+    """Leave the parent's workers alone after a fork. The child starts its own."""
+    global _lock
+    _lock = threading.Lock()
+    for worker in _live:
+        worker.disown()
+    _live.clear()
+    _idle.clear()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_disown_workers)

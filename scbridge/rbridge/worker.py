@@ -88,6 +88,12 @@ class Worker:
             self._process.stdin.close()
         shutil.rmtree(self._folder, ignore_errors=True)
 
+    def disown(self) -> None:
+        """Let go of a forked copy of the pipe, whose closing is how a worker learns to end."""
+        assert self._process.stdin is not None
+        with contextlib.suppress(ValueError), Path(os.devnull).open("wb") as nowhere:
+            os.dup2(nowhere.fileno(), self._process.stdin.fileno(), inheritable=False)
+
     def _listen(self) -> None:
         assert self._process.stdout is not None
         with (

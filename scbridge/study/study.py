@@ -120,6 +120,8 @@ class Study:
             _recipes=recipes,
             _columns=columns,
         )
+        if not isinstance(fitter, str | None):
+            raise StudyError(f"A study's fitter must be a name, not {fitter!r}.")
         self._fitter = fitter or ("nested" if recipes else "sc")
         self._fitters = read_fitter_options(fitters)
         self._outcome = outcome

@@ -30,8 +30,9 @@ def read_table(path: Path) -> pd.DataFrame:
     try:
         with path.open(encoding="utf-8-sig", newline="") as file:
             reader = csv.reader(file, strict=True)
-            for row in filter(any, reader):
-                rows[reader.line_num] = row
+            for row in reader:
+                if "".join(row).strip():
+                    rows[reader.line_num] = row
     except OSError as error:
         raise StudyError(f"Cannot read the data file {path}: {error.strerror}.") from None
     except UnicodeDecodeError:

@@ -65,7 +65,7 @@ def test_with_a_given_v_and_a_tight_solver_synth_agrees_with_nested():
 
 @pytest.mark.synth
 def test_the_search_options_reach_synth():
-    study = panels.rich_study(donors=["u01", "u02", "u03"], predictors=["x", "y"])
+    study = panels.rich_study(donors=["u01", "u02", "u03"], predictors=["x", "z"], treated="u04")
     options = [
         {"optimxmethod": "BFGS"},
         {"optimxmethod": ["Nelder-Mead"]},

@@ -103,3 +103,23 @@ def test_a_stopped_run_leaves_no_process_behind(tmp_path, sent, n_jobs):
                 assert session.communicate("\n", timeout=60)[0] == "38\n"
         finally:
             session.kill()
+
+
+FORK = """
+import os, sys
+import scbridge as sb
+
+def worker():
+    fitter = sb.RFitter("process_id", file=sys.argv[1])
+    return sb.fit(sb.datasets.california().study, fitter).counterfactual.iloc[0]
+
+before = worker()
+if os.fork() == 0:
+    sys.exit(0 if worker() != before else 1)
+print(os.wait()[1], worker() == before)
+"""
+
+
+def test_a_forked_child_gets_its_own_worker_and_spares_its_parents():
+    command = [sys.executable, "-c", FORK, FUNCTIONS]
+    assert subprocess.run(command, capture_output=True, text=True, timeout=60).stdout == "0 True\n"

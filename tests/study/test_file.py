@@ -115,7 +115,7 @@ def test_a_bad_study_file_is_named(load, text, expected):
         ("unit;time;y\nu00;2000;1", "utf-8", "has no comma"),
         ("unit,time,y\nu00,2000,1,5", "utf-8", "line 2, has 4 cells, but the header has 3"),
         ('unit,time,y\n"u00,2000,1', "utf-8", "not valid CSV"),
-        ("unit,time,y\nu00,2000,1\n\n,2001,1", "utf-8", "'unit' is empty in line 4"),
+        ("unit,time,y\nu00,2000,1\n \n,2001,1", "utf-8", "'unit' is empty in line 4"),
         ("unit,time,y\nCataluña,2000,1", "cp1252", "not UTF-8"),
     ],
 )

@@ -108,6 +108,7 @@ def test_an_empty_label_is_named(column):
         ({"start": 2012}, "start names 2012, which is outside the data"),
         ({"fit_periods": range(2005, 2010)}, "includes 2008-2009"),
         ({"fit_periods": []}, "fit_periods names no period"),
+        ({"fitter": sb.Nested()}, "fitter must be a name"),
         ({"predictors": [3]}, "must be a Predictor or a column name"),
     ],
 )
