@@ -96,9 +96,7 @@ def figures(case: Case, result: Analysis) -> Iterator[Figure]:
 
 def _reason(result: Analysis) -> str:
     fitter, options = result.settings["fitter"], result.settings["fitter_options"]
-    theirs = (
-        "The authors ran Synth with quadopt='LowRankQP', which Synth 1.1-6 is the last to have."
-    )
+    theirs = "The authors ran Synth with quadopt='LowRankQP', which 1.1-6 has and 1.1-8 does not."
     if fitter != "rsynth":
         return f"{theirs} The {fitter} fitter finds other weights."
     if options["quadopt"] != "LowRankQP":
