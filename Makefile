@@ -33,6 +33,7 @@ lint: $(VENV)/installed-dev
 benchmark: $(VENV)/installed-peers $(VENV)/kernels
 	$(BIN)/python -m tests.benchmarks.main_job
 	$(BIN)/python -m tests.benchmarks.search_quality
+	$(BIN)/python -m tests.benchmarks.clusters
 
 clean:
 	rm -rf $(VENV) demo.png

@@ -26,6 +26,13 @@ from scbridge.errors import (
 
 if TYPE_CHECKING:
     from scbridge import datasets
+    from scbridge.clusters import (
+        ClusterEstimates,
+        ClusterResult,
+        cluster_estimates,
+        cluster_gaps,
+        cluster_placebo_test,
+    )
     from scbridge.fitters import (
         ConstrainedLasso,
         DifferenceInDifferences,
@@ -47,6 +54,7 @@ if TYPE_CHECKING:
     )
     from scbridge.inference import (
         Analysis,
+        ConfidenceSet,
         CrosscheckResult,
         FailedFit,
         FitResult,
@@ -66,6 +74,9 @@ __all__ = [
     "Analysis",
     "Batch",
     "BatchFit",
+    "ClusterEstimates",
+    "ClusterResult",
+    "ConfidenceSet",
     "ConstrainedLasso",
     "CrosscheckResult",
     "DifferenceInDifferences",
@@ -94,6 +105,9 @@ __all__ = [
     "TournamentResult",
     "analyze",
     "available_fitters",
+    "cluster_estimates",
+    "cluster_gaps",
+    "cluster_placebo_test",
     "crosscheck",
     "datasets",
     "fit",
@@ -109,7 +123,7 @@ def __getattr__(name: str) -> Any:
     if name == "datasets":
         return import_module("scbridge.datasets")
     if name in __all__:
-        for layer in ("study", "fitting", "fitters", "inference"):
+        for layer in ("study", "fitting", "fitters", "inference", "clusters"):
             module = import_module(f"scbridge.{layer}")
             if name in module.__all__:
                 return getattr(module, name)

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 
 from cyclopts import CycloptsError
 
-from scbridge.cli import r_commands  # noqa: F401 (adds its commands to the app)
+from scbridge.cli import cluster_commands, r_commands, replicate_commands  # noqa: F401 (they add commands)
 from scbridge.cli.commands import app
 from scbridge.errors import FitError, ScbridgeError, ScbridgeWarning
 

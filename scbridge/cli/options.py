@@ -3,6 +3,7 @@
 import json
 import sys
 import tomllib
+from collections.abc import Container
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -15,7 +16,7 @@ from scbridge.errors import OptionError
 if TYPE_CHECKING:
     from scbridge.fitting import Fitter
     from scbridge.inference.result import Result
-    from scbridge.study import Periods, Study
+    from scbridge.study import Periods, Predictor, Study
 
 FITTER, TEST = Group("Fitter", sort_key=1), Group("Test", sort_key=2)
 _PLOT_FORMATS = (".png", ".pdf", ".svg")
@@ -63,13 +64,13 @@ class Columns:
 
     def study(self, source: Path) -> "Study":
         """Load a study file, or build a study from a data file and these options."""
-        from scbridge.study import Predictor, Study, read_table
+        from scbridge.study import Study, read_table
 
         given = [entry.name for entry in fields(self) if getattr(self, entry.name) is not None]
         if source.suffix.lower() == ".toml":
             if given:
                 raise OptionError(
-                    f"{_flags(given)} cannot go with a study file. Set it in {source}."
+                    f"{flags(given)} cannot go with a study file. Set it in {source}."
                 )
             return Study.from_toml(source)
 
@@ -77,20 +78,15 @@ class Columns:
         required = ("unit", "time", "outcome", "treated", "start")
         if missing := [name for name in required if name not in given]:
             raise OptionError(
-                f"A data file needs {_flags(missing)}. "
+                f"A data file needs {flags(missing)}. "
                 f"Its columns are {listing(table.columns, limit=20)}."
             )
-        predictors = []
-        for text in self.predictor or ():
-            column, _, periods = text.rpartition("@")
-            whole = text in table.columns or not column
-            predictors.append(Predictor(text) if whole else Predictor(column, _periods(periods)))
         return Study(
             table,
             **{name: getattr(self, name) for name in required},
             unit_name=self.unit_name,
-            predictors=predictors,
-            fit_periods=None if self.fit_periods is None else _periods(self.fit_periods),
+            predictors=parse_predictors(self.predictor, table.columns),
+            fit_periods=None if self.fit_periods is None else parse_periods(self.fit_periods),
             donors=self.donor,
             exclude=self.exclude,
         )
@@ -214,6 +210,18 @@ class Output:
                 pyplot.close(figure)
 
 
+def parse_predictors(texts: list[str] | None, columns: Container[str]) -> "list[Predictor]":
+    """Read each COLUMN or COLUMN@PERIODS of `--predictor`."""
+    from scbridge.study import Predictor
+
+    predictors = []
+    for text in texts or ():
+        column, _, periods = text.rpartition("@")
+        whole = text in columns or not column
+        predictors.append(Predictor(text) if whole else Predictor(column, parse_periods(periods)))
+    return predictors
+
+
 def parse_options(texts: list[str] | None) -> dict[str, Any]:
     """Read each NAME=VALUE of `--option`."""
     options: dict[str, Any] = {}
@@ -227,11 +235,13 @@ def parse_options(texts: list[str] | None) -> dict[str, Any]:
     return options
 
 
-def _flags(names: list[str]) -> str:
+def flags(names: list[str]) -> str:
+    """Spell options as the command line does."""
     return listing((f"--{name.replace('_', '-')}" for name in names), limit=len(names))
 
 
-def _periods(text: str) -> "Periods":
+def parse_periods(text: str) -> "Periods":
+    """Read 1980..1988 or 1975,1980."""
     from scbridge.study import Span
 
     first, dots, last = text.partition("..")

@@ -2,6 +2,7 @@
 
 from scbridge.inference.analysis import Analysis, analyze
 from scbridge.inference.comparison import CrosscheckResult
+from scbridge.inference.confidence import ConfidenceSet
 from scbridge.inference.crosschecks import crosscheck
 from scbridge.inference.estimate import FitResult, fit
 from scbridge.inference.placebo import PlaceboResult, placebo_test
@@ -10,6 +11,7 @@ from scbridge.inference.tournament import TournamentResult, lto_test
 
 __all__ = [
     "Analysis",
+    "ConfidenceSet",
     "CrosscheckResult",
     "FailedFit",
     "FitResult",

@@ -8,8 +8,9 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
+from scbridge.inference.design_based import DesignTestResult
 from scbridge.inference.placebo import PlaceboResult
-from scbridge.inference.result import Plots, Result, TestResult, describe_fitter, left_off
+from scbridge.inference.result import Plots, Result, describe_fitter, left_off
 from scbridge.inference.tournament import TournamentResult, unbeaten_counts
 from scbridge.report.document import Block, Table, number, share
 
@@ -66,7 +67,7 @@ class CrosscheckResult(Result):
         return any(_disagree(tests) for tests in self._tests.values())
 
     @property
-    def _tests(self) -> dict[str, Mapping[str, TestResult]]:
+    def _tests(self) -> dict[str, Mapping[str, DesignTestResult]]:
         return {"placebo": self.placebo, "lto": self.lto} if self.lto else {"placebo": self.placebo}
 
     def to_frame(self) -> pd.DataFrame:
@@ -162,7 +163,7 @@ class CrosscheckResult(Result):
             note=left_off(len(losses), len(rows), "unit"),
         )
 
-    def _verdict(self, kind: str, tests: Mapping[str, TestResult]) -> Iterator[str]:
+    def _verdict(self, kind: str, tests: Mapping[str, DesignTestResult]) -> Iterator[str]:
         ranked = sorted(tests, key=lambda label: tests[label].count)
         low, high = ranked[0], ranked[-1]
         verdict = f"The verdict of the {tests[low]._title.lower()} at {tests[low]._percent}"
@@ -253,5 +254,5 @@ class CrosscheckResult(Result):
         return plots
 
 
-def _disagree(tests: Mapping[str, TestResult]) -> bool:
+def _disagree(tests: Mapping[str, DesignTestResult]) -> bool:
     return len({test.reject for test in tests.values()}) > 1

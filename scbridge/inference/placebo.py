@@ -17,8 +17,9 @@ from scbridge.errors import OptionError
 from scbridge.fitting import Fitter
 from scbridge.fitting.chosen import Chosen, choose
 from scbridge.inference.bounds import exact_level
+from scbridge.inference.design_based import DesignTestResult
 from scbridge.inference.estimate import FitResult, treated_fit
-from scbridge.inference.result import Plots, TestResult, announce, left_off
+from scbridge.inference.result import Plots, announce, left_off
 from scbridge.inference.run import Run, check_size, treated_index
 from scbridge.inference.statistics import beats, mean_square
 from scbridge.report.document import Block, Facts, Table, number, share
@@ -125,7 +126,7 @@ def run_placebo(
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class PlaceboResult(TestResult):
+class PlaceboResult(DesignTestResult):
     """The outcome of `placebo_test`. Its plots are "gaps" and "ratios".
 
     Attributes

@@ -12,9 +12,7 @@ import pandas as pd
 from scbridge._phrases import counted, suggestion
 from scbridge._plain import plain
 from scbridge.errors import OptionError, ScbridgeWarning
-from scbridge.inference.bounds import exact_level
-from scbridge.inference.run import FailedFit
-from scbridge.report.document import Block, Facts, Heading, Table, as_html, as_text, share
+from scbridge.report.document import Block, Facts, Heading, as_html, as_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -99,12 +97,18 @@ class Result(ABC):
     def _repr_html_(self) -> str:
         return as_html(list(self._blocks(full=False, with_warnings=True)))
 
+    def _heading(self) -> str:
+        return f"{self._title}: {self.treated}"
+
+    def _facts(self) -> list[tuple[str, str]]:
+        return [*_describe_study(self.settings), *self._fitter_facts()]
+
     def _fitter_facts(self) -> list[tuple[str, str]]:
         return [("Fitter", describe_fitter(self.settings))]
 
     def _blocks(self, *, full: bool, with_warnings: bool) -> Iterator[Block]:
-        yield Heading(f"{self._title}: {self.treated}")
-        yield Facts([*_describe_study(self.settings), *self._fitter_facts()])
+        yield Heading(self._heading())
+        yield Facts(self._facts())
         yield from self._findings(None if full else _BRIEF_ROWS)
         if with_warnings:
             yield from (f"Warning: {message}" for message in self.warnings)
@@ -119,13 +123,10 @@ class TestResult(Result):
     ----------
     count, total
         The p-value's numerator and denominator, unreduced.
-    failures
-        The fits that failed. They count against rejection.
     """
 
     count: int
     total: int
-    failures: tuple[FailedFit, ...]
     _level: Fraction
 
     @property
@@ -144,12 +145,9 @@ class TestResult(Result):
         return Fraction(self.count, self.total) <= self._level
 
     @property
+    @abstractmethod
     def null(self) -> str:
         """The null hypothesis, in words."""
-        return (
-            f"The treatment had no effect on {self.settings['outcome']} in {self.treated} "
-            f"in any period from {self.settings['start']} on."
-        )
 
     @property
     @abstractmethod
@@ -161,22 +159,6 @@ class TestResult(Result):
     def guarantee(self) -> str:
         """What the p-value guarantees, and under which assumption."""
 
-    @abstractmethod
-    def _most_rejections(self, level: Fraction) -> int | None:
-        """Return how many units could be rejected under the null, if a theorem says."""
-
-    def type1_bound(self, alpha: float | Fraction | None = None) -> float | None:
-        """Bound the chance of rejecting a true null at a level, by default the test's own.
-
-        It assumes that each unit was equally likely to be treated. None means that none is known.
-        """
-        most = self._most_rejections(self._level if alpha is None else exact_level(alpha))
-        return None if most is None else most / self._units
-
-    @property
-    def _units(self) -> int:
-        return len(self.settings["donors"]) + 1
-
     @property
     def _percent(self) -> str:
         return f"{100 * self.alpha:.4g}%"
@@ -185,38 +167,9 @@ class TestResult(Result):
     def _verdict(self) -> str:
         return "rejected" if self.reject else "not rejected"
 
-    def _bound_text(self) -> str:
-        most = self._most_rejections(self._level)
-        return "none is known" if most is None else share(most, self._units)
-
-    def _verdict_facts(self, smallest: str) -> list[tuple[str, str]]:
-        return [
-            ("Null", self.null),
-            ("p-value", share(self.count, self.total)),
-            (f"At the {self._percent} level", self._verdict),
-            ("Type-I error bound", self._bound_text()),
-            ("Smallest attainable p", smallest),
-        ]
-
-    def _failure_table(self, limit: int | None) -> Iterator[Block]:
-        if self.failures:
-            rows = [
-                [
-                    str(failure.target),
-                    ", ".join(map(str, failure.left_out)),
-                    " ".join(failure.error.split()),
-                ]
-                for failure in self.failures[:limit]
-            ]
-            note = left_off(len(self.failures), len(rows), "failed fit")
-            yield Table(["Failed fit", "Without", "Error"], rows, labels=3, note=note)
-
     def _entries(self) -> dict[str, Any]:
         names = ("pvalue", "count", "total", "min_pvalue", "alpha", "reject", "null", "guarantee")
-        return {name: getattr(self, name) for name in names} | {
-            "type1_bound": self.type1_bound(),
-            "failures": self.failures,
-        }
+        return {name: getattr(self, name) for name in names}
 
 
 def left_off(total: int, shown: int, noun: str) -> str:

@@ -140,10 +140,17 @@ class Run:
 
     def versions(self) -> dict[str, str]:
         """Name the software that made the fits."""
-        return _own_versions() | self.chosen.versions
+        return own_versions() | self.chosen.versions
 
     def warnings(self, only: int | None = None) -> Iterator[str]:
-        """Say what a reader should know about all the fits, or about one of them."""
+        """Say what a reader of RMSPE ratios should know about all the fits, or about one."""
+        yield from self.fit_warnings(only, exact="so the RMSPE ratio is infinite")
+        yield from self._outside_donors()
+
+    def fit_warnings(
+        self, only: int | None = None, exact: str = "and may be overfitted"
+    ) -> Iterator[str]:
+        """Say what went wrong in the fits. `exact` says what follows from an exact one."""
         yield from unknown_fitters(self.study)
         if self.study.panel.predictor_names and not getattr(
             self.chosen.fitter, "uses_predictors", True
@@ -156,9 +163,7 @@ class Run:
             )
         rows_of = defaultdict[str, list[int]](list)
         for row in np.flatnonzero(np.isinf(self.ratios)).tolist():
-            rows_of["The fit before the start is exact, so the RMSPE ratio is infinite."].append(
-                row
-            )
+            rows_of[f"The fit before the start is exact, {exact}."].append(row)
         for row in np.flatnonzero(~self.fits.unique).tolist():
             rows_of[
                 "The weights are not unique: others fit as well, and may imply another effect."
@@ -172,7 +177,6 @@ class Run:
                 yield f"{where}: {message}"
             elif only in rows:
                 yield message
-        yield from self._outside_donors()
 
     def _targets(self, rows: list[int]) -> str:
         """Name the targets of some fits, the treated unit first."""
@@ -202,6 +206,7 @@ class Run:
 
 
 @cache
-def _own_versions() -> dict[str, str]:
+def own_versions() -> dict[str, str]:
+    """Name the software behind every result."""
     packages = {name: version(name) for name in ("scbridge", "numpy", "pandas", "numba")}
     return packages | {"python": platform.python_version()}

@@ -14,7 +14,8 @@ from scbridge.engine import Plan
 from scbridge.fitting import Fitter
 from scbridge.fitting.chosen import Chosen, choose
 from scbridge.inference.bounds import exact_level, most_lto_rejections
-from scbridge.inference.result import Plots, TestResult, announce, left_off
+from scbridge.inference.design_based import DesignTestResult
+from scbridge.inference.result import Plots, announce, left_off
 from scbridge.inference.run import Run, check_size, treated_index
 from scbridge.inference.statistics import beats
 from scbridge.report.document import Block, Facts, Table, number, share
@@ -118,7 +119,7 @@ def _players(units: int, treated: int) -> Ints:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class TournamentResult(TestResult):
+class TournamentResult(DesignTestResult):
     """The outcome of `lto_test`. Its plot is "matches".
 
     Attributes

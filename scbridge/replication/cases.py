@@ -6,16 +6,11 @@ from typing import Any
 
 import pandas as pd
 
-from scbridge._phrases import listing
-from scbridge.errors import StudyError
-from scbridge.replication.download import cache_folder, download
+from scbridge.replication.download import Source
 from scbridge.study import Predictor, Span, Study, read_table
 from scbridge.study.table import column, numbers
 
-REPOSITORY = (
-    "https://raw.githubusercontent.com/tsudijon/LeaveTwoOutSCI/"
-    "3d7ae77896cf6beba3c94a48f726923d0e8892d4"
-)
+_REPOSITORY = "tsudijon/LeaveTwoOutSCI/3d7ae77896cf6beba3c94a48f726923d0e8892d4"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,20 +19,9 @@ class Case:
 
     name: str
     title: str
-    path: str
-    sha256: str
+    source: Source
     published: dict[str, str]
     arguments: dict[str, Any]
-
-    def locate(self, folder: Path | None, mirror: str = REPOSITORY) -> Path:
-        """Find the data in a folder, or else download it."""
-        if folder is None:
-            return download(f"{mirror.rstrip('/')}/{self.path}", self.sha256, cache_folder())
-        names = list(dict.fromkeys([f"{self.name}.csv", self.path.rpartition("/")[2], self.path]))
-        for name in names:
-            if (folder / name).is_file():
-                return folder / name
-        raise StudyError(f"{folder} has no data for {self.title}. Looked for {listing(names)}.")
 
     def study(self, table: pd.DataFrame) -> Study:
         """Build the study."""
@@ -65,8 +49,12 @@ def _means(columns: str, periods: Any) -> list[Predictor]:
 PROP99 = Case(
     name="prop99",
     title="Prop 99",
-    path="california_smoking/californiaprop99.csv",
-    sha256="06ff47e5d17e32e4c108f3fb6896a77fedaa5d9be54df8b07097afc768198858",
+    source=Source(
+        local="prop99.csv",
+        repository=_REPOSITORY,
+        path="california_smoking/californiaprop99.csv",
+        sha256="06ff47e5d17e32e4c108f3fb6896a77fedaa5d9be54df8b07097afc768198858",
+    ),
     published={"placebo": "0.026", "lto": "0.024"},
     arguments={
         "unit": "stateno",
@@ -85,8 +73,12 @@ PROP99 = Case(
 BASQUE = Case(
     name="basque",
     title="Basque",
-    path="basque_analysis/slurm/basque.csv",
-    sha256="c785208fbc7e52076e1ae570c43596149c2ca2f177503c1ac840aa455cca4ec9",
+    source=Source(
+        local="basque.csv",
+        repository=_REPOSITORY,
+        path="basque_analysis/slurm/basque.csv",
+        sha256="c785208fbc7e52076e1ae570c43596149c2ca2f177503c1ac840aa455cca4ec9",
+    ),
     published={"placebo": "0.41", "lto": "0.67"},
     arguments={
         "unit": "regionno",
@@ -115,8 +107,12 @@ BASQUE = Case(
 GERMANY = Case(
     name="germany",
     title="Germany",
-    path="german_reunification/german_reunification.csv",
-    sha256="c3750f809006e020a0935cc78537ebb5b88fdd98be81e21b715993b132cc5e19",
+    source=Source(
+        local="germany.csv",
+        repository=_REPOSITORY,
+        path="german_reunification/german_reunification.csv",
+        sha256="c3750f809006e020a0935cc78537ebb5b88fdd98be81e21b715993b132cc5e19",
+    ),
     published={"placebo": "0.059", "lto": "0.042"},
     arguments={
         "unit": "code",

@@ -4,12 +4,36 @@ import hashlib
 import os
 import tempfile
 import urllib.request
+from dataclasses import dataclass
 from http.client import HTTPException
 from pathlib import Path
 
+from scbridge._phrases import listing
 from scbridge.errors import StudyError
 
+_GITHUB = "https://raw.githubusercontent.com"
 _LARGEST = 50_000_000
+
+
+@dataclass(frozen=True, kw_only=True)
+class Source:
+    """A file in a repository on GitHub, at a pinned commit, and its name in a folder of data."""
+
+    local: str
+    repository: str
+    path: str
+    sha256: str
+
+    def locate(self, folder: Path | None, mirror: str | None = None) -> Path:
+        """Find the file in a folder, or else download it."""
+        if folder is None:
+            url = f"{(mirror or _GITHUB).rstrip('/')}/{self.repository}/{self.path}"
+            return download(url, self.sha256, cache_folder())
+        names = list(dict.fromkeys([self.local, self.path.rpartition("/")[2], self.path]))
+        for name in names:
+            if (folder / name).is_file():
+                return folder / name
+        raise StudyError(f"{folder} lacks a file of data. Looked for {listing(names)}.")
 
 
 def cache_folder() -> Path:

@@ -2,9 +2,6 @@
 
 import hashlib
 from collections.abc import Iterator
-from dataclasses import dataclass
-from decimal import Decimal
-from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +14,7 @@ from scbridge.rbridge.doctor import require
 from scbridge.rbridge.function import RFunction
 from scbridge.rbridge.installation import R_CODE
 from scbridge.replication.cases import BASQUE, PROP99, Case
+from scbridge.replication.figure import Figure, rounds_to
 from scbridge.study import Study
 
 PAPER = "Lei and Sudijono (2024)"
@@ -24,20 +22,6 @@ _WYOMING = (
     "The authors' script counts 38 units, not 39, so Wyoming is a donor but never an opponent. "
     "scbridge plays every match."
 )
-
-
-@dataclass(frozen=True, kw_only=True)
-class Figure:
-    """A computed p-value beside the published one."""
-
-    paper: str
-    study: str
-    quantity: str
-    published: str
-    count: int
-    total: int
-    reason: str | None
-    """Why they differ. None if they agree to the published digits."""
 
 
 def papers_fitter(name: str, options: dict[str, Any]) -> Fitter:
@@ -56,7 +40,7 @@ def load(case: Case, path: Path, fitter: Fitter) -> Study:
     The authors fit Synth's own Basque data. Their CSV file of it is rounded to 15 digits, which is
     enough to send Synth's search elsewhere, so with Synth at hand the original takes its place.
     """
-    rounded = hashlib.sha256(path.read_bytes()).hexdigest() == case.sha256
+    rounded = hashlib.sha256(path.read_bytes()).hexdigest() == case.source.sha256
     if case.name == BASQUE.name and rounded and isinstance(fitter, RSynth):
         library = None if fitter.library is None else str(fitter.library)
         reader = RFunction("basque", file=str(R_CODE / "basque.R"), library=library)
@@ -69,17 +53,14 @@ def figures(case: Case, result: Analysis) -> Iterator[Figure]:
     """Set a case's p-values beside the published ones."""
 
     def figure(quantity: str, test: str, count: int, total: int, reason: str) -> Figure:
-        published = Decimal(case.published[test])
-        half_digit = Fraction(10) ** int(published.as_tuple().exponent) / 2
-        agrees = abs(Fraction(count, total) - Fraction(published)) <= half_digit
         return Figure(
             paper=PAPER,
             study=case.title,
             quantity=quantity,
-            published=str(published),
+            published=case.published[test],
             count=count,
             total=total,
-            reason=None if agrees else reason,
+            reason=None if rounds_to(count, total, case.published[test]) else reason,
         )
 
     placebo, lto, usual = result.placebo, result.lto, _reason(result)

@@ -8,15 +8,21 @@ from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 import numpy as np
 import pandas as pd
 import pytest
+import rdata
 
 import scbridge as sb
 from scbridge.cli import main
-from scbridge.replication import cases, lei_sudijono
+from scbridge.replication import cases, hagemann, lei_sudijono
 from scbridge.replication.download import download
 from tests import reference
 
 CONTENT = b"unit,time,y\n"
 HASH = hashlib.sha256(CONTENT).hexdigest()
+
+
+def expecting(case, content):
+    source = dataclasses.replace(case.source, sha256=hashlib.sha256(content).hexdigest())
+    return dataclasses.replace(case, source=source)
 
 
 @pytest.fixture
@@ -56,13 +62,14 @@ def test_a_wrong_or_missing_file_is_refused_and_not_kept(server, tmp_path, name,
 def test_the_command_downloads_checks_and_compares(shared, server, monkeypatch, capsys):
     folder, address = server
     content = (shared / "data" / "germany.csv").read_bytes()
-    (folder / cases.GERMANY.path).parent.mkdir()
-    (folder / cases.GERMANY.path).write_bytes(content)
+    path = folder / cases.GERMANY.source.repository / cases.GERMANY.source.path
+    path.parent.mkdir(parents=True)
+    path.write_bytes(content)
     command = ["replicate", "--study", "germany", "--fitter", "sc", "--mirror", address]
     assert main(command) == 2
     assert "not the expected file" in capsys.readouterr().err
 
-    served = dataclasses.replace(cases.GERMANY, sha256=hashlib.sha256(content).hexdigest())
+    served = expecting(cases.GERMANY, content)
     monkeypatch.setitem(cases.CASES, "germany", served)
     assert main(command) == 0
     out = " ".join(capsys.readouterr().out.split())
@@ -74,15 +81,15 @@ def test_the_command_downloads_checks_and_compares(shared, server, monkeypatch, 
 def test_the_command_takes_a_folder(shared, tmp_path, capsys):
     assert main(["replicate", "--data", str(shared / "data"), "--fitter", "sc", "--json"]) == 0
     counts = [figure["count"] for figure in json.loads(capsys.readouterr().out)["figures"]]
-    assert counts[:2] + counts[3:] == [3, 73, 7, 76, 1, 3]
-    assert main(["replicate", "--data", str(tmp_path), "--fitter", "sc"]) == 2
+    assert counts[:2] + counts[3:7] == [3, 73, 7, 76, 1, 3]
+    assert main(["replicate", "--study", "prop99", "--data", str(tmp_path), "--fitter", "sc"]) == 2
     assert "Looked for prop99.csv, californiaprop99.csv" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize("name", reference.STUDIES)
 def test_with_synths_fits_only_the_count_of_39_units_differs(shared, name):
     case = cases.CASES[name]
-    study = case.study(case.read(case.locate(shared / "data")))
+    study = case.study(case.read(case.source.locate(shared / "data")))
     assert np.array_equal(study.panel.predictors, reference.study(name).panel.predictors)
     assert study.fit_periods.equals(reference.study(name).fit_periods)
     figures = list(
@@ -109,9 +116,7 @@ def test_germanys_gaps_are_filled_from_the_next_value_and_then_the_last(tmp_path
 def test_synths_own_basque_data_takes_the_place_of_a_rounded_copy(shared, tmp_path):
     rounded = tmp_path / "basque.csv"
     pd.read_csv(shared / "data" / "basque.csv").to_csv(rounded, index=False, float_format="%.15g")
-    case = dataclasses.replace(
-        cases.BASQUE, sha256=hashlib.sha256(rounded.read_bytes()).hexdigest()
-    )
+    case = expecting(cases.BASQUE, rounded.read_bytes())
     exact = reference.study("basque").panel
     assert np.array_equal(
         lei_sudijono.load(case, rounded, reference.synth()).panel.predictors, exact.predictors
@@ -126,3 +131,22 @@ def test_synth_gets_the_authors_solver_unless_told_otherwise(papers_synth):
     options = {"library": reference.SYNTH_LIBRARY}
     assert lei_sudijono.papers_fitter("rsynth", options) == papers_synth
     assert lei_sudijono.papers_fitter("rsynth", options | {"quadopt": "ipop"}).quadopt == "ipop"
+
+
+def test_hagemanns_table_comes_out(shared, capsys):
+    assert (
+        main(["replicate", "--study", "cooperation", "--data", str(shared / "data"), "--json"]) == 0
+    )
+    figures = json.loads(capsys.readouterr().out)["figures"]
+    assert [figure["reason"] for figure in figures] == [None] * 13
+    assert [figure["count"] for figure in figures if figure["total"] == 20] == [2, 1, 1, 3, 2, 1, 1]
+
+
+def test_single_choices_in_an_r_file_are_summed_to_sessions(tmp_path):
+    choices = {"date": [7.1, 7.1, 7.1, 3.2], "r": 32, "delta": 0.5, "coop": [1, 0, 1, 0]}
+    rdata.write_rda(tmp_path / "DF2011LCR.rda", {"DF2011LCR": pd.DataFrame(choices)})
+    sessions = hagemann.read(hagemann.SOURCE.locate(tmp_path))
+    assert sessions[["cluster", "payoff", "cooperated", "choices"]].to_numpy().tolist() == [
+        [0, 32, 0, 1],
+        [1, 32, 2, 3],
+    ]

@@ -1,0 +1,74 @@
+"""A table of rows that fall into treated and untreated clusters."""
+
+from collections.abc import Hashable, Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from scbridge._phrases import listing
+from scbridge._types import Bools, Floats, Ints
+from scbridge.errors import StudyError
+from scbridge.study.periods import Period, locate, read_periods
+from scbridge.study.table import column, numbers
+from scbridge.study.units import read_units
+
+_TRUTH = {"TRUE": "1", "True": "1", "true": "1", "FALSE": "0", "False": "0", "false": "0"}
+
+
+class ClusterTable:
+    """Checks a table's clusters and treatment, and reads its other columns. It drops no row."""
+
+    def __init__(self, data: pd.DataFrame, cluster: Hashable, treatment: Hashable) -> None:
+        if not isinstance(data, pd.DataFrame):
+            raise StudyError(f"The data must be a pandas DataFrame, not {type(data).__name__}.")
+        self.data = data
+        units = read_units(column(data, cluster, "cluster"), None)
+        self.labels = pd.Index(units.ids, name="cluster")
+        self._of_row = units.of_row
+        self.sizes = np.bincount(self._of_row, minlength=len(self.labels))
+
+        given = self.numbers(treatment, "treatment")
+        self.require((given == 0) | (given == 1), f"The treatment {treatment!r} must be 0 or 1")
+        treated_rows = np.bincount(self._of_row, given, minlength=len(self.labels))
+        mixed = (treated_rows > 0) & (treated_rows < self.sizes)
+        if mixed.any():
+            raise StudyError(
+                f"The treatment {treatment!r} varies inside cluster {listing(self.labels[mixed])}. "
+                "It must mark the treated clusters in all of their rows, even before the start."
+            )
+        self.treated: Bools = treated_rows > 0
+        if self.treated.all() or not self.treated.any():
+            raise StudyError(
+                f"The treatment {treatment!r} must leave some clusters treated, and some not."
+            )
+
+    def numbers(self, name: Hashable, role: str) -> Floats:
+        """Return a column in which every row has a number. True and false are 1 and 0."""
+        cells = column(self.data, name, role)
+        if cells.dtype.kind not in "biuf":
+            cells = cells.astype(object).map(lambda cell: _TRUTH.get(cell, cell))
+        values = numbers(cells, self._describe)
+        self.require(~np.isnan(values), f"The {role} {name!r} must be given")
+        return values
+
+    def from_start(self, time: Hashable, start: Period) -> Bools:
+        """Mark the rows whose period is the start or later."""
+        period_of_row, periods = read_periods(column(self.data, time, "time"))
+        return np.asarray(period_of_row >= locate(periods, [start], "start")[0])
+
+    def require(self, holds: Bools, rule: str) -> None:
+        """Refuse the rows that break a rule, and name their clusters."""
+        broken = np.flatnonzero(~holds)
+        if broken.size:
+            where = listing(map(self._describe, broken), total=broken.size, separator="; ")
+            raise StudyError(f"{rule}, but is not in {where}.")
+
+    def groups(self) -> Iterator[tuple[Hashable, Ints]]:
+        """Yield each cluster with the positions of its rows."""
+        rows = np.split(np.argsort(self._of_row, kind="stable"), np.cumsum(self.sizes)[:-1])
+        return zip(self.labels.tolist(), rows, strict=True)
+
+    def _describe(self, row: Any) -> str:
+        place = "line" if self.data.index.name == "line" else "row"
+        return f"cluster {self.labels[self._of_row[row]]}, {place} {self.data.index[row]}"
