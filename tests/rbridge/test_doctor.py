@@ -3,6 +3,7 @@
 import json
 import os
 import shlex
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -79,3 +80,25 @@ def test_a_sound_set_up_passes():
     check = last_check(R_LIBS=reference.SYNTH_LIBRARY or "")
     assert (check["name"], check["ok"]) == ("Synth", True)
     assert "kernlab" in check["found"]
+
+
+@pytest.mark.r
+def test_the_command_that_it_prints_mends_a_missing_package(tmp_path):
+    """A folder with one small package stands in for CRAN."""
+    source, contrib, library = tmp_path / "tiny", tmp_path / "src" / "contrib", tmp_path / "a lib"
+    for folder in (source / "R", contrib, library):
+        folder.mkdir(parents=True)
+    (source / "DESCRIPTION").write_text("Package: tiny\nVersion: 1.0\n")
+    (source / "NAMESPACE").write_text("export(equal)\n")
+    (source / "R" / "equal.R").write_text("equal <- function(Z0) rep(1 / ncol(Z0), ncol(Z0))\n")
+    shutil.make_archive(contrib / "tiny_1.0", "gztar", tmp_path, "tiny")
+    shutil.copy(source / "DESCRIPTION", contrib / "PACKAGES")
+    (tmp_path / "profile").write_text(f"options(repos = c(CRAN = '{tmp_path.as_uri()}'))\n")
+
+    study = sb.datasets.california().study
+    fitter = sb.RFitter("equal", package="tiny", library=library)
+    with pytest.raises(sb.RSetupError) as caught:
+        sb.fit(study, fitter)
+    fix = shlex.split(str(caught.value).splitlines()[2])
+    subprocess.run(fix, env=os.environ | {"R_PROFILE_USER": str(tmp_path / "profile")}, check=True)
+    assert sb.fit(study, fitter).versions["tiny"] == "1.0"
