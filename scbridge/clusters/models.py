@@ -1,5 +1,6 @@
 """One cluster's estimate under each model. Columns arrive as arrays, so a name is never parsed."""
 
+import gc
 import warnings
 from typing import NamedTuple
 
@@ -86,6 +87,8 @@ def _binary(sample: Sample, design: Floats, model: str) -> float:
     fit = GLM(
         sample.outcome, design, family, var_weights=sample.weights / sample.weights.mean()
     ).fit(tol=1e-10)
+    # statsmodels leaves each iteration's arrays in reference cycles, which would pile up.
+    gc.collect(1)
     # Along a separating direction the likelihood only makes some rows more certain.
     informative = (fit.mu > _CERTAIN) & (fit.mu < 1 - _CERTAIN)
     if _column_basis(design[informative]).shape[1] < design.shape[1]:
