@@ -187,11 +187,11 @@ class TournamentResult(DesignTestResult):
         yield from self._failure_table(limit)
 
     def _meaning(self) -> str:
-        failed = ", and a match with a failed fit is lost" if self.failures else ""
+        failed = " A match with a failed fit is lost." if self.failures else ""
         meaning = (
             f"The p-value is the share of matches that {self.treated} does not win. It meets every "
-            f"pair of donors once; all three are fitted without each other, the largest RMSPE "
-            f"ratio wins{failed}."
+            f"pair of donors once; all three are fitted without each other, and the largest "
+            f"RMSPE ratio wins.{failed}"
         )
         if self.count == 0:
             meaning += (

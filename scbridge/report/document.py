@@ -8,6 +8,7 @@ from html import escape
 from typing import TypeAlias
 
 _WIDTH = 80
+_TABLE = '<table style="margin:1em 0">'
 
 
 @dataclass(frozen=True)
@@ -101,10 +102,10 @@ def _block_html(block: Block) -> str:
         case Heading(text):
             return f"<h3>{escape(text)}</h3>"
         case Facts(rows):
-            return f"<table>{''.join(_row_html(row, 'td', 2) for row in rows)}</table>"
+            return f"{_TABLE}{''.join(_row_html(row, 'td', 2) for row in rows)}</table>"
         case Table(header, rows, labels, note):
             body = "".join(_row_html(row, "td", labels) for row in rows)
-            table = f"<table><thead>{_row_html(header, 'th', labels)}</thead>{body}</table>"
+            table = f"{_TABLE}<thead>{_row_html(header, 'th', labels)}</thead>{body}</table>"
             return table + (f"<p><small>{escape(note)}</small></p>" if note else "")
         case _:
             return f"<p>{escape(block)}</p>"
@@ -113,7 +114,7 @@ def _block_html(block: Block) -> str:
 def _row_html(cells: Sequence[str], tag: str, labels: int) -> str:
     sides = ["left"] * labels + ["right"] * (len(cells) - labels)
     set_cells = (
-        f'<{tag} style="text-align:{side}">{escape(cell)}</{tag}>'
+        f'<{tag} style="text-align:{side};padding:0.1em 0.6em">{escape(cell)}</{tag}>'
         for side, cell in zip(sides, cells, strict=True)
     )
     return f"<tr>{''.join(set_cells)}</tr>"
