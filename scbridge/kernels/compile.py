@@ -46,6 +46,9 @@ def allocator(function: _Function) -> _Function:
 def kernel(function: _Function) -> _Function:
     """Compile a function that creates and returns no array. Only compiled code may call it.
 
-    It counts no references, which would be a large part of a solve that takes a microsecond.
+    It is inlined and counts no references: passing the solver's state around would otherwise be a
+    large part of a solve that takes a microsecond.
     """
-    return cast(_Function, njit(no_cpython_wrapper=True, _nrt=False, **_SHARED)(function))
+    return cast(
+        _Function, njit(no_cpython_wrapper=True, _nrt=False, forceinline=True, **_SHARED)(function)
+    )
