@@ -69,7 +69,7 @@ def _predictor(entry: Any, where: str) -> Predictor:
         return Predictor(entry)
     if not isinstance(entry, dict):
         raise StudyError(f'{where}: expected a column name or {{ column = "..." }}, not {entry!r}.')
-    _check_keys(entry, ("column",), ("periods", "op", "name", "fitter"), where)
+    _check_keys(entry, ("column",), ("periods", "op", "name"), where)
     periods = _periods(entry.pop("periods", None), f"{where}, periods")
     return Predictor(periods=periods, **entry)
 

@@ -93,6 +93,7 @@ def test_a_file_is_read_bit_for_bit_and_namibia_is_a_unit(load):
         (STUDY + "fit_period = [2001]", "unknown key 'fit_period'. Did you mean 'fit_periods'"),
         (STUDY + 'predictors = [{ column = "x", period = [2001] }]', "predictor 1: unknown key"),
         (STUDY + "predictors = [{ periods = [2001] }]", "predictor 1: missing 'column'"),
+        (STUDY + 'predictors = [{ column = "x", fitter = "sc" }]', "unknown key 'fitter'"),
         (STUDY + "predictors = [3]", "predictor 1: expected a column name"),
         (STUDY + 'predictors = "x"', "predictors must be a list"),
         (STUDY + "fit_periods = { from = 2001 }", "fit_periods: missing 'to'"),
