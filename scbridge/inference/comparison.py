@@ -127,19 +127,8 @@ class CrosscheckResult(Result):
             for paragraph in self._verdict(kind, tests)
         )
 
-        weights = self.weights
-        shown = weights if limit is None else weights[weights.abs().max(axis=1) >= 5e-4]
-        if not weights.empty:
-            shown = shown.loc[
-                shown.abs()
-                .max(axis=1)
-                .sort_values(ascending=False, kind="stable")
-                .index[: limit and 2 * limit]
-            ]
-            rows = [[str(donor), *(f"{w:.4f}" for w in row)] for donor, *row in shown.itertuples()]
-            yield Table(
-                ["Donor's weight", *weights], rows, note=left_off(len(weights), len(rows), "donor")
-            )
+        if not (weights := self.weights).empty:
+            yield _weight_table(weights, limit)
         yield self._unit_table(limit)
 
     def _unit_table(self, limit: int | None) -> Table:
@@ -252,6 +241,17 @@ class CrosscheckResult(Result):
                 axis=axis,
             )
         return plots
+
+
+def _weight_table(weights: pd.DataFrame, limit: int | None) -> Table:
+    largest = weights.abs().max(axis=1).sort_values(ascending=False, kind="stable")
+    shown = largest if limit is None else largest[largest >= 5e-4].head(2 * limit)
+    rows = [
+        [str(donor), *(f"{weight:.4f}" for weight in row)]
+        for donor, *row in weights.loc[shown.index].itertuples()
+    ]
+    note = left_off(len(weights), len(rows), "donor")
+    return Table(["Donor's weight", *weights], rows, note=note)
 
 
 def _disagree(tests: Mapping[str, DesignTestResult]) -> bool:

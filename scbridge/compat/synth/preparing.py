@@ -122,21 +122,17 @@ def dataprep(
     unit_name = None if unit_names_variable is None else _name(foo, unit_names_variable)
     period_of_row, periods = read_periods(column(foo, time, "time"))
 
+    if isinstance(predictors, Column):
+        predictors = [predictors]
+    plain = [] if predictors is None else [_name(foo, one) for one in predictors]
     chosen = []
-    for one in (
-        [predictors]
-        if isinstance(predictors, Column)
-        else predictors
-        if predictors is not None
-        else ()
-    ):
+    if plain:
         if time_predictors_prior is None:
             raise StudyError(
                 "predictors need time_predictors_prior, the periods to measure them over."
             )
         window = locate(periods, time_predictors_prior, "time_predictors_prior")
-        time_predictors_prior = periods[window].tolist()
-        chosen.append((_name(foo, one), window, predictors_op, _name(foo, one)))
+        chosen = [(name, window, predictors_op, name) for name in plain]
     for special in special_predictors or ():
         if not isinstance(special, list | tuple) or len(special) != 3:
             raise StudyError(f"A special predictor must be (column, periods, op), not {special!r}.")
