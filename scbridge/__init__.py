@@ -117,13 +117,26 @@ __all__ = [
     "placebo_test",
 ]
 
+_LAYERS = (
+    "study",
+    "fitting",
+    "fitters",
+    "inference",
+    "clusters",
+    "conformal",
+    "design",
+    "power",
+    "storage",
+    "publish",
+)
+
 
 def __getattr__(name: str) -> Any:
     """Import a name on first use, so that `scbridge --help` need not wait for pandas."""
-    if name == "datasets":
-        return import_module("scbridge.datasets")
-    if name in __all__:
-        for layer in ("study", "fitting", "fitters", "inference", "clusters"):
+    if name in ("datasets", "testing"):
+        return import_module(f"scbridge.{name}")
+    if not name.startswith("_") and name not in _LAYERS:
+        for layer in _LAYERS:
             module = import_module(f"scbridge.{layer}")
             if name in module.__all__:
                 return getattr(module, name)

@@ -6,14 +6,20 @@ import sys
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from importlib import import_module
+from pkgutil import iter_modules
 
 from cyclopts import CycloptsError
 
-from scbridge.cli import cluster_commands, r_commands, replicate_commands  # noqa: F401 (they add commands)
 from scbridge.cli.commands import app
 from scbridge.errors import FitError, ScbridgeError, ScbridgeWarning
 
 __all__ = ["main"]
+
+# Importing one of these modules adds its commands to the app.
+for _module in iter_modules(__path__):
+    if _module.name.endswith("_commands"):
+        import_module(f"{__name__}.{_module.name}")
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -8,7 +8,9 @@ from cyclopts import Group, Parameter
 
 import scbridge as sb
 from scbridge.cli.commands import app
-from scbridge.cli.options import TEST, Output, flags, parse_options, parse_periods, parse_predictors
+from scbridge.cli.inputs import parse_predictors
+from scbridge.cli.options import TEST, flags, parse_options, parse_periods
+from scbridge.cli.output import Output
 
 _COLUMNS = Group("Columns", sort_key=0.5)
 

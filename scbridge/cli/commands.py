@@ -2,13 +2,15 @@
 
 import json as json_module
 import sys
-from pathlib import Path
 from typing import Annotated, Literal
 
 from cyclopts import App, Group, Parameter
 
 import scbridge as sb
-from scbridge.cli.options import FITTER, TEST, Columns, Fitting, Output, Testing
+from scbridge.cli.inputs import Columns, Source
+from scbridge.cli.options import FITTER, TEST, Fitting
+from scbridge.cli.output import Output
+from scbridge.cli.workers import Testing
 from scbridge.report.document import Facts, as_text
 
 app = App(
@@ -18,8 +20,6 @@ app = App(
     default_parameter=Parameter(negative=()),
     group_arguments=Group("Arguments", sort_key=0),
 )
-
-Source = Annotated[Path, Parameter(help="A study file (.toml), or a CSV data file.")]
 
 
 @app.command(sort_key=1)

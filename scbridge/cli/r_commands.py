@@ -8,15 +8,15 @@ from typing import Annotated, Any
 from cyclopts import Parameter
 
 import scbridge as sb
-from scbridge.cli.commands import Source, app
+from scbridge.cli.commands import app
+from scbridge.cli.inputs import Columns, Source
 from scbridge.cli.options import (
     FITTER,
     TEST,
-    Columns,
     Fitting,
-    Output,
-    Testing,
 )
+from scbridge.cli.output import Output
+from scbridge.cli.workers import Testing
 from scbridge.report.document import Facts, as_text
 
 

@@ -9,12 +9,9 @@ from cyclopts import Parameter
 
 import scbridge as sb
 from scbridge.cli.commands import app
-from scbridge.cli.options import (
-    FITTER,
-    Workers,
-    parse_options,
-)
-from scbridge.report.document import Block, Facts, Heading, Table, as_text, share
+from scbridge.cli.options import FITTER, parse_options
+from scbridge.cli.workers import Workers
+from scbridge.report.document import Block, Facts, Heading, as_text
 
 if TYPE_CHECKING:
     from scbridge.replication.figure import Figure
@@ -51,6 +48,7 @@ def replicate(
     from scbridge.inference.result import FORMAT_VERSION, describe_fitter
     from scbridge.replication import hagemann, lei_sudijono
     from scbridge.replication.cases import CASES
+    from scbridge.replication.section import comparison
 
     if data is not None and mirror is not None:
         raise sb.OptionError("Give --data or --mirror, not both.")
@@ -78,10 +76,10 @@ def replicate(
             ("Failed fits", str(failed)),
             ("Versions", ", ".join(map(" ".join, result.versions.items()))),
         ]
-        blocks += [Heading(lei_sudijono.PAPER), Facts(facts), *_comparison(figures)]
+        blocks += [Heading(lei_sudijono.PAPER), Facts(facts), *comparison(figures)]
     if sessions is not None:
         figures += (table := list(hagemann.figures(sessions)))
-        blocks += [Heading(hagemann.PAPER), *_comparison(table), hagemann.STARS]
+        blocks += [Heading(hagemann.PAPER), *comparison(table), hagemann.STARS]
     if not json:
         print(as_text(blocks))
         return
@@ -92,19 +90,3 @@ def replicate(
         "results": {name: result.to_dict() for name, result in results.items()},
     }
     print(json_module.dumps(entries, indent=2, allow_nan=False))
-
-
-def _comparison(figures: "list[Figure]") -> list[Block]:
-    reasons = list(dict.fromkeys(figure.reason for figure in figures if figure.reason))
-    rows = [
-        [
-            figure.study,
-            figure.quantity,
-            figure.published,
-            share(figure.count, figure.total),
-            f"no ({reasons.index(figure.reason) + 1})" if figure.reason else "yes",
-        ]
-        for figure in figures
-    ]
-    table = Table(["Study", "Figure", "Published", "Here", "Agrees"], rows, labels=2)
-    return [table, *(f"({number}) {reason}" for number, reason in enumerate(reasons, start=1))]

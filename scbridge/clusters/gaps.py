@@ -1,13 +1,14 @@
 """One estimate for each unit of a panel: its average gap under a fitter."""
 
 from collections.abc import Hashable, Iterable
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from scbridge._phrases import listing
 from scbridge.clusters.estimates import ClusterEstimates
-from scbridge.engine import Plan
+from scbridge.engine import CachePath, Execution, Plan
 from scbridge.errors import FitError, StudyError
 from scbridge.fitting import Fitter
 from scbridge.fitting.chosen import choose
@@ -30,6 +31,8 @@ def cluster_gaps(
     fit_periods: Periods | None = None,
     n_jobs: int | None = 1,
     progress: bool | None = None,
+    cache: CachePath = None,
+    client: Any = None,
 ) -> ClusterEstimates:
     """Fit every unit of a panel from the untreated units, and take its mean gap from the start on.
 
@@ -42,7 +45,7 @@ def cluster_gaps(
         As for `cluster_estimates`. Each cluster is a unit of a balanced panel.
     time, start, predictors, fit_periods
         As for `Study`. All treated units share the start.
-    fitter, n_jobs, progress
+    fitter, n_jobs, progress, cache, client
         As for `placebo_test`.
     """
     table = ClusterTable(data, cluster, treatment)
@@ -63,9 +66,8 @@ def cluster_gaps(
     )
     check_size(study, "A fit", donors=1)
     plan = Plan(np.arange(len(table.labels)), np.tile(treated, (len(table.labels), 1)))
-    run = Run.make(
-        study, choose(fitter, study), plan, title="Gaps", n_jobs=n_jobs, progress=progress
-    )
+    execution = Execution(n_jobs, progress, cache, client)
+    run = Run.make(study, choose(fitter, study), plan, execution, title="Gaps")
     if run.failures:
         failed = (f"cluster {failure.target} ({failure.error})" for failure in run.failures)
         raise FitError(

@@ -13,11 +13,13 @@ from joblib import Parallel, delayed, effective_n_jobs, parallel_config
 from threadpoolctl import ThreadpoolController
 
 from scbridge.engine.chunk import fit_chunk
+from scbridge.engine.execution import Execution
 from scbridge.engine.fits import Fits
 from scbridge.engine.plan import Plan
 from scbridge.engine.progress import track
 from scbridge.errors import FitError, OptionError
 from scbridge.fitting import Batch, Fitter
+from scbridge.fitting.chosen import Chosen
 from scbridge.study import Panel
 
 # A plan is cut into at least this many chunks, so that workers share it and progress shows.
@@ -26,12 +28,11 @@ _FEWEST_CHUNKS = 8
 
 def run_fits(
     panel: Panel,
-    fitter: Fitter,
+    chosen: Chosen,
     plan: Plan,
+    execution: Execution,
     *,
     title: str,
-    n_jobs: int | None = 1,
-    progress: bool | None = None,
     details: bool = False,
 ) -> Fits:
     """Make every fit of a plan, and record those that fail.
@@ -39,14 +40,15 @@ def run_fits(
     The chunks depend on the plan and the fitter alone, so the number of workers cannot change a
     result. Weights are kept only with `details`: a tournament's would fill the memory.
     """
+    fitter = chosen.fitter
     size = _chunk_size(fitter, len(plan))
     firsts = range(0, len(plan), size)
     batches = (plan.batch(panel, slice(first, first + size)) for first in firsts)
-    workers = min(count_workers(n_jobs), len(firsts))
+    workers = min(count_workers(execution.n_jobs), len(firsts))
     fits = Fits.blank(len(plan), panel)
     try:
         with (
-            track(title, len(plan), progress) as advance,
+            track(title, len(plan), execution.progress) as advance,
             # BLAS rounds differently on different numbers of threads, so every fit gets one.
             _blas_pools().limit(limits=1),
             closing(_fit_chunks(fitter, batches, workers, details)) as parts,

@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 
 import pandas as pd
 
+from scbridge.engine import CachePath, Execution
 from scbridge.fitting import Fitter
 from scbridge.fitting.chosen import choose
 from scbridge.inference.bounds import exact_level
@@ -25,12 +26,14 @@ def analyze(
     alpha: float | Fraction = 0.05,
     n_jobs: int | None = 1,
     progress: bool | None = None,
+    cache: CachePath = None,
+    client: Any = None,
 ) -> "Analysis":
     """Fit the synthetic control, and run the placebo and leave-two-out tests.
 
     Parameters
     ----------
-    study, fitter, alpha, n_jobs, progress
+    study, fitter, alpha, n_jobs, progress, cache, client
         As for `placebo_test`.
 
     Examples
@@ -42,8 +45,9 @@ def analyze(
     """
     check_lto_size(study)
     level, chosen = exact_level(alpha), choose(fitter, study)
-    placebo = run_placebo(study, chosen, level, True, n_jobs, progress)
-    lto = run_lto(study, chosen, level, n_jobs, progress)
+    execution = Execution(n_jobs, progress, cache, client)
+    placebo = run_placebo(study, chosen, level, True, execution)
+    lto = run_lto(study, chosen, level, execution)
     result = Analysis(
         treated=study.treated,
         settings=placebo.settings | lto.settings,

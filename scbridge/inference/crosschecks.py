@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
+from scbridge.engine import CachePath, Execution
 from scbridge.errors import OptionError
 from scbridge.fitting import Fitter
 from scbridge.fitting.chosen import Chosen, choose
@@ -24,12 +25,14 @@ def crosscheck(
     alpha: float | Fraction = 0.05,
     n_jobs: int | None = 1,
     progress: bool | None = None,
+    cache: CachePath = None,
+    client: Any = None,
 ) -> "CrosscheckResult":
     """Fit the treated unit and the placebos with two or more fitters, and compare them.
 
     Parameters
     ----------
-    study, alpha, n_jobs, progress
+    study, alpha, n_jobs, progress, cache, client
         As for `placebo_test`.
     fitters
         Names or configured objects. A mapping gives them labels.
@@ -45,13 +48,11 @@ def crosscheck(
     """
     (check_lto_size if lto else check_placebo_size)(study)
     level, chosen = exact_level(alpha), _labelled(fitters, study)
+    execution = Execution(n_jobs, progress, cache, client)
     placebos = {
-        label: run_placebo(study, one, level, True, n_jobs, progress)
-        for label, one in chosen.items()
+        label: run_placebo(study, one, level, True, execution) for label, one in chosen.items()
     }
-    matches = {
-        label: run_lto(study, one, level, n_jobs, progress) for label, one in chosen.items() if lto
-    }
+    matches = {label: run_lto(study, one, level, execution) for label, one in chosen.items() if lto}
 
     own = ("fitter", "fitter_options")
     first = next(iter(placebos.values())).settings

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from scbridge._plain import label
-from scbridge.engine import Plan
+from scbridge.engine import Execution, Plan
 from scbridge.errors import FitError
 from scbridge.fitting import Fitter
 from scbridge.fitting.chosen import choose
@@ -45,7 +45,7 @@ def fit(study: Study, fitter: str | Fitter | None = None) -> "FitResult":
     check_size(study, "A fit", donors=1)
     plan = Plan(np.array([treated_index(study)]), np.empty((1, 0), dtype=np.int64))
     run = Run.make(
-        study, choose(fitter, study), plan, title="Fit", n_jobs=1, progress=False, details=True
+        study, choose(fitter, study), plan, Execution(progress=False), title="Fit", details=True
     )
     if run.failures:
         raise FitError(

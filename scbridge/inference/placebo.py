@@ -12,7 +12,7 @@ import pandas as pd
 
 from scbridge._plain import plain
 from scbridge._types import Floats
-from scbridge.engine import Plan
+from scbridge.engine import CachePath, Execution, Plan
 from scbridge.errors import OptionError
 from scbridge.fitting import Fitter
 from scbridge.fitting.chosen import Chosen, choose
@@ -34,6 +34,8 @@ def placebo_test(
     include_treated: bool = True,
     n_jobs: int | None = 1,
     progress: bool | None = None,
+    cache: CachePath = None,
+    client: Any = None,
 ) -> "PlaceboResult":
     """Fit every unit as if it were treated, and rank the treated unit's RMSPE ratio among theirs.
 
@@ -50,6 +52,10 @@ def placebo_test(
         The number of workers, or -1 for one a core. It does not change the result.
     progress
         Whether to show progress. By default it shows in a terminal or a notebook.
+    cache
+        A file in which fits are kept as they finish. A rerun makes only those that are missing.
+    client
+        A Dask client, or the address of a scheduler, to make the fits on.
 
     References
     ----------
@@ -64,7 +70,8 @@ def placebo_test(
     """
     check_placebo_size(study)
     level = exact_level(alpha)
-    result = run_placebo(study, choose(fitter, study), level, include_treated, n_jobs, progress)
+    execution = Execution(n_jobs, progress, cache, client)
+    result = run_placebo(study, choose(fitter, study), level, include_treated, execution)
     announce(result, study.warnings)
     return result
 
@@ -87,8 +94,7 @@ def run_placebo(
     chosen: Chosen,
     level: Fraction,
     include_treated: bool,
-    n_jobs: int | None,
-    progress: bool | None,
+    execution: Execution,
 ) -> "PlaceboResult":
     """Run the test, and leave its warnings for the caller to raise."""
     if include_treated not in (True, False):
@@ -96,9 +102,7 @@ def run_placebo(
     panel, treated = study.panel, treated_index(study)
     units = pd.Index(panel.units, name="unit")
     plan = Plan(np.arange(len(units)), np.full((len(units), 0 if include_treated else 1), treated))
-    run = Run.make(
-        study, chosen, plan, title="Placebo test", n_jobs=n_jobs, progress=progress, details=True
-    )
+    run = Run.make(study, chosen, plan, execution, title="Placebo test", details=True)
     warnings = [*study.warnings, *run.warnings()]
     if level < Fraction(1, len(units)):
         warnings.append(

@@ -13,7 +13,7 @@ import numpy as np
 from scbridge._phrases import counted, listing
 from scbridge._plain import plain
 from scbridge._types import Floats
-from scbridge.engine import Fits, Plan, run_fits
+from scbridge.engine import Execution, Fits, Plan, run_fits
 from scbridge.errors import StudyError
 from scbridge.fitting.chosen import Chosen, unknown_fitters
 from scbridge.inference.statistics import rmspe_ratio
@@ -80,22 +80,14 @@ class Run:
         study: Study,
         chosen: Chosen,
         plan: Plan,
+        execution: Execution,
         *,
         title: str,
-        n_jobs: int | None,
-        progress: bool | None,
         details: bool = False,
     ) -> "Run":
         """Make the fits."""
-        fits = run_fits(
-            study.panel,
-            chosen.fitter,
-            plan,
-            title=f"{title} with {chosen.name}",
-            n_jobs=n_jobs,
-            progress=progress,
-            details=details,
-        )
+        title = f"{title} with {chosen.name}"
+        fits = run_fits(study.panel, chosen, plan, execution, title=title, details=details)
         return cls(study, chosen, plan, fits)
 
     @cached_property

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from scbridge._types import Bools, Floats, Ints
-from scbridge.engine import Plan
+from scbridge.engine import CachePath, Execution, Plan
 from scbridge.fitting import Fitter
 from scbridge.fitting.chosen import Chosen, choose
 from scbridge.inference.bounds import exact_level, most_lto_rejections
@@ -29,6 +29,8 @@ def lto_test(
     alpha: float | Fraction = 0.05,
     n_jobs: int | None = 1,
     progress: bool | None = None,
+    cache: CachePath = None,
+    client: Any = None,
 ) -> "TournamentResult":
     """Play the treated unit against every pair of donors, and count the matches it does not win.
 
@@ -38,7 +40,7 @@ def lto_test(
 
     Parameters
     ----------
-    study, fitter, alpha, n_jobs, progress
+    study, fitter, alpha, n_jobs, progress, cache, client
         As for `placebo_test`.
 
     References
@@ -54,7 +56,8 @@ def lto_test(
     """
     check_lto_size(study)
     level = exact_level(alpha)
-    result = run_lto(study, choose(fitter, study), level, n_jobs, progress)
+    execution = Execution(n_jobs, progress, cache, client)
+    result = run_lto(study, choose(fitter, study), level, execution)
     announce(result, study.warnings)
     return result
 
@@ -76,15 +79,12 @@ def run_lto(
     study: Study,
     chosen: Chosen,
     level: Fraction,
-    n_jobs: int | None,
-    progress: bool | None,
+    execution: Execution,
 ) -> "TournamentResult":
     """Run the test, and leave its warnings for the caller to raise."""
     players = _players(len(study.panel.units), treated_index(study))
     plan = Plan(players.ravel(), np.repeat(players, players.shape[1], axis=0))
-    run = Run.make(
-        study, chosen, plan, title="Leave-two-out test", n_jobs=n_jobs, progress=progress
-    )
+    run = Run.make(study, chosen, plan, execution, title="Leave-two-out test")
 
     statistics, units = run.ratios.reshape(players.shape), pd.Index(study.panel.units)
     won = matches_won(statistics)

@@ -9,7 +9,8 @@ import warnings
 import numpy as np
 
 import scbridge as sb
-from scbridge.engine import Plan, run_fits
+from scbridge.engine import Execution, Plan, run_fits
+from scbridge.fitting.chosen import Chosen
 from tests import reference
 from tests.benchmarks.timing import cores, machine, timed
 
@@ -21,7 +22,11 @@ def losses(study, fitter):
     panel = study.panel
     targets = np.array([panel.units.index(unit) for unit in (study.treated, *study.donors)[:FITS]])
     fits = run_fits(
-        panel, fitter, Plan(targets, np.empty((FITS, 0), int)), title="", progress=False
+        panel,
+        Chosen(fitter, "", {}, {}),
+        Plan(targets, np.empty((FITS, 0), int)),
+        Execution(progress=False),
+        title="",
     )
     gaps = panel.outcomes.T[targets] - fits.counterfactuals
     return np.mean(gaps[:, panel.fit_mask] ** 2, axis=1)

@@ -1,0 +1,99 @@
+"""The options that turn a file into a study."""
+
+from collections.abc import Container
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from cyclopts import Group, Parameter
+
+from scbridge._phrases import listing
+from scbridge.cli.options import flags, parse_periods
+from scbridge.errors import OptionError
+
+if TYPE_CHECKING:
+    from scbridge.study import Predictor, Study
+
+Source = Annotated[Path, Parameter(help="A study file (.toml), or a CSV data file.")]
+
+
+@Parameter(name="*", group=Group("With a data file instead of a study file", sort_key=4))
+@dataclass(frozen=True, kw_only=True)
+class Columns:
+    """The arguments of a study, for a data file.
+
+    Parameters
+    ----------
+    unit
+        The column of units.
+    time
+        The column of periods.
+    outcome
+        The column of outcomes.
+    treated
+        The treated unit.
+    start
+        The first treated period.
+    unit_name
+        A column of names for the units.
+    predictor
+        A column to match on, as COLUMN, COLUMN@1980..1988 or COLUMN@1975,1980. Repeat for more.
+    fit_periods
+        The periods in which to fit the outcome, as 1980..1988 or 1975,1980.
+    donor
+        A unit that may be a donor; by default all may. Repeat for more.
+    exclude
+        A unit to leave out. Repeat for more.
+    """
+
+    unit: str | None = None
+    time: str | None = None
+    outcome: str | None = None
+    treated: str | None = None
+    start: str | None = None
+    unit_name: str | None = None
+    predictor: list[str] | None = None
+    fit_periods: str | None = None
+    donor: list[str] | None = None
+    exclude: list[str] | None = None
+
+    def study(self, source: Path) -> "Study":
+        """Load a study file, or build a study from a data file and these options."""
+        from scbridge.study import Study, read_table
+
+        given = [entry.name for entry in fields(self) if getattr(self, entry.name) is not None]
+        if source.suffix.lower() == ".toml":
+            if given:
+                raise OptionError(
+                    f"{flags(given)} cannot go with a study file. Set it in {source}."
+                )
+            return Study.from_toml(source)
+
+        table = read_table(source)
+        required = ("unit", "time", "outcome", "treated", "start")
+        if missing := [name for name in required if name not in given]:
+            raise OptionError(
+                f"A data file needs {flags(missing)}. "
+                f"Its columns are {listing(table.columns, limit=20)}."
+            )
+        return Study(
+            table,
+            **{name: getattr(self, name) for name in required},
+            unit_name=self.unit_name,
+            predictors=parse_predictors(self.predictor, table.columns),
+            fit_periods=None if self.fit_periods is None else parse_periods(self.fit_periods),
+            donors=self.donor,
+            exclude=self.exclude,
+        )
+
+
+def parse_predictors(texts: list[str] | None, columns: Container[str]) -> "list[Predictor]":
+    """Read each COLUMN or COLUMN@PERIODS of `--predictor`."""
+    from scbridge.study import Predictor
+
+    predictors = []
+    for text in texts or ():
+        column, _, periods = text.rpartition("@")
+        whole = text in columns or not column
+        predictors.append(Predictor(text) if whole else Predictor(column, parse_periods(periods)))
+    return predictors

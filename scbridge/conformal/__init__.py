@@ -1,0 +1,3 @@
+"""Conformal inference: permute over time instead of over units."""
+
+__all__: list[str] = []

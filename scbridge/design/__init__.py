@@ -1,0 +1,3 @@
+"""Choose the treated units of an experiment, and analyse it afterwards."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""The report, and tables for papers."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""Save a result, and load it again."""
+
+__all__: list[str] = []
