@@ -23,6 +23,8 @@ class ConstrainedLasso(NativeFitter):
     """
 
     name: ClassVar[str] = "classo"
+    treats_periods_alike: ClassVar[bool] = True
+    fixed_weights: ClassVar[bool] = True
 
     bound: float = 1.0
 

@@ -16,6 +16,8 @@ class DifferenceInDifferences(NativeFitter):
     """
 
     name: ClassVar[str] = "did"
+    treats_periods_alike: ClassVar[bool] = True
+    fixed_weights: ClassVar[bool] = True
 
     def fit_batch(self, batch: Batch) -> BatchFit:
         """Solve each problem of a batch on its own."""

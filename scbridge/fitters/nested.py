@@ -54,6 +54,7 @@ class Nested(NativeFitter):
 
     name: ClassVar[str] = "nested"
     uses_predictors: ClassVar[bool] = True
+    treats_periods_alike: ClassVar[bool] = False
     batch_size: ClassVar[int] = 8
 
     v: "GivenV | None" = None
@@ -77,6 +78,11 @@ class Nested(NativeFitter):
                     "drop training, validation, effort and seed."
                 )
             object.__setattr__(self, "v", checked_v(self.v, "v"))
+
+    @property
+    def fixed_weights(self) -> bool:
+        """False with a validation window, which need not lie in the fit periods."""
+        return self.training is None
 
     def check(self, panel: Panel) -> None:
         """Refuse a study that this fitter cannot serve."""

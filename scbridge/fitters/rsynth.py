@@ -58,6 +58,8 @@ class RSynth(RBacked):
     """
 
     name: ClassVar[str] = "rsynth"
+    treats_periods_alike: ClassVar[bool] = False
+    fixed_weights: ClassVar[bool] = True
 
     custom_v: "GivenV | None" = None
     optimxmethod: str | Sequence[str] | None = None

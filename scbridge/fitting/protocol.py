@@ -11,7 +11,8 @@ class Fitter(Protocol):
     """Anything that predicts one unit from a set of donors.
 
     The tests are valid only if a fit depends on its own problem and nothing else: no unseeded
-    randomness, and no state carried over from another fit. To fail a fit, raise an exception.
+    randomness, and no state carried over from another fit. It must not read its target's outcome
+    outside `fit_mask`. To fail a fit, raise an exception.
 
     These members are optional, and used where they exist:
 
@@ -29,6 +30,15 @@ class Fitter(Protocol):
         If false, the result says that the study's predictors played no part.
     `releases_gil: bool`
         If true, workers are threads instead of processes.
+    `treats_periods_alike: bool`
+        True if permuting the fit periods permutes the residuals, which makes the conformal test
+        exact on exchangeable data. The default is false.
+    `lags: int`
+        The first so many periods have no true residual, as in an autoregression. The default is 0.
+    `fixed_weights: bool`
+        True if the counterfactual is `donor_outcomes @ weights + intercept`, the fit returns those
+        weights, and they and the intercept depend only on the fit periods and the predictors.
+        Confidence sets then need no refits. The default is false.
 
     The fields of a dataclass, or else the public attributes, are recorded as its options.
     """
