@@ -8,7 +8,7 @@ from cyclopts import Group, Parameter
 
 import scbridge as sb
 from scbridge.cli.commands import app
-from scbridge.cli.inputs import parse_predictors
+from scbridge.cli.inputs import Reading, parse_predictors
 from scbridge.cli.options import TEST, flags, parse_options, parse_periods
 from scbridge.cli.output import Output
 
@@ -113,6 +113,7 @@ def cluster(
     gaps: GapOptions = GapOptions(),
     test: TestOptions = TestOptions(),
     output: Output = Output(),
+    reading: Reading = Reading(),
 ) -> None:
     """Run the cluster placebo test, for a few large clusters of which some were treated.
 
@@ -131,9 +132,7 @@ def cluster(
     start
         The first treated period, for did or a fitter.
     """
-    from scbridge.study import read_table
-
-    table = read_table(data)
+    table = reading.table(data)
     shared: dict[str, Any] = {
         "cluster": cluster,
         "treatment": treatment,

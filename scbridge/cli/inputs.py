@@ -1,7 +1,7 @@
 """The options that turn a file into a study."""
 
 from collections.abc import Container
-from dataclasses import dataclass, fields
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -12,9 +12,31 @@ from scbridge.cli.options import flags, parse_periods
 from scbridge.errors import OptionError
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from scbridge.study import Predictor, Study
 
 Source = Annotated[Path, Parameter(help="A study file (.toml), or a CSV data file.")]
+
+
+@Parameter(name="*", group=Group("Reading a data file", sort_key=5))
+@dataclass(frozen=True, kw_only=True)
+class Reading:
+    """What a data file does not say about itself.
+
+    Parameters
+    ----------
+    encoding
+        The encoding of a text file, such as cp1252.
+    """
+
+    encoding: str | None = None
+
+    def table(self, path: Path) -> "pd.DataFrame":
+        """Read a data file."""
+        from scbridge.study import read_table
+
+        return read_table(path, **asdict(self))
 
 
 @Parameter(name="*", group=Group("With a data file instead of a study file", sort_key=4))
@@ -56,12 +78,15 @@ class Columns:
     fit_periods: str | None = None
     donor: list[str] | None = None
     exclude: list[str] | None = None
+    reading: Reading = field(default=Reading())
 
     def study(self, source: Path) -> "Study":
         """Load a study file, or build a study from a data file and these options."""
-        from scbridge.study import Study, read_table
+        from scbridge.study import Study
 
-        given = [entry.name for entry in fields(self) if getattr(self, entry.name) is not None]
+        options = asdict(self)
+        options |= options.pop("reading")
+        given = [name for name, value in options.items() if value is not None]
         if source.suffix.lower() == ".toml":
             if given:
                 raise OptionError(
@@ -69,7 +94,7 @@ class Columns:
                 )
             return Study.from_toml(source)
 
-        table = read_table(source)
+        table = self.reading.table(source)
         required = ("unit", "time", "outcome", "treated", "start")
         if missing := [name for name in required if name not in given]:
             raise OptionError(

@@ -5,7 +5,7 @@ from scbridge.study.panel import Panel
 from scbridge.study.periods import Periods, Span, freeze
 from scbridge.study.predictor import Predictor
 from scbridge.study.study import Study
-from scbridge.study.table import read_table
+from scbridge.study.table import as_frame, read_table
 
 __all__ = [
     "Panel",
@@ -13,6 +13,7 @@ __all__ = [
     "Predictor",
     "Span",
     "Study",
+    "as_frame",
     "freeze",
     "option_value",
     "python_name",

@@ -10,7 +10,7 @@ from scbridge._phrases import listing
 from scbridge._types import Bools, Floats, Ints
 from scbridge.errors import StudyError
 from scbridge.study.periods import Period, locate, read_periods
-from scbridge.study.table import column, numbers
+from scbridge.study.table import as_frame, column, numbers
 from scbridge.study.units import read_units
 
 _TRUTH = {"TRUE": "1", "True": "1", "true": "1", "FALSE": "0", "False": "0", "false": "0"}
@@ -20,9 +20,7 @@ class ClusterTable:
     """Checks a table's clusters and treatment, and reads its other columns. It drops no row."""
 
     def __init__(self, data: pd.DataFrame, cluster: Hashable, treatment: Hashable) -> None:
-        if not isinstance(data, pd.DataFrame):
-            raise StudyError(f"The data must be a pandas DataFrame, not {type(data).__name__}.")
-        self.data = data
+        self.data = data = as_frame(data)
         units = read_units(column(data, cluster, "cluster"), None)
         self.labels = pd.Index(units.ids, name="cluster")
         self._of_row = units.of_row

@@ -21,7 +21,7 @@ from scbridge.study.measure import measure
 from scbridge.study.panel import Panel
 from scbridge.study.periods import Period, Periods, describe, locate, read_periods
 from scbridge.study.predictor import Predictor, operator_name
-from scbridge.study.table import column, read_table
+from scbridge.study.table import as_frame, column, read_table
 from scbridge.study.units import Units, read_units
 
 
@@ -82,6 +82,7 @@ class Study:
         fitter: str | None = None,
         fitters: Mapping[str, Mapping[str, Any]] | None = None,
     ) -> None:
+        data = as_frame(data)
         _check_table(data, {"unit": unit, "time": time, "outcome": outcome})
         names = None if unit_name is None else column(data, unit_name, "unit_name")
         units = read_units(column(data, unit, "unit"), names)
@@ -199,12 +200,7 @@ class Study:
         )
 
 
-def _check_table(data: object, roles: dict[str, str]) -> None:
-    if not isinstance(data, pd.DataFrame):
-        raise StudyError(
-            f"The data must be a pandas DataFrame, not {type(data).__name__}. "
-            "For a study file, use Study.from_toml."
-        )
+def _check_table(data: pd.DataFrame, roles: dict[str, str]) -> None:
     for role, name in roles.items():
         column(data, name, role)
     if len(set(roles.values())) < len(roles):

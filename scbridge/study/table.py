@@ -6,6 +6,7 @@ import re
 from collections.abc import Callable, Hashable
 from decimal import Decimal
 from numbers import Real
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +21,7 @@ _MISSING_NUMBERS = frozenset({"", ".", "NA", "NaN", "nan"})
 NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 
 
-def read_table(path: Path) -> pd.DataFrame:
+def read_table(path: Path, *, encoding: str | None = None) -> pd.DataFrame:
     """Read a UTF-8, comma-separated file, leaving every cell as text.
 
     What a cell means depends on its column's role, which only the study knows: "NA" is a missing
@@ -28,7 +29,7 @@ def read_table(path: Path) -> pd.DataFrame:
     """
     rows = {}
     try:
-        with path.open(encoding="utf-8-sig", newline="") as file:
+        with path.open(encoding=encoding or "utf-8-sig", newline="") as file:
             reader = csv.reader(file, strict=True)
             for row in reader:
                 if "".join(row).strip():
@@ -59,6 +60,20 @@ def read_table(path: Path) -> pd.DataFrame:
         columns=[name.strip() for name in header],
         dtype=object,
     )
+
+
+def as_frame(data: Any, argument: str = "The data") -> pd.DataFrame:
+    """Return a pandas or polars frame as a pandas frame."""
+    if isinstance(data, pd.DataFrame):
+        return data
+    kind = type(data)
+    if kind.__module__.startswith("polars.") and kind.__name__ in ("DataFrame", "LazyFrame"):
+        frame: pd.DataFrame = data.lazy().collect().to_pandas()
+        return frame
+    hint = ""
+    if isinstance(data, str | PathLike):
+        hint = " For a data file, use read_table; for a study file, Study.from_toml."
+    raise StudyError(f"{argument} must be a pandas or polars DataFrame, not {kind.__name__}.{hint}")
 
 
 def column(table: pd.DataFrame, name: Hashable, role: str) -> "pd.Series[Any]":

@@ -118,7 +118,7 @@ def test_a_bad_argument_is_named(changes, expected):
 
 def test_a_bad_table_is_named():
     data = panels.frame()
-    assert "must be a pandas DataFrame, not str" in refused("data.csv")
+    assert "must be a pandas or polars DataFrame, not str" in refused("data.csv")
     assert "no rows" in refused(data.iloc[:0])
     assert "2 columns named 'y'" in refused(data.rename(columns={"x": "y"}))
     assert "reset_index" in refused(data.set_index("unit"))

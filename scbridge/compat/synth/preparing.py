@@ -11,7 +11,7 @@ import pandas as pd
 from scbridge._plain import label
 from scbridge._types import Floats, Ints
 from scbridge.errors import StudyError
-from scbridge.study import Panel, Periods, Predictor, Study
+from scbridge.study import Panel, Periods, Predictor, Study, as_frame
 from scbridge.study.periods import Period, locate, read_periods
 from scbridge.study.table import column
 from scbridge.study.units import read_units
@@ -116,8 +116,7 @@ def dataprep(
     default, the one after the last that any predictor or `time_optimize_ssr` uses. The study keeps
     the periods that some argument names, and all later ones if `time_plot` ends before the start.
     """
-    if not isinstance(foo, pd.DataFrame):
-        raise StudyError(f"foo must be a pandas DataFrame, not {type(foo).__name__}.")
+    foo = as_frame(foo, "foo")
     unit, time = _name(foo, unit_variable), _name(foo, time_variable)
     unit_name = None if unit_names_variable is None else _name(foo, unit_names_variable)
     period_of_row, periods = read_periods(column(foo, time, "time"))
