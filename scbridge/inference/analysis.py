@@ -12,9 +12,11 @@ from scbridge.fitting import Fitter
 from scbridge.fitting.chosen import choose
 from scbridge.inference.bounds import exact_level
 from scbridge.inference.estimate import FitResult
-from scbridge.inference.placebo import PlaceboResult, run_placebo
+from scbridge.inference.placebo import run_placebo
+from scbridge.inference.placebo_result import PlaceboResult
 from scbridge.inference.result import Plots, Result, announce
-from scbridge.inference.tournament import TournamentResult, check_lto_size, run_lto
+from scbridge.inference.tournament import check_tournament_size, run_tournament
+from scbridge.inference.tournament_result import TournamentResult
 from scbridge.report.document import Block, Heading, Table, number, share
 from scbridge.study import Study
 
@@ -43,11 +45,11 @@ def analyze(
     >>> round(result.fit.average_effect, 1), result.placebo.count, result.lto.count
     (-19.5, 3, 73)
     """
-    check_lto_size(study)
+    check_tournament_size(study)
     level, chosen = exact_level(alpha), choose(fitter, study)
     execution = Execution(n_jobs, progress, cache, client)
-    placebo = run_placebo(study, chosen, level, True, execution)
-    lto = run_lto(study, chosen, level, execution)
+    placebo = run_placebo(study, chosen, level, execution)
+    lto = run_tournament(study, chosen, level, execution)
     result = Analysis(
         treated=study.treated,
         settings=placebo.settings | lto.settings,

@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 
 from scbridge.inference.design_based import DesignTestResult
-from scbridge.inference.placebo import PlaceboResult
+from scbridge.inference.placebo_result import PlaceboResult
 from scbridge.inference.result import Plots, Result, describe_fitter, left_off
-from scbridge.inference.tournament import TournamentResult, unbeaten_counts
+from scbridge.inference.tournament_display import unbeaten_counts
+from scbridge.inference.tournament_result import TournamentResult
 from scbridge.report.document import Block, Table, number, share
 
 # A fitter fits a unit better only if its loss is lower than every other's by this share.
@@ -173,7 +174,7 @@ class CrosscheckResult(Result):
             before, after = (self.placebo[label].to_frame()["counted"] for label in (low, high))
             unit = (after & ~before).idxmax()
             return unit, f"{unit} counts against {self.treated} with {high}, and not with {low}."
-        before, after = (unbeaten_counts(self.lto[label]) for label in (low, high))
+        before, after = (unbeaten_counts(self.lto[label].matches) for label in (low, high))
         unit = after.sub(before, fill_value=0).idxmax()
         return unit, (
             f"{self.treated} fails to beat {unit} in {before.get(unit, 0)} of their "

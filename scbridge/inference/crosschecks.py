@@ -13,7 +13,7 @@ from scbridge.inference.bounds import exact_level
 from scbridge.inference.comparison import CrosscheckResult
 from scbridge.inference.placebo import check_placebo_size, run_placebo
 from scbridge.inference.result import Result, announce
-from scbridge.inference.tournament import check_lto_size, run_lto
+from scbridge.inference.tournament import check_tournament_size, run_tournament
 from scbridge.study import Study
 
 
@@ -46,13 +46,13 @@ def crosscheck(
     >>> check.placebo["sc"].count, check.better["California"]
     (3, 'sc')
     """
-    (check_lto_size if lto else check_placebo_size)(study)
+    (check_tournament_size if lto else check_placebo_size)(study)
     level, chosen = exact_level(alpha), _labelled(fitters, study)
     execution = Execution(n_jobs, progress, cache, client)
-    placebos = {
-        label: run_placebo(study, one, level, True, execution) for label, one in chosen.items()
+    placebos = {label: run_placebo(study, one, level, execution) for label, one in chosen.items()}
+    matches = {
+        label: run_tournament(study, one, level, execution) for label, one in chosen.items() if lto
     }
-    matches = {label: run_lto(study, one, level, execution) for label, one in chosen.items() if lto}
 
     own = ("fitter", "fitter_options")
     first = next(iter(placebos.values())).settings

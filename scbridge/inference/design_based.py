@@ -1,14 +1,18 @@
 """What the tests that permute a study's units share."""
 
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
+from scbridge._plain import plain
 from scbridge.inference.bounds import exact_level
+from scbridge.inference.effects import describe_null
 from scbridge.inference.result import TestResult, left_off
 from scbridge.inference.run import FailedFit
+from scbridge.inference.scoring import Statistic
+from scbridge.inference.sensitivity.phi import PhiSensitivity
 from scbridge.report.document import Block, Table, share
 
 
@@ -23,14 +27,12 @@ class DesignTestResult(TestResult):
     """
 
     failures: tuple[FailedFit, ...]
+    _statistic: Statistic
 
     @property
     def null(self) -> str:
         """The null hypothesis, in words."""
-        return (
-            f"The treatment had no effect on {self.settings['outcome']} in {self.treated} "
-            f"in any period from {self.settings['start']} on."
-        )
+        return describe_null(self.settings, self.treated)
 
     @abstractmethod
     def _most_rejections(self, level: Fraction) -> int | None:
@@ -41,8 +43,34 @@ class DesignTestResult(TestResult):
 
         It assumes that each unit was equally likely to be treated. None means that none is known.
         """
-        most = self._most_rejections(self._level if alpha is None else exact_level(alpha))
+        most = self._most_rejections(self._level_or_own(alpha))
         return None if most is None else most / self._units
+
+    def _level_or_own(self, alpha: float | Fraction | None) -> Fraction:
+        return self._level if alpha is None else exact_level(alpha)
+
+    def _provenance(
+        self, own: dict[str, Any], warnings: Iterable[str] | None = None
+    ) -> dict[str, Any]:
+        """Return the fields that every result has, for one that is derived from this test."""
+        return {
+            "treated": self.treated,
+            "settings": self.settings | plain(own),
+            "versions": self.versions,
+            "warnings": self.warnings if warnings is None else tuple(warnings),
+        }
+
+    def _phi_sensitivity(self, alpha: float | Fraction | None) -> PhiSensitivity:
+        level = self._level_or_own(alpha)
+        provenance = self._provenance({"alpha": float(level)})
+        return PhiSensitivity(**provenance, count=self.count, total=self.total, _level=level)
+
+    @property
+    def _method(self) -> str:
+        return self._title
+
+    def _heading(self) -> str:
+        return f"{self._method}: {self.treated}"
 
     @property
     def _units(self) -> int:
@@ -53,8 +81,10 @@ class DesignTestResult(TestResult):
         return "none is known" if most is None else share(most, self._units)
 
     def _verdict_facts(self, smallest: str) -> list[tuple[str, str]]:
+        statistic = [] if self._statistic.is_default else [("Statistic", self._statistic.label)]
         return [
             ("Null", self.null),
+            *statistic,
             ("p-value", share(self.count, self.total)),
             (f"At the {self._percent} level", self._verdict),
             ("Type-I error bound", self._bound_text()),

@@ -3,7 +3,7 @@
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -44,6 +44,8 @@ class Result(ABC):
     settings: dict[str, Any]
     versions: dict[str, str]
     warnings: tuple[str, ...]
+    _addenda: "dict[str, Result]" = field(default_factory=dict)
+    """Results derived from this one, which are shown with it and have these keys in its JSON."""
 
     _kind: ClassVar[str]
     _title: ClassVar[str]
@@ -68,7 +70,8 @@ class Result(ABC):
         """Return the result as strict JSON data: infinity is "Infinity", and NaN is None."""
         head = {"kind": self._kind, "format_version": FORMAT_VERSION}
         tail = {"warnings": self.warnings, "settings": self.settings, "versions": self.versions}
-        entries: dict[str, Any] = plain(head | self._entries() | tail)
+        addenda = {key: part.to_dict() for key, part in self._addenda.items()}
+        entries: dict[str, Any] = plain(head | self._entries() | addenda | tail)
         return entries
 
     def summary(self, *, full: bool = False, warnings: bool = True) -> str:
@@ -83,8 +86,12 @@ class Result(ABC):
         from scbridge.report.plots import figure
 
         plots = self._plots()
+        for part in self._addenda.values():
+            plots |= part._plots()
         if kind is not None and kind not in plots:
             raise OptionError(f"This result has no plot {kind!r}. {suggestion(kind, plots)}")
+        if not plots:
+            raise OptionError("This result has no plot.")
         kinds = list(plots) if kind is None else [kind]
         if ax is None:
             return figure([(plots[one], one in ("ratios", "matches", "losses")) for one in kinds])
@@ -109,7 +116,11 @@ class Result(ABC):
     def _blocks(self, *, full: bool, with_warnings: bool) -> Iterator[Block]:
         yield Heading(self._heading())
         yield Facts(self._facts())
-        yield from self._findings(None if full else _BRIEF_ROWS)
+        limit = None if full else _BRIEF_ROWS
+        yield from self._findings(limit)
+        for part in self._addenda.values():
+            yield Heading(part._title)
+            yield from part._findings(limit)
         if with_warnings:
             yield from (f"Warning: {message}" for message in self.warnings)
         yield ", ".join(f"{name} {version}" for name, version in self.versions.items())

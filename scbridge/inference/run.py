@@ -18,6 +18,7 @@ from scbridge.errors import StudyError
 from scbridge.fitting.chosen import Chosen, unknown_fitters
 from scbridge.inference.statistics import rmspe_ratio
 from scbridge.study import Study
+from scbridge.study.limits import check_fits
 
 
 @dataclass(frozen=True)
@@ -86,6 +87,7 @@ class Run:
         details: bool = False,
     ) -> "Run":
         """Make the fits."""
+        check_fits(len(plan), title)
         title = f"{title} with {chosen.name}"
         fits = run_fits(study.panel, chosen, plan, execution, title=title, details=details)
         return cls(study, chosen, plan, fits)

@@ -65,7 +65,15 @@ def path(
     finish(ax, f"{treated} and its synthetic control", y=outcome)
 
 
-def gaps(ax: Axes, paths: pd.DataFrame, *, treated: Hashable, outcome: str, start: Any) -> None:
+def gaps(
+    ax: Axes,
+    paths: pd.DataFrame,
+    *,
+    treated: Hashable,
+    outcome: str,
+    start: Any,
+    others: str = "Placebos",
+) -> None:
     """Draw the treated unit's gaps, over those of the placebos in any other columns."""
     times = time_axis(ax, paths.index, start)
     is_treated = np.array([unit == treated for unit in paths.columns])
@@ -77,16 +85,26 @@ def gaps(ax: Axes, paths: pd.DataFrame, *, treated: Hashable, outcome: str, star
         ax.add_collection(LineCollection(placebos, colors=OTHER, linewidths=0.7, alpha=0.7))
         ax.autoscale_view()
         handles = [line, Line2D([], [], color=OTHER, linewidth=0.7)]
-        ax.legend(handles, [text(treated), "Placebos"], frameon=False)
+        ax.legend(handles, [text(treated), others], frameon=False)
     finish(ax, "Gap from the synthetic control", y=f"Gap in {outcome}")
 
 
-def ratios(ax: Axes, statistics: "pd.Series[float]", *, treated: Hashable, title: str) -> None:
-    """Draw every unit's ratio on a log scale. One that the scale cannot hold is written out."""
+def ratios(
+    ax: Axes,
+    statistics: "pd.Series[float]",
+    *,
+    treated: Hashable,
+    title: str,
+    label: str | None = None,
+) -> None:
+    """Draw every unit's ratio on a log scale, or the statistic `label` on a linear one.
+
+    A value that the scale cannot hold is written out.
+    """
     ranked = statistics.sort_values(na_position="last", kind="stable")
     values, units = ranked.to_numpy(), ranked.index.tolist()
     rows, treated_row = np.arange(len(units)), units.index(treated)
-    drawn = np.isfinite(values) & (values > 0)
+    drawn = np.isfinite(values) & ((values > 0) | (label is not None))
     colors = np.where(rows == treated_row, TREATED, OTHER)
     ax.scatter(
         values[drawn],
@@ -95,13 +113,13 @@ def ratios(ax: Axes, statistics: "pd.Series[float]", *, treated: Hashable, title
         s=np.where(rows == treated_row, 60, 24)[drawn],
         zorder=3,
     )
-    if drawn.any():
+    if drawn.any() and label is None:
         ax.set_xscale("log")
     if drawn[treated_row]:
         ax.axvline(values[treated_row], color=TREATED, linewidth=0.8, linestyle=":")
     for row in rows[~drawn]:
         word = "fit failed" if np.isnan(values[row]) else "infinite" if values[row] else "zero"
-        x, side = (0.01, "left") if word == "zero" else (0.99, "right")
+        x, side = (0.01, "left") if values[row] <= 0 else (0.99, "right")
         ax.text(
             x,
             row,
@@ -113,7 +131,8 @@ def ratios(ax: Axes, statistics: "pd.Series[float]", *, treated: Hashable, title
             style="italic",
         )
     name_rows(ax, units, treated)
-    finish(ax, title, x="RMSPE ratio: mean squared gap after the start, over before")
+    ratio = "RMSPE ratio: mean squared gap after the start, over before"
+    finish(ax, title, x=ratio if label is None else label[0].upper() + label[1:])
 
 
 def matches(ax: Axes, outcomes: pd.DataFrame, *, title: str) -> None:

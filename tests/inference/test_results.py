@@ -16,8 +16,10 @@ TEST = "pvalue count total min_pvalue alpha reject type1_bound null guarantee fa
 FIT = "average_effect loss rmspe_ratio weights intercept unique predictor_weights balance path"
 KEYS = {
     sb.fit: f"{SHARED} {FIT}",
-    sb.placebo_test: f"{SHARED} {TEST} statistics units gaps fit",
-    sb.lto_test: f"{SHARED} {TEST} matches",
+    sb.placebo_test: f"{SHARED} {TEST} statistics units gaps fit removed approximate_pvalue "
+    "approximate_bound randomized_pvalue",
+    sb.lto_test: f"{SHARED} {TEST} matches r sampled standard_error rank_sum_pvalue "
+    "rank_sum_bound powered",
     sb.analyze: f"{SHARED} fit placebo lto",
 }
 

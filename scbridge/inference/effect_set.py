@@ -1,0 +1,81 @@
+"""A confidence set for a family of effects."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, ClassVar
+
+import pandas as pd
+
+from scbridge._types import Floats
+from scbridge.inference.confidence import ConfidenceSet
+from scbridge.inference.result import Plots, Result
+from scbridge.report.document import Block, Facts
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class EffectSet(Result, ConfidenceSet):
+    """The values of c whose effect path a test does not reject. Its plot is "effects".
+
+    As a `ConfidenceSet` it has `intervals`, `lower`, `upper` and `level`, and `c in it` works.
+
+    Attributes
+    ----------
+    family
+        "constant", "linear", "shape", or the name of the function.
+    exact
+        Whether the ends are roots in closed form. Otherwise a search found them.
+    guarantee
+        How often the set covers the true effect, and under which assumption.
+    gaps
+        The estimated effect, by period.
+    """
+
+    family: str
+    exact: bool
+    guarantee: str
+    gaps: "pd.Series[float]"
+    _meaning: str
+    _edges: Floats
+    """The paths at each interval's two ends, (intervals, 2, treated periods)."""
+
+    _kind: ClassVar[str] = "effect_set"
+    _title: ClassVar[str] = "Confidence set"
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return one row an interval: its `lower` and `upper` end."""
+        return pd.DataFrame(list(self.intervals), columns=["lower", "upper"], dtype=float)
+
+    def _entries(self) -> dict[str, Any]:
+        names = ("family", "level", "intervals", "lower", "upper", "exact", "guarantee")
+        return {name: getattr(self, name) for name in names}
+
+    @property
+    def _name(self) -> str:
+        phi = self.settings["phi"]
+        return f"{100 * self.level:.4g}% set" + (f" at φ = {phi:.4g}" if phi else "")
+
+    def _findings(self, limit: int | None) -> Iterator[Block]:
+        method = "in closed form" if self.exact else "by an outward search and bisection"
+        yield Facts(
+            [
+                ("Effects", self._meaning),
+                (f"{self._name} for c", str(self)),
+                ("Ends found", method),
+            ]
+        )
+        yield self.guarantee
+
+    def _plots(self) -> Plots:
+        from scbridge.report import design_based
+
+        return {
+            "effects": partial(
+                design_based.effects,
+                gaps=self.gaps,
+                edges=self._edges,
+                outcome=self.settings["outcome"],
+                label=self._name,
+                title=f"{self.family.capitalize()} effect: {self}",
+            )
+        }

@@ -1,0 +1,274 @@
+"""The result of a pooled test."""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import partial
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from scbridge._phrases import listing
+from scbridge._plain import plain
+from scbridge._types import Floats, Ints
+from scbridge.inference.effects import Effect, describe_null
+from scbridge.inference.evidence import Evidence
+from scbridge.inference.result import Plots, announce
+from scbridge.inference.scoring import Alternative, Score, Statistic
+from scbridge.inference.sensitivity.phi import PhiSensitivity
+from scbridge.inference.sharp_nulls import SharpNullResult, Verdicts
+from scbridge.inference.statistics import beats, ratio_curves, winning_margins
+from scbridge.report.document import Block, Facts, Table, number, share
+
+
+@dataclass(frozen=True, eq=False)
+class Pool:
+    """Each intervention's placebo fits, and the assignments that combine them, the real one first.
+
+    `steps` are the periods that all have, with the first treated one as 1.
+    """
+
+    interventions: tuple[Evidence, ...]
+    assignments: Ints
+    steps: "pd.Index[Any]"
+    n_pre: int
+
+    @property
+    def magnitude(self) -> float:
+        """The size of the outcomes, against which rounding is judged."""
+        return max(one.magnitude for one in self.interventions)
+
+    def under(self, effect: Floats) -> "Pool":
+        """Move to another null. It says nothing of the periods that only some have."""
+        moved = (
+            one.under(np.pad(effect, (0, len(one.effect) - len(effect))))
+            for one in self.interventions
+        )
+        return replace(self, interventions=tuple(moved))
+
+    def lined_up(self, paths: Iterable[Floats]) -> list[Floats]:
+        """Cut each intervention's paths to the common periods."""
+        return [
+            path[..., one.n_pre - self.n_pre :][..., : len(self.steps)]
+            for one, path in zip(self.interventions, paths, strict=True)
+        ]
+
+    def average(self, values: Iterable[Floats]) -> Floats:
+        """Average each intervention's value for its unit in each assignment."""
+        picked = (one[units] for one, units in zip(values, self.assignments.T, strict=True))
+        return np.asarray(sum(picked) / len(self.interventions))
+
+    def statistics(self, statistic: Statistic) -> Floats:
+        """Return the statistic of each assignment's mean path."""
+        series = self.average(self.lined_up(map(statistic.series, self.interventions)))
+        return statistic.score(series, self.n_pre, self.magnitude)
+
+
+def rank_assignments(
+    pool: Pool,
+    statistic: Statistic,
+    effect: Floats,
+    level: Fraction,
+    settings: dict[str, Any],
+    versions: dict[str, str],
+) -> "PooledResult":
+    """Count the assignments that the real one does not beat: Firpo and Possebom's (26)."""
+    null = pool.under(effect)
+    values, each = null.statistics(statistic), null.interventions
+    estimates = null.lined_up(one.estimates()[0].to_numpy() for one in each)
+    treated = tuple(one.treated_name for one in each)
+    return PooledResult(
+        treated=treated,
+        settings=settings | statistic.settings | plain({"alpha": float(level), "effect": effect}),
+        versions=versions,
+        warnings=tuple(dict.fromkeys(message for one in each for message in one.warnings)),
+        count=int(np.count_nonzero(~beats(values[0], values))),
+        total=len(values),
+        failures=tuple(failure for one in each for failure in one.failures),
+        statistics=values,
+        gaps=pd.DataFrame(np.transpose(estimates), pool.steps, list(treated)),
+        _level=level,
+        _statistic=statistic,
+        _pool=pool,
+    )
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class PooledResult(SharpNullResult):
+    """The outcome of `pooled_test`. Its plots are "gaps" and "assignments".
+
+    Attributes
+    ----------
+    treated
+        The treated units, as a tuple.
+    statistics
+        Each assignment's statistic, the real one's first.
+    gaps
+        Each treated unit's estimated effects, by period since its last untreated one.
+    """
+
+    statistics: Floats
+    gaps: pd.DataFrame
+    _pool: Pool
+
+    _kind: ClassVar[str] = "pooled_test"
+    _title: ClassVar[str] = "Pooled placebo test"
+
+    @property
+    def sampled(self) -> bool:
+        """Whether the assignments are a sample, to which the real one was added."""
+        return self.settings["seed"] is not None
+
+    @property
+    def standard_error(self) -> float:
+        """The Monte Carlo error of `pvalue`: zero if every assignment was enumerated."""
+        return math.sqrt(self.pvalue * (1 - self.pvalue) / self.total) if self.sampled else 0.0
+
+    @property
+    def average_effect(self) -> float:
+        """The mean gap, over the treated units and the common treated periods."""
+        return float(self._estimate().loc[1:].mean(skipna=False))
+
+    @property
+    def min_pvalue(self) -> float:
+        """The smallest p-value that this many assignments can give."""
+        return 1 / self.total
+
+    @property
+    def null(self) -> str:
+        """The null hypothesis, in words."""
+        each = f"each of {self._names}"
+        return describe_null(self.settings | {"start": "its start"}, each)
+
+    @property
+    def guarantee(self) -> str:
+        """What the p-value guarantees, and under which assumption."""
+        if not self._separate:
+            return (
+                "The interventions share donors, so their treated units cannot have been drawn "
+                "independently, and the p-value has no exact guarantee."
+            )
+        return (
+            "The test is exact: if each intervention went to a unit of its own study, drawn "
+            "independently and at random, the chance of rejecting a true null is at most the level."
+        )
+
+    def retest(
+        self,
+        *,
+        alpha: float | Fraction | None = None,
+        statistic: str | Score | None = None,
+        alternative: Alternative | None = None,
+        effect: "Effect | None" = None,
+    ) -> "PooledResult":
+        """Rank the same fits and assignments with another level, statistic or null."""
+        scorer, path = self._statistic.changed(statistic, alternative), self._null_path(effect)
+        level = self._level_or_own(alpha)
+        result = rank_assignments(self._pool, scorer, path, level, self.settings, self.versions)
+        announce(result, self.warnings)
+        return result
+
+    def sensitivity(self, alpha: float | Fraction | None = None) -> PhiSensitivity:
+        """Find the φ, between whole assignments, that changes the verdict."""
+        return self._phi_sensitivity(alpha)
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return one row an assignment: its units, its `statistic`, and whether it is `counted`."""
+        pairs = zip(self._pool.interventions, self._pool.assignments.T, strict=True)
+        units = {f"unit_{g}": one.units[picked] for g, (one, picked) in enumerate(pairs, start=1)}
+        counted = ~beats(self.statistics[0], self.statistics)
+        return pd.DataFrame(units | {"statistic": self.statistics, "counted": counted})
+
+    @property
+    def _names(self) -> str:
+        return listing(self.gaps.columns)
+
+    @property
+    def _separate(self) -> bool:
+        units = [unit for one in self._pool.interventions for unit in one.units]
+        return len(set(units)) == len(units)
+
+    @property
+    def _units(self) -> int:
+        return self.total
+
+    def _most_rejections(self, level: Fraction) -> int | None:
+        return math.floor(self.total * level) if self._separate else None
+
+    def _verdicts(self, effect: Floats) -> Verdicts:
+        null = self._pool.under(effect)
+        values, failed = (
+            null.statistics(self._statistic),
+            (len(one.failures) for one in null.interventions),
+        )
+        return Verdicts(~beats(values[0], values), np.ones(self.total, dtype=np.bool_), sum(failed))
+
+    def _margins(self, shape: Floats) -> Floats | None:
+        pool = self._pool
+        loadings = [one.loadings for one in pool.interventions if one.loadings is not None]
+        if len(loadings) < len(pool.interventions):
+            return None
+        gaps = pool.average(pool.lined_up(one.gaps for one in pool.interventions))
+        curves = ratio_curves(gaps, pool.average(loadings), shape, pool.n_pre, pool.magnitude)
+        return winning_margins(curves[:1], curves)
+
+    def _estimate(self) -> "pd.Series[float]":
+        return self.gaps.mean(axis=1, skipna=False).rename("gap")
+
+    def _heading(self) -> str:
+        return f"{self._title}: {self._names}"
+
+    def _facts(self) -> list[tuple[str, str]]:
+        periods = f"{self._pool.n_pre} before and {len(self._post)} from each start on"
+        return [
+            ("Outcome", str(self.settings["outcome"])),
+            ("Periods", periods),
+            *self._fitter_facts(),
+        ]
+
+    def _entries(self) -> dict[str, Any]:
+        names = ("sampled", "standard_error", "average_effect", "statistics")
+        gaps = {unit: path.to_numpy() for unit, path in self.gaps.items()}
+        return super()._entries() | {name: getattr(self, name) for name in names} | {"gaps": gaps}
+
+    def _findings(self, limit: int | None) -> Iterator[Block]:
+        facts = self._verdict_facts(share(1, self.total))
+        if self.sampled:
+            error = f"{self.standard_error:.4f} (a sample, with seed {self.settings['seed']})"
+            facts.append(("Monte Carlo error", error))
+        yield Facts([*facts, ("Average effect", number(self.average_effect))])
+        yield (
+            "The p-value is the share of assignments, each of one unit from every intervention, "
+            f"whose mean path has a {self._statistic.label} at least as large as the real one's. "
+            f"{self.guarantee}"
+        )
+        effects = self.gaps.loc[1:].mean(skipna=False)
+        rows = [
+            [str(one["treated"]), str(one["start"]), str(len(one["donors"])), number(effect)]
+            for one, effect in zip(self.settings["interventions"], effects, strict=True)
+        ]
+        yield Table(["Treated", "Start", "Donors", "Mean gap"], rows)
+        yield from self._failure_table(limit)
+
+    def _plots(self) -> Plots:
+        from scbridge.report import design_based, plots
+
+        pooled = "Mean of the treated"
+        return {
+            "gaps": partial(
+                plots.gaps,
+                paths=self.gaps.assign(**{pooled: self._estimate()}),
+                treated=pooled,
+                outcome=self.settings["outcome"],
+                start=1,
+                others="Each treated unit",
+            ),
+            "assignments": partial(
+                design_based.distribution,
+                statistics=self.statistics,
+                title=f"{self._title}: p = {share(self.count, self.total)}",
+                label=self._statistic.label,
+            ),
+        }

@@ -1,0 +1,74 @@
+"""A study moved to another start, or to another treated unit."""
+
+from collections.abc import Hashable, Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from scbridge._phrases import listing, suggestion
+from scbridge._plain import label
+from scbridge.errors import StudyError
+from scbridge.study.derived import with_panel
+from scbridge.study.measure import measure
+from scbridge.study.study import Study, _labels, _predictor_warnings
+
+
+def starting_at(study: Study, n_pre: int) -> Study:
+    """Return the study with so many periods before its start, and no predictor that sees later.
+
+    Windows that were left to their default follow the start. Given ones are cut, and a predictor
+    that is left with no value for some unit is dropped, with a warning.
+    """
+    panel, start = study.panel, label(study.periods[n_pre])
+    before = np.arange(len(panel.periods)) < n_pre
+    fit_mask = before if panel.fit_mask.sum() == panel.n_pre else panel.fit_mask & before
+    if fit_mask.sum() < 2:
+        raise StudyError(f"A start in {start} leaves fewer than 2 periods to fit on.")
+    recipes, values, dropped = [], [], []
+    for name, (predictor, given) in zip(panel.predictor_names, panel._recipes, strict=True):
+        window = np.arange(n_pre) if predictor.periods is None else given[given < n_pre]
+        cells = panel._columns[predictor.column][window]
+        if np.isnan(cells).all(axis=0).any():
+            dropped.append(name)
+            continue
+        recipes.append((predictor, window))
+        values.append(measure(predictor, cells, panel.units, f"Before {start}, {name}"))
+    moved = with_panel(
+        study,
+        n_pre=n_pre,
+        fit_mask=fit_mask,
+        predictor_names=_labels(recipes, panel.periods),
+        predictors=np.reshape(values, (len(recipes), len(panel.units))),
+        _recipes=tuple(recipes),
+    )
+    moved._warnings = tuple(_predictor_warnings(moved.panel))
+    if dropped:
+        moved._warnings += (
+            f"With a start in {start}, these predictors have no earlier value for some unit, and "
+            f"are left out: {listing(dropped, separator='; ')}.",
+        )
+    return moved
+
+
+def find_donor(study: Study, unit: Hashable) -> Hashable:
+    """Return the donor of this name, which may be given as text."""
+    names = {str(donor): donor for donor in study.donors}
+    if str(unit) not in names:
+        raise StudyError(f"{unit!r} is not one of the study's donors. {suggestion(unit, names)}")
+    return names[str(unit)]
+
+
+def treating(study: Study, treated: Hashable, without: Iterable[Hashable]) -> Study:
+    """Return the study of another treated unit, with some units taken out of the panel."""
+    panel, gone = study.panel, set(without) - {treated}
+    kept = [at for at, unit in enumerate(panel.units) if unit not in gone]
+    narrowed = with_panel(study)
+    narrowed._treated = treated
+    narrowed._panel = replace(
+        panel,
+        units=tuple(panel.units[at] for at in kept),
+        outcomes=panel.outcomes.take(kept, axis=1),
+        predictors=panel.predictors.take(kept, axis=1),
+        _columns={name: values.take(kept, axis=1) for name, values in panel._columns.items()},
+    )
+    return narrowed
