@@ -1,20 +1,23 @@
 """Any R function as a fitter."""
 
+import copy
 from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from scbridge._phrases import listing, suggestion
 from scbridge.errors import FitError, OptionError
 from scbridge.fitters.r_backed import RBacked, synth_matrices
+from scbridge.fitters.r_source import RSource
 from scbridge.fitting import Fit, Problem
+from scbridge.fitting.describe import digest
 from scbridge.rbridge.doctor import require
 from scbridge.rbridge.function import RFunction, absolute
 from scbridge.rbridge.values import encode
-from scbridge.study import Panel
+from scbridge.study import Panel, Study
 
 _OFFERED = ("X1", "X0", "Z1", "Z0", "Y1", "Y0", "fit_mask")
 
@@ -34,7 +37,7 @@ class RFitter(RBacked):
     function
         The function's name. It is looked up, never parsed.
     package, file
-        Where it is defined. Give one.
+        Where it is defined. Give one. A file is read once at the start of each test.
     options
         More arguments: numbers, text, booleans, arrays, and lists and mappings of them.
     arguments
@@ -59,6 +62,7 @@ class RFitter(RBacked):
     library: str | Path | None = None
     timeout: float | None = 3600.0
     seed: int = 0
+    _source: RSource | None = field(default=None, init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -76,10 +80,25 @@ class RFitter(RBacked):
         object.__setattr__(self, "file", absolute(self.file, "file"))
         object.__setattr__(self, "name", self.name or self.function)
 
+    def _for_run(self, study: Study) -> Self:
+        if self.file is None or self._source is not None:
+            return self
+        settled = copy.copy(self)
+        object.__setattr__(settled, "_source", RSource.read(self.file))
+        return settled
+
     @property
     def _function(self) -> RFunction:
-        file, library = (None if path is None else str(path) for path in (self.file, self.library))
+        code = self.file if self._source is None else self._source.copy
+        file, library = (None if path is None else str(path) for path in (code, self.library))
         return RFunction(self.function, self.package, file, library)
+
+    def versions(self) -> dict[str, str]:
+        """Return the versions of R, of the function's packages and of rpy2, and the file's hash."""
+        if self.file is None:
+            return super().versions()
+        source = self._source or RSource.read(self.file)
+        return super().versions() | {source.path.name: digest(source.content)}
 
     def check(self, panel: Panel) -> None:
         """Refuse a function that cannot be loaded, or options that it does not take."""

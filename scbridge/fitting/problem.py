@@ -1,11 +1,12 @@
 """What a fitter is given: one problem, or a batch of them on one panel."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from scbridge._types import Bools, Floats, Ints
+from scbridge.fitting.covariates import covariate_names, covariate_values
 from scbridge.study import Panel
 
 
@@ -62,6 +63,22 @@ class Problem:
     def donor_predictors(self) -> Floats:
         """The donors' predictors, unscaled, (predictors, donors)."""
         return self.panel.predictors.take(self.donor_indices, axis=1)
+
+    @property
+    def covariate_names(self) -> tuple[str, ...]:
+        """The columns behind the study's predictors, other than the outcome."""
+        return covariate_names(self.panel)
+
+    def target_covariates(self, names: Sequence[str]) -> Floats:
+        """Return the target's values of some of `covariate_names`, (periods, covariates).
+
+        An unknown name, or a column with a gap anywhere in the panel, is a `ScbridgeError`.
+        """
+        return covariate_values(self.panel, names)[:, self.target_index].copy()
+
+    def donor_covariates(self, names: Sequence[str]) -> Floats:
+        """Return the donors' values of some of `covariate_names`, (periods, donors, covariates)."""
+        return covariate_values(self.panel, names).take(self.donor_indices, axis=1)
 
 
 @dataclass(frozen=True, eq=False)
