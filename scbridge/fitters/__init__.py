@@ -2,26 +2,45 @@
 
 from collections.abc import Callable, Mapping
 
+from scbridge.fitters.adjusted import WithCovariates
+from scbridge.fitters.autoregression import Autoregression, WithARErrors
 from scbridge.fitters.classo import ConstrainedLasso
 from scbridge.fitters.did import DifferenceInDifferences
+from scbridge.fitters.factors import FactorModel, InteractiveFixedEffects, MatrixCompletion
 from scbridge.fitters.nested import Nested
+from scbridge.fitters.penalized import ElasticNet, Lasso, Lava
 from scbridge.fitters.rfitter import RFitter
 from scbridge.fitters.rsynth import RSynth
 from scbridge.fitters.sc import SyntheticControl
+from scbridge.fitters.simplex import simplex_weights
 from scbridge.fitting import Fitter, hookimpl
 
 __all__ = [
+    "Autoregression",
     "ConstrainedLasso",
     "DifferenceInDifferences",
+    "ElasticNet",
+    "FactorModel",
+    "InteractiveFixedEffects",
+    "Lasso",
+    "Lava",
+    "MatrixCompletion",
     "Nested",
     "RFitter",
     "RSynth",
     "SyntheticControl",
+    "WithARErrors",
+    "WithCovariates",
+    "simplex_weights",
 ]
 
 
 @hookimpl
 def scbridge_fitters() -> Mapping[str, Callable[..., Fitter]]:
     """Register the built-in fitters."""
-    built_in = (SyntheticControl, Nested, ConstrainedLasso, DifferenceInDifferences, RSynth)
+    built_in = (
+        *(SyntheticControl, Nested, ConstrainedLasso, DifferenceInDifferences, RSynth),
+        *(Lasso, ElasticNet, Lava, WithCovariates),
+        *(FactorModel, InteractiveFixedEffects, MatrixCompletion, Autoregression, WithARErrors),
+    )
     return {fitter.name: fitter for fitter in built_in}

@@ -8,7 +8,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from scbridge.errors import FitError, StudyError
+from scbridge.errors import FitError
+from scbridge.fitters.options import check_fit_periods
 from scbridge.fitting import Batch, BatchFit, Fit, Problem
 from scbridge.solvers.solution import Solutions
 from scbridge.study import Panel
@@ -28,10 +29,7 @@ class NativeFitter(ABC):
 
     def check(self, panel: Panel) -> None:
         """Refuse a study that this fitter cannot serve."""
-        if panel.fit_mask.sum() < 2:
-            raise StudyError(
-                f"The {self.name} fitter needs at least 2 fit_periods, but there is 1."
-            )
+        check_fit_periods(panel, self.name, 2)
 
     def fit(self, problem: Problem) -> Fit:
         """Solve one problem."""

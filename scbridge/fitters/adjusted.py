@@ -1,0 +1,80 @@
+"""Time-varying covariates, for a fitter that regresses on the donors."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+from scbridge.errors import StudyError
+from scbridge.fitters.options import check_fit_periods, column_names
+from scbridge.fitters.wrapper import Wrapper
+from scbridge.fitting import Fit, Problem
+from scbridge.fitting.covariates import covariate_names, covariate_values
+from scbridge.solvers.linear import explained
+from scbridge.study import Panel
+
+
+@dataclass(frozen=True, kw_only=True)
+class WithCovariates(Wrapper):
+    """A regression on the donors, such as sc, classo or did, with covariates added.
+
+    The counterfactual is the model's plus (X_t - mean X)'b, where X holds the target's own
+    covariates and the mean is over the fit periods. The model is fitted to what X leaves
+    unexplained of every unit, which solves equations (4) and (6) of Chernozhukov, Wüthrich and Zhu
+    (2021) for the weights and a free b together.
+
+    Parameters
+    ----------
+    model
+        A fitter, or the name of one.
+    model_options
+        The options of a named model, on top of those that the study has for it.
+    covariates
+        Columns of the study's predictors. The default is all of them but the outcome.
+    """
+
+    name: ClassVar[str] = "with_covariates"
+
+    covariates: Sequence[str] | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.covariates is not None:
+            object.__setattr__(self, "covariates", column_names(self.covariates))
+
+    @property
+    def treats_periods_alike(self) -> bool:
+        """As the model does."""
+        return bool(getattr(self._inner, "treats_periods_alike", False))
+
+    @property
+    def lags(self) -> int:
+        """As the model has."""
+        return int(getattr(self._inner, "lags", 0))
+
+    def _names(self, panel: Panel) -> Sequence[str]:
+        return covariate_names(panel) if self.covariates is None else self.covariates
+
+    def check(self, panel: Panel) -> None:
+        """Refuse a study that this fitter, or its model, cannot serve."""
+        if not (names := self._names(panel)):
+            raise StudyError(
+                f"The {self.name} fitter has no covariate. "
+                "Each must be the column of one of the study's predictors."
+            )
+        covariate_values(panel, names)
+        check_fit_periods(panel, self.name, len(names) + 2)
+        super().check(panel)
+
+    def fit(self, problem: Problem) -> Fit:
+        """Solve one problem."""
+        panel = problem.panel
+        covariates = problem.target_covariates(self._names(panel))
+        moves = explained(covariates, panel.outcomes, panel.fit_mask)
+        # The model must not find the outcome, whole, among the covariates of the changed panel.
+        rest = panel.outcomes - moves
+        columns = dict.fromkeys(panel._columns, rest) | {
+            name: panel._columns[name] for name in covariate_names(panel)
+        }
+        adjusted = replace(panel, outcomes=rest, _columns=columns)
+        fit, path = self._fit_inner(replace(problem, panel=adjusted))
+        return replace(fit, counterfactual=path + moves[:, problem.target_index])

@@ -1,0 +1,80 @@
+"""What the fitters that build on another fitter share."""
+
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from scbridge._types import Floats
+from scbridge.errors import FitError, OptionError, StudyError
+from scbridge.fitting import Fit, Fitter, Problem, get_fitter
+from scbridge.fitting.chosen import for_run, for_study
+from scbridge.study import Panel, Study
+from scbridge.study.fitter_options import read_fitter_options
+
+
+@dataclass(frozen=True)
+class Wrapper:
+    """A fitter around a `model`, which is a fitter or the name of one with its `model_options`."""
+
+    model: str | Fitter = "sc"
+    _: KW_ONLY
+    model_options: Mapping[str, Any] | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.model, str):
+            if isinstance(self.model, type) or not isinstance(self.model, Fitter):
+                raise OptionError(f"model must be a fitter or its name, not {self.model!r}.")
+            if self.model_options is not None:
+                raise OptionError("model_options goes with a model's name, not with an object.")
+        elif self.model_options is not None:
+            if not isinstance(self.model_options, Mapping):
+                raise OptionError(f"model_options must be a mapping, not {self.model_options!r}.")
+            # These may come from someone else's study file, so they are held to its rules.
+            try:
+                options = read_fitter_options({self.model: self.model_options})[self.model]
+            except StudyError as error:
+                raise OptionError(
+                    "model_options cannot choose code to run. In Python, give a fitter as model."
+                ) from error
+            object.__setattr__(self, "model_options", options)
+
+    @cached_property
+    def _inner(self) -> Fitter:
+        if isinstance(self.model, str):
+            return get_fitter(self.model, **self.model_options or {})
+        return self.model
+
+    def _for_run(self, study: Study) -> Self:
+        model = self.model
+        if isinstance(model, str):
+            model = for_study(study, model, self.model_options or {})
+        return replace(self, model=for_run(model, study), model_options=None)
+
+    @property
+    def releases_gil(self) -> bool:
+        """As the model does."""
+        return bool(getattr(self._inner, "releases_gil", False))
+
+    def check(self, panel: Panel) -> None:
+        """Refuse a study that the model cannot serve."""
+        if hasattr(self._inner, "check"):
+            self._inner.check(panel)
+
+    def cancel(self) -> None:
+        """Stop the model's fits."""
+        if hasattr(self._inner, "cancel"):
+            self._inner.cancel()
+
+    def _fit_inner(self, problem: Problem) -> tuple[Fit, Floats]:
+        """Return the model's fit and its counterfactual, which the engine has not checked."""
+        fit = self._inner.fit(problem)
+        if not isinstance(fit, Fit):
+            raise FitError(f"The model returned {type(fit).__name__}, not a scbridge.Fit.")
+        path = np.asarray(fit.counterfactual)
+        is_whole = path.shape == problem.fit_mask.shape and not np.iscomplexobj(path)
+        if not is_whole or not np.isfinite(path).all():
+            raise FitError("The model's counterfactual is not one finite number a period.")
+        return fit, path.astype(np.float64)
