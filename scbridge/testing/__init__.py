@@ -1,3 +1,5 @@
 """Check a fitter for what the tests' validity rests on."""
 
-__all__: list[str] = []
+from scbridge.testing.checks import FitterCheckError, check_fitter
+
+__all__ = ["FitterCheckError", "check_fitter"]
