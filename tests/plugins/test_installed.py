@@ -1,0 +1,83 @@
+"""The plugins in plugins/, as pip has installed them."""
+
+import ast
+import os
+import runpy
+from importlib.metadata import entry_points
+from pathlib import Path
+
+import pytest
+
+import scbridge as sb
+from scbridge.cli import main
+from scbridge.fitting import registry
+from tests import panels
+from tests.test_docs import ROOT, blocks
+
+NAMES = ("sdid", "augmented", "sklearn")
+
+
+@pytest.fixture(params=NAMES)
+def plugin(request):
+    name = request.param
+    if not any(entry.owner == f"scbridge-{name}" for entry in sb.available_fitters()):
+        leave = pytest.fail if os.environ.get("SCBRIDGE_REQUIRE_PLUGINS") else pytest.skip
+        leave(f"needs pip install plugins/scbridge-{name}")
+    return name
+
+
+def test_a_plugin_gets_every_test(plugin):
+    outcomes = panels.factor_outcomes(units=6, periods=20)
+    outcomes[18:, 0] += 1000
+    study = panels.study(outcomes, start=2018)
+    placebo, lto = sb.placebo_test(study, plugin), sb.lto_test(study, plugin)
+    assert (placebo.pvalue, lto.pvalue) == (1 / 6, 0)
+    assert (placebo.failures, lto.failures) == ((), ())
+    assert lto.versions[f"scbridge-{plugin}"] == "0.1.0"
+
+
+def test_a_plugin_serves_the_command_line(plugin, capsys):
+    assert main(["fit", str(sb.datasets.california().study_file), "--fitter", plugin]) == 0
+    assert plugin in capsys.readouterr().out
+
+
+def test_the_readme_example_runs(plugin, tmp_path, capsys):
+    (code,) = blocks(ROOT / "plugins" / f"scbridge-{plugin}" / "README.md", "python")
+    (tmp_path / "example.py").write_text(code)
+    runpy.run_path(str(tmp_path / "example.py"))
+    assert "California" in capsys.readouterr().out
+
+
+def test_removing_a_plugin_leaves_the_rest_working(plugin, monkeypatch, request):
+    before = {entry.name for entry in sb.available_fitters()}
+    rest = [point for point in entry_points(group="scbridge") if point.name != plugin]
+    monkeypatch.setattr(registry, "entry_points", lambda group: rest)
+    registry.installed.cache_clear()
+    request.addfinalizer(registry.installed.cache_clear)
+    assert {entry.name for entry in sb.available_fitters()} == before - {plugin}
+    assert sb.analyze(panels.study()).lto.failures == ()
+    with pytest.raises(sb.OptionError, match=f"no fitter named '{plugin}'"):
+        sb.fit(panels.study(), plugin)
+
+
+def nodes(folder):
+    sources = list(Path(folder).rglob("*.py"))
+    assert sources
+    return [node for file in sources for node in ast.walk(ast.parse(file.read_text("utf-8")))]
+
+
+def imported(tree):
+    names = {alias.name for node in tree if isinstance(node, ast.Import) for alias in node.names}
+    return names | {node.module or "" for node in tree if isinstance(node, ast.ImportFrom)}
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_a_plugin_uses_only_the_public_interface(name):
+    tree = nodes(ROOT / "plugins" / f"scbridge-{name}" / f"scbridge_{name}")
+    assert {module for module in imported(tree) if module.startswith("scbridge")} == {"scbridge"}
+    private = [n for n in tree if isinstance(n, ast.Attribute) and n.attr[0] == "_" != n.attr[1]]
+    assert {ast.unparse(node.value) for node in private} <= {"self"}
+
+
+def test_the_core_imports_no_plugin():
+    assert not [name for name in imported(nodes(ROOT / "scbridge")) if name.startswith("scbridge_")]
