@@ -2,11 +2,11 @@
 
 import dataclasses
 import hashlib
-import inspect
+import io
 import pickle
 import uuid
 from collections.abc import Mapping
-from contextlib import suppress
+from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 from scbridge._plain import label, plain
@@ -75,14 +75,39 @@ def digest(content: bytes) -> str:
 
 
 def _fingerprint(value: Any) -> str:
-    from joblib import wrap_non_picklable_objects
-
+    content = io.BytesIO()
     try:
-        content = pickle.dumps(wrap_non_picklable_objects([value]))
+        _Recorder(content).dump(value)
     except Exception:
         # Nothing shows that it equals any other value, so it must match no record.
         return f"unknown:{uuid.uuid4().hex[:16]}"
-    # An importable function is pickled by its name, which an edit does not change.
-    with suppress(TypeError, OSError):
-        content += inspect.getsource(value).encode()
-    return digest(content)
+    return digest(content.getvalue())
+
+
+class _Recorder(pickle.Pickler):
+    """Writes a value, functions included, as bytes that are the same in every session."""
+
+    def __init__(self, file: io.BytesIO) -> None:
+        super().__init__(file, protocol=5)
+        self._functions: set[FunctionType] = set()
+
+    def persistent_id(self, value: Any) -> Any:
+        """Stand in for what pickle would refuse, write by name alone, or write in any order."""
+        if isinstance(value, ModuleType):
+            return value.__name__
+        if isinstance(value, type):
+            return f"{value.__module__}.{value.__qualname__}"
+        if isinstance(value, set | frozenset):
+            return sorted(value, key=repr)
+        if isinstance(value, CodeType):
+            return value.co_code, value.co_consts, value.co_names
+        if not isinstance(value, FunctionType):
+            return None
+        if value in self._functions:
+            return value.__qualname__
+        self._functions.add(value)
+        cells = [cell.cell_contents for cell in value.__closure__ or ()]
+        # A script's globals are its settings. A library's would lead through all of the library.
+        scope = value.__globals__ if value.__module__ == "__main__" else {}
+        read = [scope[name] for name in value.__code__.co_names if name in scope]
+        return value.__code__, value.__defaults__, value.__kwdefaults__, cells, read

@@ -28,6 +28,13 @@ def adder(amount):
     return lambda value: value + amount
 
 
+def from_script(setting, operator="+"):
+    """An object and a function, as a new run of a script would define them."""
+    scope = {"__name__": "__main__", "np": np, "SETTING": setting}
+    exec(f"class Rule: pass\ndef f(v): return np.abs(v) {operator} SETTING if v else f(1)", scope)
+    return scope["Rule"](), scope["f"]
+
+
 @pytest.mark.parametrize(
     ("first", "second"),
     [
@@ -38,6 +45,8 @@ def adder(amount):
         (lambda: {"cv": [KFold(3)]}, lambda: {"cv": [KFold(4)]}),
         (lambda: adder(1), lambda: adder(2)),
         (lambda: Holder(adder(1)), lambda: Holder(adder(2))),
+        (lambda: from_script(1), lambda: from_script(2)),
+        (lambda: from_script(1), lambda: from_script(1, "-")),
         (lambda: {1}, lambda: {2}),
     ],
 )
