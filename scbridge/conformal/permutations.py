@@ -5,6 +5,7 @@ sees only which residuals land there, so permutations that differ in nothing els
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
@@ -174,15 +175,25 @@ class Permutations:
 
         Ties count, and so does every permutation of a failed fit, whose residuals are NaN.
         """
-        rows, step = residuals.reshape(-1, self.periods), max(1, _CELLS // self.total)
-        counts = np.empty(len(rows), dtype=np.int64)
+        parts = self._in_parts(residuals.reshape(-1, self.periods), statistic)
+        return np.concatenate([_count(*part) for part in parts]).reshape(residuals.shape[:-1])
+
+    def judge(self, rows: Floats, statistic: Statistic, level: Fraction) -> tuple[Ints, Floats]:
+        """Return each row's count, and by how much its statistic exceeds the critical value."""
+        counts, margins, rank = [], [], self.total - max(1, self.most_rejected(level))
+        for observed, permuted in self._in_parts(rows, statistic):
+            counts.append(_count(observed, permuted))
+            # The critical value is ranked among the permutations other than the identity.
+            lower, upper = np.partition(permuted, [rank - 1, rank])[:, [rank - 1, rank]].T
+            margins.append(observed - np.where(beats(observed, lower), lower, upper))
+        return np.concatenate(counts), np.concatenate(margins)
+
+    def _in_parts(self, rows: Floats, statistic: Statistic) -> Iterator[tuple[Floats, Floats]]:
+        """Yield the observed and the permuted statistics, for as many rows as fit in memory."""
+        step = max(1, _CELLS // self.total)
         for first in range(0, len(rows), step):
             part = rows[first : first + step]
-            wins = beats(
-                statistic.of(part[:, None, -self.post :]), self.distribution(part, statistic)
-            )
-            counts[first : first + step] = self.total - np.count_nonzero(wins, axis=1)
-        return counts.reshape(residuals.shape[:-1])
+            yield statistic.of(part[:, -self.post :]), self.distribution(part, statistic)
 
     def _enumerate(self, terms: Floats, combine: np.ufunc) -> Floats:
         """Fill the tested periods with whole blocks and, if room is left, the end of another."""
@@ -221,6 +232,11 @@ def whole_number(value: object, option: str, *, least: int) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise OptionError(f"{option} must be a whole number of at least {least}, not {value!r}.")
     return int(value)
+
+
+def _count(observed: Floats, permuted: Floats) -> Ints:
+    counts: Ints = np.count_nonzero(~beats(observed[:, None], permuted), axis=1)
+    return counts
 
 
 def _over_subsets(values: Floats, size: int, combine: np.ufunc) -> Floats:
