@@ -1,0 +1,160 @@
+"""Section 5 of Chernozhukov, Wüthrich and Zhu (2021): indoor sex work in Rhode Island."""
+
+import math
+import warnings
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from scbridge._phrases import describe_error
+from scbridge.conformal import (
+    ConformalChecks,
+    ConformalIntervals,
+    conformal_checks,
+    conformal_intervals,
+)
+from scbridge.conformal.permutations import Scheme
+from scbridge.errors import ScbridgeWarning, StudyError
+from scbridge.replication.download import Source
+from scbridge.replication.figure import Figure, rounds_to
+from scbridge.replication.section import Section, comparison
+from scbridge.report.document import Block, Heading, Table
+from scbridge.study import Study, read_table
+
+PAPER = "Chernozhukov, Wüthrich and Zhu (2021), Tables 1 and 2"
+SOURCE = Source(
+    local="rhode_island.csv",
+    repository="jgreathouse9/mlsynth/62afd572182a6c6a28f083845f2c98722acfabe6",
+    path="basedata/logfemrate.txt",
+    sha256="fcdf30c41522cbbbc7aa69d968a944b1b2239333fc6897c4e9fcbfb70ca87fbc",
+)
+
+_COLUMNS = {"unit": "state", "time": "year", "outcome": "log_female_gonorrhea"}
+_YEARS, _STATES = range(1985, 2010), ["Rhode Island", *(f"control {j:02}" for j in range(1, 51))]
+_FITTERS = ("did", "sc", "classo")
+# For each fitter: Table 2, and then Table 1's placebos on the last 1, 2 and 3 periods.
+_PUBLISHED: dict[Scheme, dict[str, str]] = {
+    "moving_block": {
+        "did": "0.08 0.11 0.16 0.11",
+        "sc": "0.04 0.32 0.32 0.26",
+        "classo": "0.08 1.00 0.89 1.00",
+    },
+    "iid": {
+        "did": "0.01 0.11 0.06 0.03",
+        "sc": "0.03 0.31 0.31 0.25",
+        "classo": "0.01 1.00 0.93 0.95",
+    },
+}
+_PAPERS_DRAWS = 10_000
+_SAMPLED = (
+    "The paper draws 10,000 iid permutations, and scbridge counts them all. The difference is "
+    "within the paper's rounding and two standard errors of its sample."
+)
+_DIFFERS = "No seed or choice of solver explains this, so the data must differ from the paper's."
+
+
+def read(path: Path) -> Study:
+    """Return the study, from a long CSV file or from the authors' matrix of years by states."""
+    data = _from_matrix(path) if path.suffix == ".txt" else read_table(path)
+    columns: dict[str, Any] = _COLUMNS
+    return Study(data, **columns, treated=_STATES[0], start=2004)
+
+
+def section(study: Study, **execution: Any) -> Section:
+    """Recompute the two tables, the intervals of Figure 5 and the check of Figure 6."""
+    # The paper's own findings include a rejected placebo. The results keep every warning.
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ScbridgeWarning)
+        return _section(study, execution)
+
+
+def _section(study: Study, execution: dict[str, Any]) -> Section:
+    # The paper leaves out each state that has weight under either of the two weighted models.
+    weighted = [
+        conformal_checks(study, name, placebo_periods=0, **execution) for name in ("sc", "classo")
+    ]
+    donors = {donor for one in weighted for donor in one.leave_one_out.index}
+    checks = {
+        (scheme, name): conformal_checks(
+            study, name, permutations=scheme, leave_out=donors, **execution
+        )
+        for scheme in _PUBLISHED
+        for name in _FITTERS
+    }
+    intervals = {
+        name: conformal_intervals(study, name, alpha=0.1, **execution) for name in _FITTERS
+    }
+    figures = [figure for key, one in checks.items() for figure in _figures(*key, one)]
+    tests = pd.concat([one.leave_one_out for one in checks.values()])
+    blocks: list[Block] = [
+        Heading(PAPER),
+        *comparison(figures),
+        _interval_table(intervals),
+        f"Without one of the {len(donors)} states that sc or classo gives weight, "
+        f"{tests['reject'].sum()} of the {len(tests)} tests of no effect reject at 10%. "
+        "The paper reports that all but one do.",
+    ]
+    results = {
+        "checks": {
+            scheme: {name: checks[scheme, name].to_dict() for name in _FITTERS}
+            for scheme in _PUBLISHED
+        },
+        "intervals": {name: one.to_dict() for name, one in intervals.items()},
+    }
+    plots = [partial(_draw, one, name) for name, one in intervals.items()]
+    return Section(PAPER, blocks, figures, {"rhode_island": results}, plots)
+
+
+def _from_matrix(path: Path) -> pd.DataFrame:
+    try:
+        values = np.loadtxt(path, skiprows=1)
+        wide = pd.DataFrame(values, pd.Index(_YEARS, name="year"), _STATES)
+    except (OSError, ValueError) as error:
+        raise StudyError(
+            f"{path} does not hold {len(_YEARS)} years of {len(_STATES)} states: "
+            f"{describe_error(error)}"
+        ) from error
+    return wide.reset_index().melt("year", var_name="state", value_name=_COLUMNS["outcome"])
+
+
+def _figures(scheme: Scheme, fitter: str, checks: ConformalChecks) -> Iterator[Figure]:
+    tests = pd.concat([checks.test, checks.placebos])[["count", "total"]].to_numpy().tolist()
+    printed = _PUBLISHED[scheme][fitter].split()
+    for last, ((count, total), published) in enumerate(zip(tests, printed, strict=True)):
+        p = count / total
+        slack = 0.005 + 2 * math.sqrt(p * (1 - p) / _PAPERS_DRAWS)
+        sampled = scheme == "iid" and abs(p - float(published)) <= slack
+        null = f"placebo {last}" if last else "no effect"
+        yield Figure(
+            paper=PAPER,
+            study="R.I.",
+            quantity=f"{null}, {fitter}, {'iid' if scheme == 'iid' else 'block'}",
+            published=published,
+            count=count,
+            total=total,
+            reason=None
+            if rounds_to(count, total, published)
+            else _SAMPLED
+            if sampled
+            else _DIFFERS,
+        )
+
+
+def _interval_table(intervals: dict[str, ConformalIntervals]) -> Table:
+    rows = [
+        [str(year), *(str(one.confidence_set(year)) for one in intervals.values())]
+        for year in intervals["sc"].estimates.index
+    ]
+    note = "Pointwise 90% intervals, which the paper draws in Figure 5 and does not print."
+    return Table(["Year", *intervals], rows, note=note)
+
+
+def _draw(intervals: ConformalIntervals, fitter: str, ax: Any) -> None:
+    intervals.plot(ax=ax)
+    ax.set_title(
+        f"{ax.get_title('left')}, with {fitter}", loc="left", size=11, weight="bold", pad=24
+    )
