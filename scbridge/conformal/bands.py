@@ -19,7 +19,7 @@ from scbridge.report.document import Block, Table, number, share
 from scbridge.study.periods import Period, locate
 
 _SHAPES = {
-    "unbounded": "is unbounded: effects of any size are not rejected",
+    "unbounded": "is unbounded: there is no limit to the size of the effects that it holds",
     "split": "is split: some effects between lower and upper are rejected",
     "empty": "is empty: every effect that was tried is rejected",
     "cut": "reaches the edge of the grid, and may go on past it",

@@ -162,9 +162,8 @@ class Procedure:
             yield "The conformal test fits on every period, not only on the study's fit_periods."
         if self.uses_predictors:
             yield (
-                "The study's predictors set some periods apart from the others, so with the "
-                f"{self.chosen.name} fitter the test has no exact guarantee. With sc or classo it "
-                "has one."
+                f"The {self.chosen.name} fitter uses the study's predictors, which can set some "
+                "periods apart, so the test has no exact guarantee. With sc or classo it has one."
             )
         elif self.exact is False:
             yield (

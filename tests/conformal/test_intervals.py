@@ -152,12 +152,9 @@ def test_workers_change_nothing_and_progress_is_announced_once(capsys):
 
 
 def test_a_fitter_with_lags_serves_only_the_first_period_pointwise():
-    class Lagged(panels.DonorMean):
-        lags = 1
-
-    assert sb.conformal_intervals(long_study(), Lagged(), periods=2030).total == 30
+    assert sb.conformal_intervals(long_study(), "ar", periods=2030).total == 30
     with pytest.raises(sb.OptionError, match="leaves unknown after 2030"):
-        sb.conformal_intervals(long_study(), Lagged())
+        sb.conformal_intervals(long_study(), "ar")
 
 
 def test_one_set_is_picked_by_its_period():
