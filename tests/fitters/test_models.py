@@ -36,6 +36,25 @@ def test_a_model_serves_the_tests_over_units_down_to_one_donor(name):
     assert (result.placebo.failures, result.lto.failures) == ((), ())
 
 
+@pytest.mark.parametrize("name", ["lasso", "elastic_net", "lava", "factor", "ife", "mc"])
+def test_with_the_default_tuning_the_conformal_pvalue_is_uniform_over_rotations(name):
+    # Heavy tails, and no model that is right.
+    outcomes = np.random.default_rng(0).standard_t(2, size=(10, 5)).cumsum(axis=1) ** 2
+    results = [
+        sb.conformal_test(panels.study(np.roll(outcomes, shift, axis=0)), name)
+        for shift in range(10)
+    ]
+    assert sorted(result.count for result in results) == list(range(1, 11))
+    assert results[0].exact
+
+
+@pytest.mark.parametrize("fitter", [sb.Lasso(penalty="forward"), "ar", "ar_errors"])
+def test_the_result_says_when_a_choice_loses_the_exact_guarantee(fitter):
+    result = sb.conformal_test(panels.study(), fitter)
+    assert (result.exact, result.failures) == (False, ())
+    assert result.total == (11 if isinstance(fitter, str) else 12)
+
+
 @pytest.mark.parametrize(
     ("name", "options", "expected"),
     [

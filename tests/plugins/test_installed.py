@@ -28,12 +28,20 @@ def plugin(request):
 
 def test_a_plugin_gets_every_test(plugin):
     outcomes = panels.factor_outcomes(units=6, periods=20)
+    untreated = panels.study(outcomes, start=2018)
     outcomes[18:, 0] += 1000
     study = panels.study(outcomes, start=2018)
     placebo, lto = sb.placebo_test(study, plugin), sb.lto_test(study, plugin)
     assert (placebo.pvalue, lto.pvalue) == (1 / 6, 0)
     assert (placebo.failures, lto.failures) == ((), ())
     assert lto.versions[f"scbridge-{plugin}"] == "0.1.0"
+
+    conformal = sb.conformal_test(study, plugin)
+    assert (conformal.pvalue, conformal.failures) == (1 / 20, ())
+    assert conformal.exact == (plugin != "sdid")
+    assert any("time weights" in line for line in conformal.warnings) == (plugin == "sdid")
+    true_null = sb.conformal_test(study, plugin, effect=1000)
+    assert true_null.pvalue == sb.conformal_test(untreated, plugin).pvalue > 0.1
 
 
 def test_a_plugin_serves_the_command_line(plugin, capsys):
