@@ -4,9 +4,10 @@ from sklearn.linear_model import Ridge
 
 import scbridge as sb
 
-RidgeAugmented = pytest.importorskip(
-    "scbridge_augmented", reason="needs scbridge-augmented"
-).RidgeAugmented
+INSTALLED = {entry.name: entry.factory for entry in sb.available_fitters()}
+if "augmented" not in INSTALLED:
+    pytest.skip("needs pip install plugins/scbridge-augmented", allow_module_level=True)
+RidgeAugmented = INSTALLED["augmented"]
 
 DATA = sb.datasets.california().data
 WIDE = DATA.pivot(index="year", columns="state", values="cigsale")

@@ -4,7 +4,10 @@ import pytest
 
 import scbridge as sb
 
-SyntheticDiD = pytest.importorskip("scbridge_sdid", reason="needs scbridge-sdid").SyntheticDiD
+INSTALLED = {entry.name: entry.factory for entry in sb.available_fitters()}
+if "sdid" not in INSTALLED:
+    pytest.skip("needs pip install plugins/scbridge-sdid", allow_module_level=True)
+SyntheticDiD = INSTALLED["sdid"]
 
 
 def test_the_published_estimate_for_prop_99():

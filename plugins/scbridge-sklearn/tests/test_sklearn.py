@@ -8,9 +8,10 @@ from sklearn.preprocessing import StandardScaler
 
 import scbridge as sb
 
-SklearnFitter = pytest.importorskip(
-    "scbridge_sklearn", reason="needs scbridge-sklearn"
-).SklearnFitter
+INSTALLED = {entry.name: entry.factory for entry in sb.available_fitters()}
+if "sklearn" not in INSTALLED:
+    pytest.skip("needs pip install plugins/scbridge-sklearn", allow_module_level=True)
+SklearnFitter = INSTALLED["sklearn"]
 
 CALIFORNIA, TEXAS = sb.datasets.california().study, sb.datasets.texas().study
 
