@@ -1,0 +1,150 @@
+"""The result of an experiment that followed a design."""
+
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, ClassVar
+
+import pandas as pd
+
+from scbridge._phrases import counted
+from scbridge._types import Floats
+from scbridge.design.result import design_facts
+from scbridge.inference.result import Plots, TestResult
+from scbridge.report.document import Block, Facts, Table, number, share
+
+_GUARANTEES = {
+    "design": (
+        "If the periods' untreated outcomes are independent and alike, the size is at most the "
+        "level (Doudchenko et al. 2021, Proposition 1). Trends and serial correlation void that."
+    ),
+    "weights": (
+        "The test takes the treated units as given. They were chosen to fit the earlier periods, "
+        "so its size can exceed the level, the more so the fewer those periods are."
+    ),
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class ExperimentResult(TestResult):
+    """The outcome of `analyze_experiment`. Its plots are "fit" and "effects".
+
+    Attributes
+    ----------
+    treated
+        The treated units.
+    statistic, distribution
+        The test's statistic, and its value under every permutation, in ascending order.
+    paths
+        The weighted means of the treated units and of the controls, and their gap, in the design's
+        periods and then the treated ones.
+    unit_gaps
+        Each treated unit less its own synthetic control, in the same periods.
+    """
+
+    treated: tuple[Hashable, ...]
+    statistic: float
+    distribution: Floats
+    paths: pd.DataFrame
+    unit_gaps: pd.DataFrame
+    _post: int
+
+    _kind: ClassVar[str] = "analyze_experiment"
+    _title: ClassVar[str] = "Experiment"
+
+    @property
+    def effect(self) -> float:
+        """The average effect over the treated periods, with the design's weights."""
+        return float(self.paths["gap"].iloc[-self._post :].mean())
+
+    @property
+    def unit_effects(self) -> "pd.Series[float]":
+        """Each treated unit's mean gap from its own synthetic control, in the treated periods."""
+        return self.unit_gaps.iloc[-self._post :].mean().rename("effect")
+
+    @property
+    def null(self) -> str:
+        """The null hypothesis, in words."""
+        return "No treated unit had an effect in any period."
+
+    @property
+    def min_pvalue(self) -> float:
+        """The smallest p-value that this many permutations can give."""
+        return 1 / self.total
+
+    @property
+    def guarantee(self) -> str:
+        """What the p-value guarantees, and under which assumption."""
+        text = _GUARANTEES[self.settings["refit"]]
+        if self.settings["refit"] == "design" and self.settings["penalty_rule"] == "cv":
+            text += " It takes the cross-validated penalty as given."
+        return text
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return one row a treated period: the two weighted means, and the effect."""
+        return self.paths.iloc[-self._post :].rename(columns={"gap": "effect"})
+
+    def _entries(self) -> dict[str, Any]:
+        names = ("treated", "effect", "unit_effects", "statistic")
+        return (
+            super()._entries()
+            | {name: getattr(self, name) for name in names}
+            | {
+                "paths": self.paths.rename_axis("period").reset_index(),
+                "unit_gaps": dict(self.unit_gaps.items()),
+            }
+        )
+
+    def _heading(self) -> str:
+        return f"{self._title} on {counted(len(self.treated), 'unit')}"
+
+    def _facts(self) -> list[tuple[str, str]]:
+        settings = self.settings
+        used = f"all {self.total:,}"
+        if settings["draws"] is not None:
+            used = f"the real one and {settings['draws']:,} drawn with seed {settings['seed']}"
+        refitted = "the design is made again for each"
+        if settings["refit"] == "weights":
+            refitted = "of the residuals of one fit"
+        return [
+            *design_facts(settings),
+            (
+                "Treated in",
+                f"{counted(self._post, 'period')}, {settings['start']} to {settings['end']}",
+            ),
+            ("Permutations", f"{settings['permutations']}, {used}; {refitted}"),
+        ]
+
+    def _findings(self, limit: int | None) -> Iterator[Block]:
+        yield Facts(
+            [
+                ("Average effect", number(self.effect)),
+                ("Null", self.null),
+                ("p-value", share(self.count, self.total)),
+                (f"At the {self._percent} level", self._verdict),
+                ("Smallest attainable p", share(1, self.total)),
+            ]
+        )
+        yield self.guarantee
+        before = (self.unit_gaps.iloc[: -self._post] ** 2).mean() ** 0.5
+        rows = [
+            [str(unit), number(effect), number(error)]
+            for (unit, effect), error in zip(self.unit_effects.items(), before, strict=True)
+        ]
+        note = (
+            "Each unit has a synthetic control of its own here, so these need not average to the "
+            "effect above."
+        )
+        own = self.settings["objective"] == "per_unit"
+        yield Table(["Unit", "Effect", "Pre-period RMSE"], rows, note="" if own else note)
+
+    def _plots(self) -> Plots:
+        from scbridge.report import design
+
+        shared = {"outcome": self.settings["outcome"], "start": self.paths.index[-self._post]}
+        return {
+            "fit": partial(design.fit, paths=self.paths, **shared),
+            "effects": partial(
+                design.effects, average=self.paths["gap"], unit_gaps=self.unit_gaps, **shared
+            ),
+        }

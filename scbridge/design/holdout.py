@@ -1,0 +1,77 @@
+"""Make a design again without some periods, and estimate an effect in them."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from scbridge._phrases import counted
+from scbridge._types import Bools, Floats
+from scbridge.conformal.permutations import Permutations, Statistic
+from scbridge.design.choose import read_time_limit
+from scbridge.design.result import DesignResult
+from scbridge.engine.progress import track
+from scbridge.engine.run import count_workers
+from scbridge.errors import OptionError
+
+
+def tested_periods(permutations: Permutations) -> Bools:
+    """Return which periods each permutation tests, (permutations, periods)."""
+    marks = permutations.distribution(np.eye(permutations.periods), Statistic(q=None))
+    return marks.T > 0
+
+
+def check_design(design: object) -> None:
+    """Refuse anything but a design."""
+    if not isinstance(design, DesignResult):
+        raise OptionError(
+            f"The design must be a result of design_experiment, not {type(design).__name__}."
+        )
+
+
+@dataclass
+class Redesigns:
+    """Repeats the whole procedure behind a design, and counts the searches that were cut short.
+
+    The default λ is recomputed each time. A cross-validated one is kept.
+    """
+
+    design: DesignResult
+    time_limit: float | None
+    n_jobs: int | None
+    progress: bool | None
+    unproved: int = 0
+
+    def __post_init__(self) -> None:
+        self.time_limit = read_time_limit(self.time_limit)
+        count_workers(self.n_jobs)
+
+    def estimates(self, outcomes: Floats, tested: Bools, title: str) -> Floats:
+        """Return the average effect in each set of tested periods, by a design on the others."""
+        design, workers = self.design, count_workers(self.n_jobs)
+        distinct, of_row = np.unique(tested, axis=0, return_inverse=True)
+        if self.time_limit is None and design._stop is not None:
+            raise OptionError(
+                f"This repeats the search {counted(len(distinct), 'time')}, and the design's own "
+                "search did not finish. Give a time_limit for each repeat."
+            )
+        procedure = replace(design._procedure, length=design.rank)
+        if self.time_limit is not None:
+            procedure = replace(procedure, time_limit=self.time_limit)
+        estimates = np.empty(len(distinct))
+        with track(title, len(distinct), self.progress) as advance:
+            for place, held_out in enumerate(distinct):
+                found = procedure.finish(outcomes[~held_out], workers)
+                self.unproved += not found.complete
+                contrast = found.candidates[-1].contrasts.mean(axis=0)
+                estimates[place] = outcomes[held_out].mean(axis=0) @ contrast
+                advance(1)
+        return estimates[of_row.ravel()]
+
+    def warnings(self) -> Iterator[str]:
+        """Say if some designs depended on the clock."""
+        if self.unproved:
+            yield (
+                f"The time limit stopped {counted(self.unproved, 'repeat')} of the search before "
+                "a proof, so another run may give other numbers."
+            )

@@ -1,0 +1,253 @@
+"""A design: the treated units, their weights, and what is proved about them."""
+
+import math
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+
+from scbridge._phrases import counted, listing
+from scbridge._types import Bools, Floats
+from scbridge.conformal.permutations import whole_number
+from scbridge.design.procedure import Procedure
+from scbridge.design.rules import describe_sizes
+from scbridge.design.shortlist import relative_gap
+from scbridge.errors import OptionError
+from scbridge.inference.result import Plots, Result, left_off
+from scbridge.report.document import Block, Facts, Table, number
+
+_WIDEST = 50
+_PENALTIES = {"variance": "the units' mean variance", "cv": "cross-validated", "given": "as given"}
+_STATUSES = {
+    "optimal": "optimal (proved)",
+    "alternative": "an alternative to the best design",
+    "time_limit": "not proved optimal: the time limit was reached",
+    "interrupted": "not proved optimal: the search was interrupted",
+}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Listed:
+    """One of the best designs. A contrast has the controls' weights with a minus sign."""
+
+    treated: tuple[Hashable, ...]
+    value: float
+    contrast: Floats
+    unit_contrasts: Floats
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class DesignResult(Result):
+    """The outcome of `design_experiment`. Its plots are "units", "fit" and "weights".
+
+    Attributes
+    ----------
+    treated
+        The units to treat, in order of id.
+    rank
+        1 for the best design found, and more for an `alternative`.
+    penalty
+        The λ that was used.
+    lower_bound
+        No design that meets the constraints has a lower objective than this.
+    outcomes
+        The outcomes that it was designed on, periods by units.
+    costs
+        Each unit's cost, if any were given.
+    cross_validation
+        Each λ that was tried, its held-out error, and whether its design was proved; or None.
+    """
+
+    treated: tuple[Hashable, ...]
+    rank: int
+    penalty: float
+    lower_bound: float
+    outcomes: pd.DataFrame
+    costs: "pd.Series[float] | None"
+    cross_validation: pd.DataFrame | None
+    _listed: tuple[Listed, ...]
+    _stop: str | None
+    """Why the search ended before it had proved the whole list."""
+    _procedure: Procedure
+
+    _kind: ClassVar[str] = "design_experiment"
+    _title: ClassVar[str] = "Synthetic design"
+
+    @property
+    def objective_value(self) -> float:
+        """The mean squared gap before the experiment, plus the penalty on the weights."""
+        return self._own.value
+
+    @property
+    def gap(self) -> float:
+        """The share of `objective_value` by which it exceeds `lower_bound`. 0 proves it optimal."""
+        return relative_gap(self.objective_value, self.lower_bound)
+
+    @property
+    def status(self) -> str:
+        """One of "optimal", "time_limit", "interrupted" and "alternative"."""
+        if self.rank > 1:
+            return "alternative"
+        return self._stop if self._stop and self.gap else "optimal"
+
+    @property
+    def guarantee(self) -> str:
+        """What is proved about the design."""
+        if not self.gap:
+            return "No design that meets the constraints has a lower objective."
+        return (
+            "No design that meets the constraints has an objective more than "
+            f"{100 * self.gap:.3g}% lower."
+        )
+
+    @property
+    def weights(self) -> "pd.Series[float]":
+        """Each unit's weight in the average effect. The treated sum to 1, as do the controls."""
+        return pd.Series(np.abs(self._own.contrast), index=self.outcomes.columns, name="weight")
+
+    @property
+    def unit_weights(self) -> pd.DataFrame:
+        """Each treated unit's own synthetic control: a row a control, a column a treated unit."""
+        units, treated = self.outcomes.columns, self._is_treated
+        weights = np.abs(self._own.unit_contrasts.T[~treated])
+        return pd.DataFrame(weights, index=units[~treated], columns=units[treated])
+
+    @property
+    def paths(self) -> pd.DataFrame:
+        """The weighted means of the treated units and of the controls, and their gap, by period."""
+        return self._paths(self.outcomes)
+
+    @property
+    def alternatives(self) -> pd.DataFrame:
+        """The best designs by rank, each with its objective and its excess over the first's."""
+        values = np.array([one.value for one in self._listed])
+        with np.errstate(divide="ignore", invalid="ignore"):
+            excess = np.where(values > values[0], values / values[0] - 1, 0.0)
+        table = pd.DataFrame(
+            {
+                "treated": [one.treated for one in self._listed],
+                "objective_value": values,
+                "excess": excess,
+            },
+            index=pd.RangeIndex(1, len(values) + 1, name="rank"),
+        )
+        if self.costs is not None:
+            units = self.costs.index
+            table["cost"] = [self.costs[units.isin(one.treated)].sum() for one in self._listed]
+        return table
+
+    def alternative(self, rank: int) -> Self:
+        """Return the design of some rank in `alternatives`, to run and analyse in its place."""
+        if whole_number(rank, "rank", least=1) > len(self._listed):
+            raise OptionError(
+                f"There is no design of rank {rank}: the list has {len(self._listed)}. "
+                "A larger n_alternatives lists more, if the constraints allow them."
+            )
+        return replace(self, rank=int(rank), treated=self._listed[rank - 1].treated)
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return one row a unit: whether it is treated, its weight, and any cost."""
+        table = pd.DataFrame({"treated": self._is_treated, "weight": self.weights})
+        return table if self.costs is None else table.assign(cost=self.costs)
+
+    @property
+    def _own(self) -> Listed:
+        return self._listed[self.rank - 1]
+
+    @property
+    def _is_treated(self) -> Bools:
+        return self.outcomes.columns.isin(self.treated)
+
+    def _paths(self, outcomes: pd.DataFrame) -> pd.DataFrame:
+        treated = outcomes @ np.maximum(self._own.contrast, 0.0)
+        control = outcomes @ np.maximum(-self._own.contrast, 0.0)
+        return pd.DataFrame({"treated": treated, "control": control, "gap": treated - control})
+
+    def _entries(self) -> dict[str, Any]:
+        names = ("treated", "rank", "status", "objective_value", "lower_bound", "gap", "guarantee")
+        return {name: getattr(self, name) for name in (*names, "penalty", "cross_validation")} | {
+            "units": self.to_frame().rename_axis("unit").reset_index(),
+            "unit_weights": dict(self.unit_weights.items()),
+            "paths": self.paths.rename_axis("period").reset_index(),
+            "alternatives": self.alternatives.reset_index(),
+            "alternatives_proved": self._stop is None,
+        }
+
+    def _heading(self) -> str:
+        return f"{self._title}: {len(self.treated)} of {counted(self.outcomes.shape[1], 'unit')}"
+
+    def _facts(self) -> list[tuple[str, str]]:
+        settings = self.settings
+        limits = [f"{describe_sizes(settings['n_treated'])} treated"]
+        for name in ("must_treat", "never_treat"):
+            if settings[name]:
+                limits.append(f"{name.replace('_', ' ')} {listing(settings[name])}")
+        return [
+            *design_facts(settings),
+            ("Constraints", listing([*limits, *settings["constraints"]], limit=9, separator="; ")),
+            ("Solver", settings["solver"]),
+        ]
+
+    def _findings(self, limit: int | None) -> Iterator[Block]:
+        yield Facts(
+            [
+                ("Treat", ", ".join(map(str, self.treated))),
+                ("Status", _STATUSES[self.status]),
+                ("Objective value", number(self.objective_value)),
+                ("Lower bound", f"{number(self.lower_bound)}, a gap of {100 * self.gap:.3g}%"),
+                ("Pre-period RMSE", number(math.sqrt((self.paths["gap"] ** 2).mean()))),
+            ]
+        )
+        yield self.guarantee
+        ranked = self.to_frame().sort_values(["treated", "weight"], ascending=False, kind="stable")
+        rows = [
+            [str(unit), "treated" if treated else "control", f"{weight:.4f}"]
+            for unit, treated, weight, *_ in ranked.itertuples()
+        ][: limit and len(self.treated) + limit // 2]
+        note = left_off(len(ranked), len(rows), "unit")
+        yield Table(["Unit", "Group", "Weight"], rows, labels=2, note=note)
+        if len(self._listed) > 1 or self.costs is not None:
+            yield self._alternatives_table(limit)
+        if self.cross_validation is not None:
+            scores = self.cross_validation[["penalty", "rmse"]].to_numpy()
+            yield Table(["Penalty", "Held-out RMSE"], [[*map(number, row)] for row in scores], 0)
+
+    def _alternatives_table(self, limit: int | None) -> Table:
+        table, rows = self.alternatives, []
+        for rank, treated, value, excess, *cost in table.itertuples():
+            added = [f"+{unit}" for unit in treated if unit not in self.treated]
+            dropped = [f"-{unit}" for unit in self.treated if unit not in treated]
+            units = min(", ".join(map(str, treated)), " ".join(added + dropped), key=len)
+            if len(units) > _WIDEST and limit is not None:
+                units = f"{len(added)} in and {len(dropped)} out; see --full"
+            figures = [number(value), f"{excess:.2%}", *map(number, cost)]
+            rows.append([str(rank), units or "(this design)", *figures])
+        header = ["Rank", "Treated units, or the change", "Objective", "Excess", "Cost"]
+        note = "These are the best found; others may be better." if self._stop else ""
+        return Table(header[: len(rows[0])], rows, labels=2, note=note)
+
+    def _plots(self) -> Plots:
+        from scbridge.report import design
+
+        outcome = self.settings["outcome"]
+        return {
+            "units": partial(
+                design.units, outcomes=self.outcomes, treated=self.treated, outcome=outcome
+            ),
+            "fit": partial(design.fit, paths=self.paths, outcome=outcome, start=None),
+            "weights": partial(design.weights, table=self.to_frame()),
+        }
+
+
+def design_facts(settings: dict[str, Any]) -> list[tuple[str, str]]:
+    """Describe the data and the objective of a design."""
+    periods = settings["periods"]
+    return [
+        ("Outcome", str(settings["outcome"])),
+        ("Designed on", f"{counted(len(periods), 'period')}, {periods[0]} to {periods[-1]}"),
+        ("Objective", settings["objective"]),
+        ("Penalty", f"{number(settings['penalty'])}, {_PENALTIES[settings['penalty_rule']]}"),
+    ]
