@@ -1,0 +1,184 @@
+"""Table 1 of Doudchenko et al. (2021): simulated experiments on the states' unemployment rates."""
+
+from collections.abc import Iterator
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from joblib import Parallel, delayed
+
+from scbridge._plain import plain
+from scbridge._types import Floats
+from scbridge.conformal.permutations import whole_number
+from scbridge.design.objective import Objective, mean_variance
+from scbridge.design.outcomes import read_outcomes
+from scbridge.design.procedure import Procedure, compile_kernels
+from scbridge.design.rules import Rules
+from scbridge.engine.progress import track
+from scbridge.engine.run import count_workers
+from scbridge.errors import StudyError
+from scbridge.replication.download import Source
+from scbridge.replication.section import Section
+from scbridge.report.document import Block, Facts, Heading, Table
+from scbridge.study import read_table
+
+PAPER = "Doudchenko et al. (2021), Table 1"
+SOURCE = Source(
+    local="unemployment.csv",
+    repository="synth-inference/synthdid/70c1ce3eac58e28c30b67435ca377bb48baa9b8a",
+    path="experiments/bdm/data/urate_cps.csv",
+    sha256="b8d90a1121850c232408bc6c519b035fea2c14bc6dc3d8374c1eeb623c97039c",
+)
+
+_SHAPE, _UNITS, _BEFORE, _AFTER, _PAPERS_SIMULATIONS = (40, 50), 10, 7, 3, 500
+_EFFECTS = {"homogeneous": np.full(_UNITS, 0.05), "heterogeneous": np.linspace(0, 0.1, _UNITS)}
+_SIZES, _ESTIMANDS = (3, 7), ("ATET", "unit-level")
+_DESIGNS = {"per-unit": "per_unit", "two-way": "two_way", "one-way": "one_way"}
+# RMSEs times 1,000, by kind of effect, number treated and estimand, in the order above.
+_PUBLISHED = {
+    "per-unit": (8.5, 13.9, 8.3, 16.0, 8.5, 13.9, 8.3, 16.0),
+    "two-way": (8.4, 8.4, 8.4, 8.4, 8.6, 27.6, 8.9, 32.5),
+    "one-way": (8.5, 8.5, 8.5, 8.5, 8.5, 27.6, 8.5, 32.5),
+    "random, synthetic control": (9.7, 15.9, 10.3, 19.0, 9.7, 15.9, 10.3, 19.0),
+    "random, difference in means": (12.1, 12.1, 11.5, 11.5, 12.1, 29.7, 11.5, 33.6),
+}
+# With 40 cells, a limit of 2 would flag some by chance alone.
+_MOST_ERRORS = 3
+_FAR = (
+    f"* Over {_MOST_ERRORS} standard errors of the difference from the paper's figure, which is a "
+    "simulation too."
+)
+_EXPLANATION = (
+    "The authors' file has 40 rows of months and 50 columns of states, unlabelled. 'Transposed' "
+    "takes its rows as the units and its columns as the periods. At 500 simulations that gives "
+    "every figure of the paper, and the description does not, even for the difference in means, "
+    "which involves no solver. So the published table was probably made from the transposed file."
+)
+
+
+def read(path: Path) -> Floats:
+    """Return the rates as months by states, from the authors' matrix or from a long table."""
+    try:
+        rates = np.loadtxt(path, delimiter=",", ndmin=2)
+    except (OSError, ValueError):
+        columns = {"unit": "state", "time": "month", "outcome": "unemployment", "unit_name": None}
+        rates = read_outcomes(read_table(path), columns)[0].to_numpy()
+    if rates.shape != _SHAPE or not np.isfinite(rates).all():
+        raise StudyError(f"{path} must hold a rate for each of 50 states in each of 40 months.")
+    return rates
+
+
+def simulate(rates: Floats, seed: int) -> Floats:
+    """Run one simulation of section 5. Return the RMSEs by method, effects, size and estimand."""
+    rng = np.random.default_rng(seed)
+    first = rng.integers(len(rates) - _BEFORE - _AFTER + 1)
+    sample = rates[first : first + _BEFORE + _AFTER, rng.permutation(rates.shape[1])[:_UNITS]]
+    before, after = sample[:_BEFORE], sample[_BEFORE:]
+    rmses = np.empty((len(_PUBLISHED), len(_EFFECTS), len(_SIZES), len(_ESTIMANDS)))
+    for by_size, size in enumerate(_SIZES):
+        for method, (treated, contrasts) in enumerate(_methods(before, size, rng)):
+            for kind, effects in enumerate(_EFFECTS.values()):
+                estimates = (after + effects * np.isin(range(_UNITS), treated)) @ contrasts.T
+                errors = estimates - effects[treated]
+                rmses[method, kind, by_size] = [
+                    np.sqrt(np.mean(errors.mean(axis=1) ** 2)),
+                    np.sqrt(np.mean(errors**2)),
+                ]
+    return rmses
+
+
+def _methods(
+    before: Floats, size: int, rng: np.random.Generator
+) -> Iterator[tuple[list[int], Floats]]:
+    """Yield each method's treated units, with one contrast for them all or one for each."""
+    rules = Rules.any_of(_UNITS, size)
+    for objective in _DESIGNS.values():
+        procedure = Procedure(objective=objective, rules=rules)
+        best = procedure.finish(before).candidates[0]
+        yield list(best.treated), best.contrasts
+    drawn = sorted(rng.permutation(_UNITS)[:size].tolist())
+    yield drawn, Objective(before, "per_unit", mean_variance(before)).contrasts(drawn)
+    yield drawn, np.where(np.isin(range(_UNITS), drawn), 1 / size, -1 / (_UNITS - size))[None]
+
+
+def table(rmses: Floats) -> pd.DataFrame:
+    """Return one row a cell of Table 1, from every simulation's RMSEs.
+
+    `distance` is the difference from the paper in its standard errors. The paper's figure is a
+    simulation too, so it is given the same variance for each of its 500 runs.
+    """
+    runs = 1000 * rmses.reshape(len(rmses), -1)
+    cells = pd.DataFrame(
+        product(_PUBLISHED, _EFFECTS, _SIZES, _ESTIMANDS),
+        columns=["method", "effects", "n_treated", "estimand"],
+    )
+    published, spread = np.ravel([*_PUBLISHED.values()]), runs.std(axis=0, ddof=1)
+    both = spread * np.sqrt(1 / len(runs) + 1 / _PAPERS_SIMULATIONS)
+    return cells.assign(
+        published=published,
+        rmse=runs.mean(axis=0),
+        standard_error=spread / np.sqrt(len(runs)),
+        distance=(runs.mean(axis=0) - published) / both,
+    )
+
+
+def section(
+    data: Floats,
+    *,
+    simulations: int = _PAPERS_SIMULATIONS,
+    n_jobs: int | None = 1,
+    progress: bool | None = None,
+) -> Section:
+    """Rerun Table 1 as the paper describes it, and on the transposed data. Run i has seed i."""
+    whole_number(simulations, "simulations", least=2)
+    readings, rmses = {"described": data, "transposed": data.T}, []
+    parallel = Parallel(n_jobs=count_workers(n_jobs), return_as="generator")
+    compile_kernels()
+    with track("Table 1", len(readings) * simulations, progress) as advance:
+        runs = product(readings.values(), range(simulations))
+        for one in parallel(delayed(simulate)(rates, seed) for rates, seed in runs):
+            rmses.append(one)
+            advance(1)
+    parts = np.split(np.array(rmses), len(readings))
+    cells = {name: table(part) for name, part in zip(readings, parts, strict=True)}
+    facts = [
+        ("Simulations", f"{simulations:,}, each of 10 units and 7 + 3 periods"),
+        ("Cells", "RMSE times 1,000, with its standard error"),
+        ("As described", _verdict(cells["described"])),
+        ("Transposed", _verdict(cells["transposed"])),
+    ]
+    blocks: list[Block] = [Heading(PAPER), Facts(facts), *_tables(**cells), _FAR, _EXPLANATION]
+    results = {"unemployment": plain({"simulations": simulations, **cells})}
+    return Section(PAPER, blocks, results=results)
+
+
+def _tables(described: pd.DataFrame, transposed: pd.DataFrame) -> Iterator[Table]:
+    def figure(cell: dict[Any, Any]) -> str:
+        mark = "*" if abs(cell["distance"]) > _MOST_ERRORS else " "
+        return f"{cell['rmse']:.1f} ({cell['standard_error']:.2f}){mark}"
+
+    pairs = list(zip(described.to_dict("records"), transposed.to_dict("records"), strict=True))
+    for effects in _EFFECTS:
+        rows = [
+            [
+                one["method"],
+                str(one["n_treated"]),
+                one["estimand"],
+                f"{one['published']:.1f}",
+                *map(figure, (one, other)),
+            ]
+            for one, other in pairs
+            if one["effects"] == effects
+        ]
+        header = [f"{effects.capitalize()} effects", "K", "Estimand", "Paper"]
+        yield Table([*header, "As described", "Transposed"], rows, labels=3)
+
+
+def _verdict(cells: pd.DataFrame) -> str:
+    distances = cells["distance"].abs()
+    return (
+        f"{(distances <= _MOST_ERRORS).sum()} of {len(cells)} cells agree; the furthest is "
+        f"{distances.max():.1f} standard errors from the paper's"
+    )
