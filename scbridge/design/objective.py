@@ -62,8 +62,9 @@ class Objective:
         """Return M where each unit's penalty is multiplied by a factor."""
         basis = zero_sum_basis(self.units)
         q = self.outcomes.T @ self.outcomes + np.diag((self.penalty + self.ridge) * factors)
-        inverse: Floats = basis @ np.linalg.solve(basis.T @ q @ basis, basis.T)
-        return (inverse + inverse.T) / 2
+        inverse = basis @ np.linalg.solve(basis.T @ q @ basis, basis.T)
+        symmetric: Floats = (inverse + inverse.T) / 2
+        return symmetric
 
     def contrasts(self, treated: Sequence[int]) -> Floats:
         """Return the best contrasts for a treated set, one to a row."""
