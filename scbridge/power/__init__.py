@@ -1,3 +1,6 @@
 """The size and power of the tests, on a panel of the user's own."""
 
-__all__: list[str] = []
+from scbridge.power.analysis import power_analysis
+from scbridge.power.result import PowerResult
+
+__all__ = ["PowerResult", "power_analysis"]

@@ -1,0 +1,132 @@
+"""Figures 4 to 6 of Lei and Sudijono (2024), and whether their conclusions hold."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from scbridge._types import Floats
+from scbridge.fitting import Fitter
+from scbridge.inference.result import describe_fitter
+from scbridge.power import PowerResult, power_analysis
+from scbridge.replication.cases import Case
+from scbridge.replication.lei_sudijono import PAPER
+from scbridge.replication.section import Section
+from scbridge.report.document import Block, Facts, Heading, Table
+from scbridge.study import Study
+
+
+@dataclass(frozen=True)
+class _Setup:
+    """A figure, as the authors' scripts set it up. One level lies below 1/N, and one above."""
+
+    number: int
+    units: int
+    step: float
+    levels: tuple[float, float]
+
+
+# The steps are the authors' round numbers, which are near the outcome's standard deviation.
+_SETUPS = {
+    "prop99": _Setup(4, 30, -30, (0.02, 0.05)),
+    "basque": _Setup(5, 15, -1.5, (0.05, 0.1)),
+    "germany": _Setup(6, 14, -3600, (0.05, 0.1)),
+}
+_LEFT, _RIGHT = 0, 1
+_Margins = Callable[[PowerResult], Floats]
+
+
+def _valid(result: PowerResult) -> Floats:
+    """Return the level less the size of the powered test, which rejects whenever the others do."""
+    return result.alpha - result._rates["powered_lto"][:, :1]
+
+
+def _ahead(test: str, other: str, steps: list[int]) -> _Margins:
+    return lambda result: (result._rates[test] - result._rates[other])[:, steps]
+
+
+# A conclusion holds in a panel if all its margins are positive. Each has one row a subsample.
+_CONCLUSIONS: list[tuple[str, int, _Margins]] = [
+    ("LTO's size is below the level", _LEFT, _valid),
+    ("LTO's size is below the level", _RIGHT, _valid),
+    ("Naive LTO > approximate, 3 steps", _LEFT, _ahead("naive_lto", "approximate_placebo", [3])),
+    ("Naive LTO > approximate, 3 steps", _RIGHT, _ahead("naive_lto", "approximate_placebo", [3])),
+    ("Approximate > naive LTO, 1 step", _LEFT, _ahead("approximate_placebo", "naive_lto", [1])),
+    ("Approximate > naive LTO, 1 step", _RIGHT, _ahead("approximate_placebo", "naive_lto", [1])),
+    ("Powered > naive LTO, 1 step", _LEFT, _ahead("powered_lto", "naive_lto", [1])),
+    ("Powered > naive LTO, 1 step", _RIGHT, _ahead("powered_lto", "naive_lto", [1])),
+    (
+        "Naive LTO > randomised, all steps",
+        _LEFT,
+        _ahead("naive_lto", "randomized_placebo", [1, 2, 3]),
+    ),
+    ("Naive LTO > exact, all steps", _RIGHT, _ahead("naive_lto", "exact_placebo", [1, 2, 3])),
+]
+_NOTE = (
+    "> is more powerful than, at so many steps of the effect. The left panel has a level below "
+    "1/N, and the right one above. A verdict within two simulation errors is unclear. The paper "
+    "itself finds LTO's size above the level in the left panel of Figure 6."
+)
+
+
+def section(
+    cases_and_studies: Iterable[tuple[Case, Study]],
+    fitter: str | Fitter,
+    *,
+    subsamples: int = 20,
+    **execution: Any,
+) -> Section:
+    """Run the power study of each case. The two panels of a figure share their fits."""
+    blocks: list[Block] = []
+    results, plots, verdicts = {}, [], {}
+    for case, study in cases_and_studies:
+        setup = _SETUPS[case.name]
+        result = power_analysis(
+            study,
+            fitter,
+            effects=setup.step * np.arange(1, 4),
+            subsample_size=setup.units,
+            subsamples=subsamples,
+            **execution,
+        )
+        panels, name = (
+            [result.retest(alpha=level) for level in setup.levels],
+            f"Figure {setup.number}",
+        )
+        title = f"{name}, {case.title}"
+        blocks += [Heading(title), *_describe(panels)]
+        plots += [panel._plots(title)["power"] for panel in panels]
+        verdicts[name] = [_verdict(panels[side], margins) for _, side, margins in _CONCLUSIONS]
+        results[case.name] = {
+            "figure": setup.number,
+            "panels": [panel.to_dict() for panel in panels],
+            "conclusions": [
+                {"conclusion": words, "alpha": setup.levels[side], "holds": verdict}
+                for (words, side, _), verdict in zip(_CONCLUSIONS, verdicts[name], strict=True)
+            ],
+        }
+    rows = [
+        [words, ("left", "right")[side], *found]
+        for (words, side, _), *found in zip(_CONCLUSIONS, *verdicts.values(), strict=True)
+    ]
+    blocks += [
+        Heading("The paper's conclusions"),
+        Table(["Conclusion", "Panel", *verdicts], rows, labels=2, note=_NOTE),
+    ]
+    return Section(f"{PAPER}: size and power", blocks, results=results, plots=plots)
+
+
+def _describe(panels: list[PowerResult]) -> Iterator[Block]:
+    first = panels[0]
+    yield Facts([("Fitter", describe_fitter(first.settings)), *first._simulation_facts()])
+    for panel in panels:
+        yield f"{panel._at_level.capitalize()}:"
+        yield panel._power_table(None)
+
+
+def _verdict(result: PowerResult, margins: _Margins) -> str:
+    """Judge differences within subsamples, whose errors are far below those of two means."""
+    by_subsample = margins(result)
+    mean, reach = by_subsample.mean(axis=0).round(12), 2 * result._error(by_subsample)
+    return "yes" if (mean > reach).all() else "no" if (mean <= -reach).any() else "unclear"
