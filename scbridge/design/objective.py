@@ -63,8 +63,7 @@ class Objective:
         basis = zero_sum_basis(self.units)
         q = self.outcomes.T @ self.outcomes + np.diag((self.penalty + self.ridge) * factors)
         inverse = basis @ np.linalg.solve(basis.T @ q @ basis, basis.T)
-        symmetric: Floats = (inverse + inverse.T) / 2
-        return symmetric
+        return (inverse + inverse.T) / 2
 
     def contrasts(self, treated: Sequence[int]) -> Floats:
         """Return the best contrasts for a treated set, one to a row."""
@@ -77,7 +76,7 @@ class Objective:
                 weights = np.maximum(contrasts * signs, 0.0)
                 if self.kind != TWO_WAY:
                     weights[:, chosen] = self._treated_weights(len(chosen))
-                return weights * signs
+                return np.asarray(weights * signs, dtype=np.float64)
         return self._on_simplex(signs > 0)
 
     def value(self, contrasts: Floats) -> float:
