@@ -8,7 +8,7 @@ from cyclopts import App, Group, Parameter
 
 import scbridge as sb
 from scbridge.cli.inputs import Columns, Source
-from scbridge.cli.options import FITTER, TEST, Fitting
+from scbridge.cli.options import FITTER, Fitting
 from scbridge.cli.output import Output
 from scbridge.cli.workers import Testing
 from scbridge.report.document import Facts, as_text
@@ -59,44 +59,6 @@ def fit(
     count_workers(jobs)
     loaded = columns.study(study)
     output.show(sb.fit(loaded, fitting.build(loaded)))
-
-
-@app.command(sort_key=3)
-def placebo(
-    study: Source,
-    /,
-    *,
-    fitting: Fitting = Fitting(),
-    testing: Testing = Testing(),
-    drop_treated: Annotated[bool, Parameter(group=TEST)] = False,
-    output: Output = Output(),
-    columns: Columns = Columns(),
-) -> None:
-    """Rank the treated unit among placebos: each donor fitted as if it were treated.
-
-    Parameters
-    ----------
-    drop_treated
-        Keep the treated unit out of the placebos' donors. The test is then no longer exact.
-    """
-    loaded = columns.study(study)
-    fitter, include = fitting.build(loaded), not drop_treated
-    output.show(sb.placebo_test(loaded, fitter, include_treated=include, **testing.arguments()))
-
-
-@app.command(sort_key=4)
-def lto(
-    study: Source,
-    /,
-    *,
-    fitting: Fitting = Fitting(),
-    testing: Testing = Testing(),
-    output: Output = Output(),
-    columns: Columns = Columns(),
-) -> None:
-    """Run the leave-two-out test: the treated unit against every pair of donors."""
-    loaded = columns.study(study)
-    output.show(sb.lto_test(loaded, fitting.build(loaded), **testing.arguments()))
 
 
 @app.command(sort_key=6)

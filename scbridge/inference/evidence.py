@@ -12,6 +12,7 @@ from scbridge.engine import Execution, Plan
 from scbridge.errors import OptionError
 from scbridge.fitting.chosen import Chosen
 from scbridge.inference.run import FailedFit, Run, treated_index
+from scbridge.inference.sensitivity.probabilities import Probabilities, read_probabilities
 from scbridge.study import Study
 from scbridge.study.derived import without_effect
 
@@ -144,6 +145,10 @@ class Evidence:
     def treated_name(self) -> Any:
         """The treated unit."""
         return self.units.tolist()[self.treated]
+
+    def chances(self, given: Probabilities) -> Floats:
+        """Check the units' chances of treatment, and put them in order."""
+        return read_probabilities(given, self.units, self.treated)
 
     def estimates(self) -> pd.DataFrame:
         """Return the estimated effects, by period, with a column for each fit of the treated."""

@@ -2,29 +2,33 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import partial
 from typing import Any, ClassVar, Literal
 
 import numpy as np
 import pandas as pd
+from joblib import Parallel, delayed
 
 from scbridge._plain import label
-from scbridge._types import Floats, Ints
+from scbridge._types import Bools, Floats, Ints
 from scbridge.engine import CachePath, Execution, Plan
+from scbridge.engine.progress import track
+from scbridge.engine.run import count_workers
 from scbridge.errors import OptionError
 from scbridge.fitting import Fitter
-from scbridge.fitting.chosen import choose
+from scbridge.fitting.chosen import Chosen, choose
 from scbridge.inference.bounds import exact_level, most_lto_rejections
 from scbridge.inference.design_based import DesignTestResult
 from scbridge.inference.effects import Effect, effect_path
-from scbridge.inference.evidence import Fitting
+from scbridge.inference.evidence import Evidence, Fitting
 from scbridge.inference.matches import players
 from scbridge.inference.result import Plots, announce
-from scbridge.inference.run import FailedFit, check_size, treated_index
+from scbridge.inference.run import FailedFit, Run, check_size, treated_index
 from scbridge.inference.scoring import Alternative, Score, Statistic
 from scbridge.inference.statistics import beats
+from scbridge.inference.tournament_result import opponents_beaten
 from scbridge.report.document import Block, Facts, Table, number, share
 from scbridge.study import Periods, Study
 from scbridge.study.derived import without_effect
@@ -41,6 +45,7 @@ def in_time_test(
     statistic: str | Score = "rmspe_ratio",
     alternative: Alternative = "two-sided",
     effect: Effect = 0.0,
+    n_jobs: int | None = 1,
     progress: bool | None = None,
     cache: CachePath = None,
     client: Any = None,
@@ -59,6 +64,8 @@ def in_time_test(
         others, with the fit from before the earliest of the three.
     study, fitter, alpha, statistic, alternative, effect, progress, cache, client
         As for `placebo_test`.
+    n_jobs
+        The most workers to use. Each date has a panel of its own, and they are fitted in turn.
 
     Examples
     --------
@@ -74,28 +81,20 @@ def in_time_test(
     path = effect_path(effect, panel.periods[panel.n_pre :])
     studies = [starting_at(without_effect(study, path), n_pre) for n_pre in window.tolist()]
     scorer.check(studies[-1])
-    fitters, execution = (
-        [choose(fitter, one) for one in studies],
-        Execution(1, progress, cache, client),
-    )
+    made = _fit_each(studies, fitter, Execution(n_jobs, progress, cache, client))
 
-    plan = Plan(np.array([treated_index(study)]), np.empty((1, 0), dtype=np.int64))
-    scores, gaps = np.full((len(window), len(window)), np.nan), {}
+    scores = np.full((len(window), len(window)), np.nan)
     failures, warnings = list[FailedFit](), list(study.warnings)
-    for at, (one, chosen) in enumerate(zip(studies, fitters, strict=True)):
-        date, no_effect = label(one.start), np.zeros(len(panel.periods) - window[at])
-        run, evidence = Fitting(one, chosen, execution, f"Start {date}").run(plan, no_effect)
-        series, gaps[one.start] = scorer.series(evidence), evidence.gaps[0]
+    for at, (run, evidence) in enumerate(made):
+        series, date = scorer.series(evidence), label(run.study.start)
         for later in range(at, len(window)):
             scores[at, later] = scorer.score(series, window[later], evidence.magnitude)[0]
         failures += [FailedFit(study.treated, (), f"at {date}: {f.error}") for f in run.failures]
-        warnings += [*one.warnings, *run.warnings(only=0)]
-        if one.start == study.start:
-            real, settings = at, run.settings(dates=panel.periods[window], test=test, effect=path)
+        warnings += [*run.study.warnings, *run.warnings(only=0)]
     if failures:
-        warnings.append(
-            f"{len(failures)} of {len(window)} fits failed, and count against rejection."
-        )
+        warnings.append(f"{len(failures)} of {len(made)} fits failed, and count against rejection.")
+    real = window.tolist().index(panel.n_pre)
+    run = made[real][0]
     lost = _lost(scores, real, test)
     if test == "placebo" and level < Fraction(1, len(window)):
         warnings.append(
@@ -103,7 +102,13 @@ def in_time_test(
         )
     result = InTimeResult(
         treated=study.treated,
-        settings=settings | scorer.settings | {"alpha": float(level)},
+        settings=run.settings(
+            dates=panel.periods[window],
+            test=test,
+            effect=path,
+            alpha=float(level),
+            **scorer.settings,
+        ),
         versions=run.versions(),
         warnings=tuple(dict.fromkeys(warnings)),
         count=int(lost.sum()),
@@ -111,7 +116,9 @@ def in_time_test(
         failures=tuple(failures),
         start=study.start,
         statistics=pd.Series(scores.diagonal().copy(), panel.periods[window], name="statistic"),
-        gaps=pd.DataFrame(gaps, panel.periods),
+        gaps=pd.DataFrame(
+            np.transpose([one.gaps[0] for _, one in made]), panel.periods, panel.periods[window]
+        ),
         scores=pd.DataFrame(scores, panel.periods[window], panel.periods[window]),
         _level=level,
         _statistic=scorer,
@@ -129,13 +136,28 @@ def _window(study: Study, dates: Periods, test: str) -> Ints:
     return window
 
 
-def _lost(scores: Floats, real: int, test: str) -> Any:
+def _fit_each(
+    studies: list[Study], fitter: str | Fitter | None, execution: Execution
+) -> list[tuple[Run, Evidence]]:
+    """Fit the treated unit at each date, once the fitter has accepted them all."""
+    fitters, made = [choose(fitter, one) for one in studies], []
+    plan = Plan(np.array([treated_index(studies[0])]), np.empty((1, 0), dtype=np.int64))
+    title, quiet = f"In-time test with {fitters[0].name}", replace(execution, progress=False)
+    with track(title, len(studies), execution.progress) as advance:
+        for study, chosen in zip(studies, fitters, strict=True):
+            no_effect = np.zeros(len(study.periods) - study.panel.n_pre)
+            made.append(Fitting(study, chosen, quiet, "In-time test").run(plan, no_effect))
+            advance(1)
+    return made
+
+
+def _lost(scores: Floats, real: int, test: str) -> Bools:
     """Say which dates the real one does not beat, or which pairs of them."""
     if test == "placebo":
         return ~beats(scores[real, real], scores.diagonal())
     dates = players(len(scores), real, 2, None, 0)
     played = scores[dates.min(axis=1, keepdims=True), dates]
-    return ~beats(played[:, :1], played[:, 1:]).all(axis=1)
+    return np.asarray(~opponents_beaten(played).all(axis=1))
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

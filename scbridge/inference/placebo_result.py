@@ -22,7 +22,7 @@ from scbridge.inference.matches import whole_number
 from scbridge.inference.result import Plots, announce, left_off
 from scbridge.inference.scoring import Alternative, Score, Statistic
 from scbridge.inference.sensitivity.phi import PhiSensitivity
-from scbridge.inference.sensitivity.probabilities import Probabilities, read_probabilities
+from scbridge.inference.sensitivity.probabilities import Probabilities
 from scbridge.inference.sensitivity.weighted import WeightedResult
 from scbridge.inference.sharp_nulls import SharpNullResult, Verdicts
 from scbridge.inference.statistics import beats, mean_square, ratio_curves, winning_margins
@@ -268,7 +268,7 @@ class PlaceboResult(SharpNullResult):
         return self._evidence.estimates()[0].rename("gap")
 
     def _comparison_weights(self, probabilities: Probabilities) -> Floats:
-        return read_probabilities(probabilities, self._evidence)
+        return self._evidence.chances(probabilities)
 
     def _entries(self) -> dict[str, Any]:
         names = ("approximate_pvalue", "approximate_bound", "randomized_pvalue", "removed")

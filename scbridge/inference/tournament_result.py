@@ -26,7 +26,7 @@ from scbridge.inference.powered import PoweredResult
 from scbridge.inference.result import Plots, announce
 from scbridge.inference.scoring import Alternative, Score, Statistic
 from scbridge.inference.sensitivity.gamma import GammaSensitivity, gamma_fields
-from scbridge.inference.sensitivity.probabilities import Probabilities, read_probabilities
+from scbridge.inference.sensitivity.probabilities import Probabilities
 from scbridge.inference.sensitivity.weighted import WeightedResult, weighted_lto_bound
 from scbridge.inference.sharp_nulls import SharpNullResult, Verdicts
 from scbridge.inference.statistics import beats, ratio_curves, winning_margins
@@ -198,7 +198,7 @@ class TournamentResult(SharpNullResult):
     ) -> WeightedResult:
         """Return `weighted_pvalue` with its verdict, and with the bound of Theorem 3.1."""
         level, pvalue = float(self._level_or_own(alpha)), self.weighted_pvalue(probabilities)
-        pi = read_probabilities(probabilities, self._evidence)
+        pi = self._evidence.chances(probabilities)
         bound = weighted_lto_bound(pi, level)
         return WeightedResult(
             **self._provenance({"alpha": level}),
@@ -293,7 +293,7 @@ class TournamentResult(SharpNullResult):
 
     def _comparison_weights(self, probabilities: Probabilities) -> Floats:
         self._require("The weighted p-value")
-        pi = read_probabilities(probabilities, self._evidence)
+        pi = self._evidence.chances(probabilities)
         weights: Floats = pi[self._evidence.plan.targets.reshape(-1, 3)[:, 1:]].prod(axis=1)
         if not weights.any():
             raise OptionError("At least two donors must have a probability above 0.")

@@ -9,14 +9,14 @@ import pandas as pd
 from scbridge._phrases import counted, listing, suggestion
 from scbridge._types import Floats
 from scbridge.errors import OptionError
-from scbridge.inference.evidence import Evidence
 
 Probabilities: TypeAlias = "Mapping[Any, float] | pd.Series[float] | Sequence[float] | Floats"
 
 
-def read_probabilities(given: Probabilities, evidence: Evidence) -> Floats:
+def read_probabilities(
+    given: Probabilities, units: "Sequence[Any] | pd.Index[Any]", treated: int
+) -> Floats:
     """Check some probabilities, by unit or in the order of the panel, and return the latter."""
-    units, treated = evidence.units, evidence.treated
     values: Any = given
     if isinstance(given, Mapping | pd.Series):
         names = [str(unit) for unit in units]

@@ -1,0 +1,126 @@
+"""The options that say what a design-based test asks, and what else to read from its fits."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+from cyclopts import Group, Parameter
+
+from scbridge._phrases import listing
+from scbridge.cli.options import TEST
+from scbridge.cli.output import Output
+from scbridge.errors import OptionError
+
+if TYPE_CHECKING:
+    from scbridge.study import Study
+
+Signed = Annotated[str | None, Parameter(allow_leading_hyphen=True)]
+FROM_THE_FITS = Group("From the same fits", sort_key=2.5)
+
+
+@Parameter(name="*", group=TEST)
+@dataclass(frozen=True, kw_only=True)
+class Hypothesis:
+    """The null, and the statistic that tests it.
+
+    Parameters
+    ----------
+    statistic
+        What to compare.
+    alternative
+        Look for any effect, or only for a positive or a negative one.
+    effect
+        The effect under the null: one number, or one a treated period, as -5,-10,-15.
+    """
+
+    statistic: Literal[
+        "rmspe_ratio", "mean_gap", "t", "difference_in_means", "did", "did_covariates"
+    ] = "rmspe_ratio"
+    alternative: Literal["two-sided", "greater", "less"] = "two-sided"
+    effect: Signed = None
+
+    def arguments(self) -> dict[str, Any]:
+        """Return the keywords of a call."""
+        effect = 0.0 if self.effect is None else _path(self.effect, "--effect")
+        return {"statistic": self.statistic, "alternative": self.alternative, "effect": effect}
+
+
+@Parameter(name="*", group=FROM_THE_FITS)
+@dataclass(frozen=True, kw_only=True)
+class Readings:
+    """What else to show with a test.
+
+    Parameters
+    ----------
+    sensitivity
+        Find how unequal the chances of treatment must be to change the verdict.
+    confidence_set
+        Invert the test: constant, linear, or a path that the effect is a multiple of, as 1,2,2.
+    phi
+        For a placebo test: widen the confidence set to odds of treatment within exp(PHI).
+    probabilities
+        A file with a header and two columns, each unit and its chance of treatment. It adds the
+        weighted p-value, and weighs the confidence set.
+    """
+
+    sensitivity: bool = False
+    confidence_set: Signed = None
+    phi: float | None = None
+    probabilities: Path | None = None
+
+    def __post_init__(self) -> None:
+        if self.phi is not None and self.confidence_set is None:
+            raise OptionError("--phi goes with --confidence-set.")
+
+    def prepare(self, study: "Study | None", **sensitivity: Any) -> dict[str, dict[str, Any]]:
+        """Check the options before any fit, and return the keywords of each method to call."""
+        from scbridge.inference.families import Family
+
+        calls = {"sensitivity": sensitivity} if self.sensitivity else {}
+        chances = {} if self.probabilities is None else _chances(self.probabilities, study)
+        if chances:
+            calls["weighted"] = chances
+        if (text := self.confidence_set) is not None:
+            family = text if text[:1].isalpha() else _path(text, "--confidence-set")
+            if study is not None:
+                Family.choose(family, study.periods[study.panel.n_pre :])
+            calls["confidence_set"] = {"family": family, "phi": self.phi or 0.0, **chances}
+        return calls
+
+
+def show_with(result: Any, calls: dict[str, dict[str, Any]], output: Output) -> None:
+    """Show a test with what its methods add. If one of them fails, the rest is still shown."""
+    addenda = {}
+    try:
+        for method, keywords in calls.items():
+            addenda[method] = getattr(result, method)(**keywords)
+    finally:
+        output.show(replace(result, _addenda=addenda))
+
+
+def _path(text: str, flag: str) -> Any:
+    try:
+        values = [float(value) for value in text.split(",")]
+    except ValueError:
+        raise OptionError(f"{flag} takes numbers with commas between, not {text!r}.") from None
+    return values[0] if len(values) == 1 else values
+
+
+def _chances(path: Path, study: "Study | None") -> dict[str, Any]:
+    import pandas as pd
+
+    from scbridge.inference.run import treated_index
+    from scbridge.inference.sensitivity.probabilities import read_probabilities
+    from scbridge.study import read_table
+    from scbridge.study.table import numbers
+
+    if study is None:
+        raise OptionError("This test takes no --probabilities.")
+    table = read_table(path)
+    if len(table.columns) != 2:
+        raise OptionError(
+            f"{path} must have two columns, the unit and its chance, not {listing(table.columns)}."
+        )
+    units, cells = (column for _, column in table.items())
+    chances = pd.Series(numbers(cells, lambda row: f"{units.iloc[row]} in {path}"), list(units))
+    return {"probabilities": read_probabilities(chances, study.panel.units, treated_index(study))}
