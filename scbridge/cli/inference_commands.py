@@ -176,6 +176,7 @@ def in_time(
     *,
     dates: Annotated[str, Parameter(group=TEST)],
     test: Annotated[Literal["placebo", "lto"], Parameter(group=TEST)] = "placebo",
+    horizon: Annotated[int | None, Parameter(group=TEST)] = None,
     fitting: Fitting = Fitting(),
     testing: Testing = Testing(),
     hypothesis: Hypothesis = Hypothesis(),
@@ -190,11 +191,12 @@ def in_time(
         The dates, the real start among them, as 1982..1991 or 1985,1987,1989.
     test
         Rank the real start among them, or play it against every pair.
+    horizon
+        Judge each date by so many periods from it on, instead of by all.
     """
     loaded, keywords = columns.study(study), hypothesis.arguments() | testing.arguments()
-    output.show(
-        sb.in_time_test(loaded, parse_periods(dates), fitting.build(loaded), test=test, **keywords)
-    )
+    window, fitter = parse_periods(dates), fitting.build(loaded)
+    output.show(sb.in_time_test(loaded, window, fitter, test=test, horizon=horizon, **keywords))
 
 
 @app.command(sort_key=4.3)

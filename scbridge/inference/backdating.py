@@ -12,8 +12,8 @@ from scbridge._phrases import counted
 from scbridge._plain import label
 from scbridge.errors import OptionError
 from scbridge.fitting import Fitter
-from scbridge.inference.estimate import FitResult, fit
-from scbridge.inference.result import Plots, Result
+from scbridge.inference.estimate import FitResult, run_fit
+from scbridge.inference.result import Plots, Result, announce
 from scbridge.inference.run import check_size
 from scbridge.inference.statistics import rmspe_ratio
 from scbridge.report.document import Block, Facts, number
@@ -49,9 +49,9 @@ def backdate(study: Study, start: Period, fitter: str | Fitter | None = None) ->
             f"The false start must come before the real one, {label(study.start)}, "
             f"but is {label(study.periods[n_pre])}."
         )
-    early = fit(starting_at(study, n_pre), fitter)
+    early = run_fit(starting_at(study, n_pre), fitter)
     starts = {"start": early.settings["periods"][study.panel.n_pre]}
-    return BackdatedFit(
+    result = BackdatedFit(
         treated=study.treated,
         settings=early.settings | starts | {"false_start": early.settings["start"]},
         versions=early.versions,
@@ -59,6 +59,8 @@ def backdate(study: Study, start: Period, fitter: str | Fitter | None = None) ->
         start=study.start,
         fit=early,
     )
+    announce(result, study.warnings)
+    return result
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

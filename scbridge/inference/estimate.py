@@ -43,6 +43,13 @@ def fit(study: Study, fitter: str | Fitter | None = None) -> "FitResult":
     -19.5
     """
     check_size(study, "A fit", donors=1)
+    result = run_fit(study, fitter)
+    announce(result, study.warnings)
+    return result
+
+
+def run_fit(study: Study, fitter: str | Fitter | None) -> "FitResult":
+    """Make the fit, and leave its warnings for the caller to raise."""
     plan = Plan(np.array([treated_index(study)]), np.empty((1, 0), dtype=np.int64))
     run = Run.make(
         study, choose(fitter, study), plan, Execution(progress=False), title="Fit", details=True
@@ -51,9 +58,7 @@ def fit(study: Study, fitter: str | Fitter | None = None) -> "FitResult":
         raise FitError(
             f"The {run.chosen.name} fit of {study.treated} failed: {run.failures[0].error}"
         )
-    result = treated_fit(run, 0)
-    announce(result, study.warnings)
-    return result
+    return treated_fit(run, 0)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -23,7 +23,7 @@ from scbridge.inference.bounds import exact_level, most_lto_rejections
 from scbridge.inference.design_based import DesignTestResult
 from scbridge.inference.effects import Effect, effect_path
 from scbridge.inference.evidence import Evidence, Fitting
-from scbridge.inference.matches import players
+from scbridge.inference.matches import players, whole_number
 from scbridge.inference.result import Plots, announce
 from scbridge.inference.run import FailedFit, Run, check_size, treated_index
 from scbridge.inference.scoring import Alternative, Score, Statistic
@@ -41,6 +41,7 @@ def in_time_test(
     fitter: str | Fitter | None = None,
     *,
     test: Literal["placebo", "lto"] = "placebo",
+    horizon: int | None = None,
     alpha: float | Fraction = 0.05,
     statistic: str | Score = "rmspe_ratio",
     alternative: Alternative = "two-sided",
@@ -53,7 +54,7 @@ def in_time_test(
     """Compare the real start with the other dates on which the treatment might have begun.
 
     The treated unit is fitted once for each date, on the periods before it, and predictors are cut
-    there. Each date's statistic splits all the periods at that date.
+    there. Each date's statistic splits the periods at that date.
 
     Parameters
     ----------
@@ -62,6 +63,9 @@ def in_time_test(
     test
         "placebo" ranks the real start among the dates. "lto" plays it against every pair of the
         others, with the fit from before the earliest of the three.
+    horizon
+        Judge each date by so many periods from it on, instead of by all. A short horizon has more
+        power, since a lasting effect also falls after every earlier date.
     study, fitter, alpha, statistic, alternative, effect, progress, cache, client
         As for `placebo_test`.
     n_jobs
@@ -78,9 +82,10 @@ def in_time_test(
         raise OptionError(f"test must be 'placebo' or 'lto', not {test!r}.")
     panel, level = study.panel, exact_level(alpha)
     scorer, window = Statistic.choose(statistic, alternative), _window(study, dates, test)
+    ends = _ends(study, window, horizon)
     path = effect_path(effect, panel.periods[panel.n_pre :])
     studies = [starting_at(without_effect(study, path), n_pre) for n_pre in window.tolist()]
-    scorer.check(studies[-1])
+    scorer.check(study, n_post=int(ends[-1] - window[-1]))
     made = _fit_each(studies, fitter, Execution(n_jobs, progress, cache, client))
 
     scores = np.full((len(window), len(window)), np.nan)
@@ -88,7 +93,9 @@ def in_time_test(
     for at, (run, evidence) in enumerate(made):
         series, date = scorer.series(evidence), label(run.study.start)
         for later in range(at, len(window)):
-            scores[at, later] = scorer.score(series, window[later], evidence.magnitude)[0]
+            scores[at, later] = scorer.score(
+                series[:, : ends[later]], window[later], evidence.magnitude
+            )[0]
         failures += [FailedFit(study.treated, (), f"at {date}: {f.error}") for f in run.failures]
         warnings += [*run.study.warnings, *run.warnings(only=0)]
     if failures:
@@ -105,6 +112,7 @@ def in_time_test(
         settings=run.settings(
             dates=panel.periods[window],
             test=test,
+            horizon=horizon,
             effect=path,
             alpha=float(level),
             **scorer.settings,
@@ -134,6 +142,17 @@ def _window(study: Study, dates: Periods, test: str) -> Ints:
     if len(window) < fewest:
         raise OptionError(f"This in-time test needs at least {fewest} dates, not {len(window)}.")
     return window
+
+
+def _ends(study: Study, window: Ints, horizon: int | None) -> Ints:
+    """Return the position after the last period that each date's statistic reads."""
+    if horizon is None:
+        return np.full(len(window), len(study.periods))
+    ends = window + whole_number(horizon, "horizon", 1)
+    if ends[-1] > len(study.periods):
+        last = label(study.periods[window[-1]])
+        raise OptionError(f"A horizon of {horizon} from {last} reaches past the last period.")
+    return ends
 
 
 def _fit_each(

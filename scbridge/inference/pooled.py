@@ -84,7 +84,7 @@ def pooled_test(
     assignments, sampled = _assignments(each, n_assignments, seed)
     for one in each:
         check_placebo_size(one)
-        scorer.check(one)
+        scorer.check(one, n_post=after)
     fitters, runs, evidence = [choose(fitter, one) for one in each], [], []
     for one, chosen in zip(each, fitters, strict=True):
         units, n_post = len(one.panel.units), len(one.periods) - one.panel.n_pre

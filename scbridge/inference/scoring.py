@@ -90,10 +90,9 @@ class Statistic:
         """Its part of a result's settings."""
         return {"statistic": self.name, "alternative": self.alternative}
 
-    def check(self, study: Study) -> None:
+    def check(self, study: Study, n_post: int | None = None) -> None:
         """Refuse a study on which the statistic does not exist, before any fit."""
-        panel = study.panel
-        self._check(len(panel.periods) - panel.n_pre, covariates_of(study))
+        self._check(n_post or len(study.periods) - study.panel.n_pre, covariates_of(study))
 
     def __call__(self, evidence: Evidence) -> Floats:
         """Return the statistic of each fit, or NaN where it failed."""

@@ -58,14 +58,13 @@ def score(name, alternative, gaps, n_pre=N_PRE):
         return np.mean(abs(post) if both else post)
     value = post.mean() - (pre.mean() if name == "did" else 0)
     if name == "t" and abs(value) > 1e-12:
-        # As the paper has it, in section 5.1.
-        n, sd = len(post), post.std()
-        value = value / n / (sd / math.sqrt(n)) if sd > 1e-12 else value * math.inf
+        error = post.std(ddof=1) / math.sqrt(len(post))
+        value = value / error if error > 1e-12 else value * math.inf
     return abs(value) if both else value
 
 
 def larger(own, other):
-    return round(own, 9) > round(other, 9) if math.isfinite(own + other) else own > other
+    return own > other and not math.isclose(own, other, rel_tol=1e-9, abs_tol=1e-12)
 
 
 def tournament(scores, units, treated, r):

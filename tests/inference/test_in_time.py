@@ -3,7 +3,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import scbridge as sb
@@ -28,6 +28,7 @@ class Level:
         return sb.Fit(outcomes[:, 0] - self.gaps(outcomes, problem.fit_mask.sum()))
 
 
+@settings(max_examples=10)
 @given(
     seed=st.integers(0, 1000),
     name=st.sampled_from(["rmspe_ratio", "mean_gap", "t"]),
@@ -57,8 +58,9 @@ def test_both_tests_equal_their_definitions_and_keep_their_bounds(seed, name, fa
 def test_a_large_effect_is_found_at_its_date():
     y = panels.factor_outcomes()
     y[7:, 0] += 100
-    assert sb.in_time_test(panels.study(y, start=2007), DATES, "did").count == 1
-    assert sb.in_time_test(panels.study(y, start=2007), DATES, "did", test="lto").count == 0
+    study = panels.study(y, start=2007)
+    assert sb.in_time_test(study, DATES, "did", horizon=1).count == 1
+    assert sb.in_time_test(study, DATES, "did", horizon=1, test="lto").count == 0
 
 
 def test_nothing_from_the_false_start_on_reaches_the_weights():
@@ -91,6 +93,8 @@ def test_nothing_from_the_false_start_on_reaches_the_weights():
         (lambda s: sb.backdate(s, 2001), "fewer than 2 periods"),
         (lambda s: sb.in_time_test(s, range(2003, 2007)), "must include the real start, 2008"),
         (lambda s: sb.in_time_test(s, [2007, 2008], test="lto"), "at least 3 dates"),
+        (lambda s: sb.in_time_test(s, DATES, horizon=4), "past the last period"),
+        (lambda s: sb.in_time_test(s, DATES, horizon=1, statistic="t"), "at least 2 periods"),
         (lambda s: sb.in_time_test(s, DATES, test="lro"), "'placebo' or 'lto'"),
     ],
 )

@@ -51,11 +51,11 @@ def test_the_familywise_error_is_within_the_level(seed):
 
 
 def test_one_test_stands_for_its_periods():
-    test = sb.placebo_test(panels.study(), "sc", alternative="less", max_mspe_ratio=2)
+    test = sb.placebo_test(panels.study(treated="u02"), "sc", alternative="less", max_mspe_ratio=1)
     result = sb.familywise_test(test)
     gaps = test.gaps.drop(columns=list(test.removed)).loc[2008:]
     assert result.removed == test.removed != ()
-    assert result.counts["alone"].tolist() == gaps.le(gaps["u00"], axis=0).sum(axis=1).tolist()
+    assert result.counts["alone"].tolist() == gaps.le(gaps["u02"], axis=0).sum(axis=1).tolist()
 
 
 def own_units(y, g, treated, start):

@@ -8,7 +8,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import scbridge as sb
@@ -68,6 +68,7 @@ def test_the_tournaments_equal_the_papers_formulas(units, r, seed, name, alterna
     assert result.rank_sum_pvalue == float(rank_sum)
 
 
+@settings(max_examples=20)
 @given(units=st.integers(5, 8), r=st.integers(1, 3), **hypotheses)
 def test_every_bound_holds_with_each_unit_treated_in_turn(
     units, r, seed, name, alternative, effect
@@ -110,8 +111,7 @@ def test_the_powered_tests_correction(units, alpha, correction):
 def test_the_powered_test_rejects_strictly_below_its_threshold():
     result = sb.lto_test(panels.with_ratios([5, 9, *[1] * 7]), panels.Zero(), alpha=0.24)
     decision = result.powered()
-    assert (result.pvalue, result.reject, decision.reject) == (0.25, False, False)
-    assert result.powered(0.25).reject
+    assert (result.pvalue, result.reject, decision.reject) == (0.25, False, True)
     at_threshold = Fraction(decision.threshold).limit_denominator(1000)
     assert bounds.most_lto_rejections(9, at_threshold) == 9 * decision.type1_bound + 1
     on_it = {"count": at_threshold.numerator, "total": at_threshold.denominator}

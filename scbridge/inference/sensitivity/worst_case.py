@@ -172,8 +172,15 @@ def _program(lost: Floats, gamma: float, level: float, seconds: float) -> tuple[
             model.addCons(at_high[i] >= above_low[j])
     total, excess = model.addVar(lb=units - high, ub=units - low), model.addVar(lb=None)
     model.addCons(quicksum(x) == total)
-    matches = quicksum(x[i] * x[j] for i, j in np.argwhere(np.triu(lost)))
-    model.addCons(excess <= 2 * matches + level * (quicksum(v * v for v in x) - total * total))
+
+    def weight(matches: Floats) -> Any:
+        return 2 * quicksum(x[i] * x[j] for i, j in np.argwhere(np.triu(matches, 1)))
+
+    pairs = total * total - quicksum(value * value for value in x)
+    model.addCons(excess <= weight(lost) - level * pairs)
+    if lost.mean() > 1 / 4:
+        # The same constraint in the matches that are won has the tighter relaxation here.
+        model.addCons(excess <= (1 - level) * pairs - weight(1 - lost))
     model.setObjective(excess, "maximize")
     model.setObjlimit(0.0)
     return model, x
