@@ -12,7 +12,12 @@ import pandas as pd
 from scbridge._phrases import counted, suggestion
 from scbridge._plain import plain
 from scbridge.errors import OptionError, ScbridgeWarning
+from scbridge.report import exports
 from scbridge.report.document import Block, Facts, Heading, as_html, as_text
+from scbridge.report.figures import save_figure
+from scbridge.report.files import FilePath, destination
+from scbridge.report.lookup import facts_table, find_table
+from scbridge.report.sheet import Columns, choose_columns, make_sheet
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -97,6 +102,82 @@ class Result(ABC):
             return figure([(plots[one], one in ("ratios", "matches", "losses")) for one in kinds])
         plots[kinds[0]](ax)
         return ax.figure.figure
+
+    def save_plot(
+        self,
+        path: FilePath,
+        kind: str | None = None,
+        *,
+        size: tuple[float, float] | None = None,
+        dpi: float = 300,
+    ) -> None:
+        """Save all of the plots, or one kind, as .pdf, .svg or .png. `size` is in inches."""
+        save_figure(lambda: self.plot(kind), path, size, dpi)
+
+    def to_latex(
+        self,
+        path: FilePath | None = None,
+        *,
+        table: str | None = None,
+        columns: Columns = None,
+        decimals: int | None = None,
+        caption: str | None = None,
+        label: str | None = None,
+        longtable: bool | None = None,
+    ) -> str:
+        """Return a table in LaTeX, with booktabs.
+
+        Parameters
+        ----------
+        path
+            Also write it to this file. Only an earlier table there is replaced.
+        table
+            "summary" for the findings, or an attribute that holds a table, such as "weights" or
+            "fit.balance". The default is `to_frame()`.
+        columns
+            The columns to keep, or a mapping from them to their headings.
+        decimals
+            The decimal places. By default each column gets what its numbers need.
+        caption, label
+            Make it a float with this caption, which is plain text, and this label.
+        longtable
+            Whether it may break across pages. By default it may if it is longer than one.
+        """
+        sheet = make_sheet(self._export(table, columns), decimals)
+        return exports.to_latex(sheet, path, caption, label, longtable)
+
+    def to_markdown(
+        self,
+        path: FilePath | None = None,
+        *,
+        table: str | None = None,
+        columns: Columns = None,
+        decimals: int | None = None,
+    ) -> str:
+        """Return a table in Markdown. The arguments are those of `to_latex`."""
+        return exports.to_markdown(make_sheet(self._export(table, columns), decimals), path)
+
+    def to_csv(
+        self, path: FilePath | None = None, *, table: str | None = None, columns: Columns = None
+    ) -> str:
+        """Return a table as CSV, with every digit. The arguments are those of `to_latex`.
+
+        Text that a spreadsheet would run as a formula gets a leading apostrophe.
+        """
+        return exports.to_csv(self._export(table, columns), path)
+
+    def _save_table(self, path: FilePath, table: str | None = None) -> None:
+        """Write a table in the format that the path's suffix names."""
+        suffix = destination(path, "table", suffixes=exports.FORMATS).suffix.lower()
+        writer = {".tex": "to_latex", ".md": "to_markdown", ".csv": "to_csv"}[suffix]
+        getattr(self, writer)(path, table=table)
+
+    def _export(self, table: str | None, columns: Columns) -> pd.DataFrame:
+        if table == "summary":
+            frame = facts_table(self._blocks(full=False, with_warnings=False))
+        else:
+            frame = self.to_frame() if table is None else find_table(self, table)
+        return choose_columns(frame, columns)
 
     def __repr__(self) -> str:
         return self.summary()
