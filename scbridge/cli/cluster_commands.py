@@ -120,7 +120,7 @@ def cluster(
     Parameters
     ----------
     data
-        A CSV file with one row an observation, or one row a cluster with its estimate.
+        A data file with one row an observation, or one row a cluster with its estimate.
     cluster
         The column of clusters.
     treatment

@@ -3,7 +3,7 @@
 from collections.abc import Container
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from cyclopts import Group, Parameter
 
@@ -16,7 +16,9 @@ if TYPE_CHECKING:
 
     from scbridge.study import Predictor, Study
 
-Source = Annotated[Path, Parameter(help="A study file (.toml), or a CSV data file.")]
+Source = Annotated[
+    Path, Parameter(help="A study file (.toml), or a data file: CSV, Excel, Stata, R or Parquet.")
+]
 
 
 @Parameter(name="*", group=Group("Reading a data file", sort_key=5))
@@ -26,11 +28,26 @@ class Reading:
 
     Parameters
     ----------
+    sheet
+        The sheet of a workbook, the data frame of an R file, or the file in a zip archive.
+    header
+        The line that holds the names of the columns, from 1.
     encoding
-        The encoding of a text file, such as cp1252.
+        The code page of a text file, such as cp1250.
+    delimiter
+        The character between cells, or tab.
+    decimal
+        The decimal mark, . or , which says what 1,234 is.
+    date_order
+        The order that says what 01/02/2020 is.
     """
 
+    sheet: str | None = None
+    header: int | None = None
     encoding: str | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
 
     def table(self, path: Path) -> "pd.DataFrame":
         """Read a data file."""
@@ -56,6 +73,10 @@ class Columns:
         The treated unit.
     start
         The first treated period.
+    treatment
+        A 0/1 column that stands in for --treated and --start.
+    wide
+        For a wide table, what its columns stand for.
     unit_name
         A column of names for the units.
     predictor
@@ -73,6 +94,8 @@ class Columns:
     outcome: str | None = None
     treated: str | None = None
     start: str | None = None
+    treatment: str | None = None
+    wide: Literal["periods", "units"] | None = None
     unit_name: str | None = None
     predictor: list[str] | None = None
     fit_periods: str | None = None
@@ -83,33 +106,38 @@ class Columns:
     def study(self, source: Path) -> "Study":
         """Load a study file, or build a study from a data file and these options."""
         from scbridge.study import Study
+        from scbridge.study.file import needed
+        from scbridge.study.readers import Dialect, read_file
 
         options = asdict(self)
-        options |= options.pop("reading")
-        given = [name for name, value in options.items() if value is not None]
+        reading = options.pop("reading")
         if source.suffix.lower() == ".toml":
-            if given:
+            if given := [name for name, value in (options | reading).items() if value is not None]:
                 raise OptionError(
                     f"{flags(given)} cannot go with a study file. Set it in {source}."
                 )
             return Study.from_toml(source)
 
-        table = self.reading.table(source)
-        required = ("unit", "time", "outcome", "treated", "start")
-        if missing := [name for name in required if name not in given]:
+        table, origin = read_file(source, Dialect(**reading))
+        if missing := needed(options):
             raise OptionError(
                 f"A data file needs {flags(missing)}. "
-                f"Its columns are {listing(table.columns, limit=20)}."
+                f"Its columns are {listing(table.columns, limit=20)}. "
+                "To write a study file for it, use scbridge init."
             )
-        return Study(
-            table,
-            **{name: getattr(self, name) for name in required},
-            unit_name=self.unit_name,
-            predictors=parse_predictors(self.predictor, table.columns),
-            fit_periods=None if self.fit_periods is None else parse_periods(self.fit_periods),
-            donors=self.donor,
-            exclude=self.exclude,
-        )
+        study = Study(table, **self.arguments(table.columns))
+        study._source = origin
+        return study
+
+    def arguments(self, columns: Container[str]) -> dict[str, Any]:
+        """Return the arguments of `Study`, for a table with these columns."""
+        options = asdict(self)
+        del options["reading"]
+        options["predictors"] = parse_predictors(options.pop("predictor"), columns)
+        options["donors"] = options.pop("donor")
+        if self.fit_periods is not None:
+            options["fit_periods"] = parse_periods(self.fit_periods)
+        return options
 
 
 def parse_predictors(texts: list[str] | None, columns: Container[str]) -> "list[Predictor]":

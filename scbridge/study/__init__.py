@@ -5,7 +5,7 @@ from scbridge.study.panel import Panel
 from scbridge.study.periods import Periods, Span, freeze
 from scbridge.study.predictor import Predictor
 from scbridge.study.study import Study
-from scbridge.study.table import as_frame, read_table
+from scbridge.study.table import as_frame, read_data, read_table
 
 __all__ = [
     "Panel",
@@ -17,5 +17,6 @@ __all__ = [
     "freeze",
     "option_value",
     "python_name",
+    "read_data",
     "read_table",
 ]

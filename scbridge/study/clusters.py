@@ -10,19 +10,23 @@ from scbridge._phrases import listing
 from scbridge._types import Bools, Floats, Ints
 from scbridge.errors import StudyError
 from scbridge.study.periods import Period, locate, read_periods
-from scbridge.study.table import as_frame, column, numbers
+from scbridge.study.table import as_frame, column, numbers, place
 from scbridge.study.units import read_units
-
-_TRUTH = {"TRUE": "1", "True": "1", "true": "1", "FALSE": "0", "False": "0", "false": "0"}
 
 
 class ClusterTable:
-    """Checks a table's clusters and treatment, and reads its other columns. It drops no row."""
+    """Checks a table's clusters and treatment, and reads its other columns. It drops no row.
 
-    def __init__(self, data: pd.DataFrame, cluster: Hashable, treatment: Hashable) -> None:
+    In a panel, give `time`: the clusters are then the very units of a `Study` of the table.
+    """
+
+    def __init__(
+        self, data: pd.DataFrame, cluster: Hashable, treatment: Hashable, time: Hashable = None
+    ) -> None:
         self.data = data = as_frame(data)
-        units = read_units(column(data, cluster, "cluster"), None)
-        self.labels = pd.Index(units.ids, name="cluster")
+        times = None if time is None else column(data, time, "time")
+        units = read_units(column(data, cluster, "cluster"), None, times)
+        self.labels = pd.Index(units.names, name="cluster")
         self._of_row = units.of_row
         self.sizes = np.bincount(self._of_row, minlength=len(self.labels))
 
@@ -43,10 +47,7 @@ class ClusterTable:
 
     def numbers(self, name: Hashable, role: str) -> Floats:
         """Return a column in which every row has a number. True and false are 1 and 0."""
-        cells = column(self.data, name, role)
-        if cells.dtype.kind not in "biuf":
-            cells = cells.astype(object).map(lambda cell: _TRUTH.get(cell, cell))
-        values = numbers(cells, self._describe)
+        values = numbers(column(self.data, name, role), self._describe)
         self.require(~np.isnan(values), f"The {role} {name!r} must be given")
         return values
 
@@ -68,5 +69,6 @@ class ClusterTable:
         return zip(self.labels.tolist(), rows, strict=True)
 
     def _describe(self, row: Any) -> str:
-        place = "line" if self.data.index.name == "line" else "row"
-        return f"cluster {self.labels[self._of_row[row]]}, {place} {self.data.index[row]}"
+        return (
+            f"cluster {self.labels[self._of_row[row]]}, {place(self.data)} {self.data.index[row]}"
+        )

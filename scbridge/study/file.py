@@ -1,49 +1,57 @@
-"""The study file: a TOML form of the arguments of `Study`."""
+"""The study file: a TOML form of the arguments of `Study` and of `read_data`."""
 
+import re
 import tomllib
 from collections.abc import Collection
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from scbridge._phrases import listing, suggestion
-from scbridge.errors import StudyError
+from scbridge.errors import OptionError, StudyError
+from scbridge.study.cells import fold
 from scbridge.study.periods import Span
 from scbridge.study.predictor import Predictor
+from scbridge.study.readers.dialect import OPTIONS, Dialect
+from scbridge.study.readers.packing import read_bytes
+from scbridge.study.readers.text import decode
 
+# A new optional key needs no new version: an older release refuses it by name, and misreads
+# nothing. The version changes only if a key changes its meaning.
 FORMAT_VERSION = 1
 
-_REQUIRED = ("data", "unit", "time", "outcome", "treated", "start")
-_OPTIONAL = (
-    "version",
-    "unit_name",
-    "predictors",
-    "fit_periods",
-    "donors",
-    "exclude",
-    "fitter",
-    "fitters",
-)
-_TEXT = ("data", "unit", "time", "outcome", "unit_name", "column", "op", "name", "fitter")
+_NAMES = ("data", "unit", "time", "outcome", "unit_name", "treatment", "wide", "fitter")
+_OTHERS = ("treated", "start", "predictors", "fit_periods", "donors", "exclude", "fitters")
+_TEXT = (*_NAMES, "column", "op", "name")
+# What a word processor or a web page makes of spaces and quotation marks.
+_TYPESET = str.maketrans({"\u00a0": " ", "\u201c": '"', "\u201d": '"', "\u201e": '"'})
 
 
-def read_study_file(path: Path) -> tuple[Path, dict[str, Any]]:
-    """Return the path of the data, and the other arguments of `Study`."""
-    try:
-        entries = tomllib.loads(path.read_text(encoding="utf-8-sig"))
-    except OSError as error:
-        raise StudyError(f"Cannot read the study file {path}: {error.strerror}.") from None
-    except UnicodeDecodeError:
-        raise StudyError(f"The study file {path} is not UTF-8 text.") from None
-    except tomllib.TOMLDecodeError as error:
-        raise StudyError(f"The study file {path} is not valid TOML: {error}.") from None
+def needed(arguments: dict[str, Any]) -> list[str]:
+    """Name the arguments that a study still lacks, given its form and its treatment column."""
+    wide = arguments.get("wide")
+    spared = [] if wide is None else {"periods": ["time"], "units": ["unit"]}.get(fold(wide))
+    if spared is None:
+        raise StudyError(
+            f"wide must be 'periods' or 'units', whichever the columns stand for, not {wide!r}."
+        )
+    if arguments.get("treatment") is not None:
+        spared += ["treated", "start"]
+    required = ("unit", "time", "outcome", "treated", "start")
+    return [name for name in required if name not in spared and arguments.get(name) is None]
 
+
+def read_study_file(path: Path) -> tuple[Path, Dialect, dict[str, Any]]:
+    """Return the path of the data, how to read it, and the other arguments of `Study`."""
+    entries = _lower_keys(_parse(path), str(path))
     version = entries.pop("version", 1)
-    if version != FORMAT_VERSION:
+    if version not in (FORMAT_VERSION, str(FORMAT_VERSION)):
         raise StudyError(
             f"{path} has version = {version!r}, but this release reads study files of version "
             f"{FORMAT_VERSION}. If the file is newer, upgrade scbridge."
         )
-    _check_keys(entries, _REQUIRED, _OPTIONAL, str(path))
+    known = (*_NAMES, *_OTHERS, *OPTIONS, "version")
+    entries = _checked(entries, ["data", *needed(entries)], known, str(path))
     if "fit_periods" in entries:
         entries["fit_periods"] = _periods(entries["fit_periods"], f"{path}, fit_periods")
     predictors = entries.get("predictors", [])
@@ -53,14 +61,54 @@ def read_study_file(path: Path) -> tuple[Path, dict[str, Any]]:
         _predictor(entry, f"{path}, predictor {number}")
         for number, entry in enumerate(predictors, start=1)
     ]
-    return path.parent / entries.pop("data"), entries
+    try:
+        dialect = Dialect(**{name: entries.pop(name, None) for name in OPTIONS})
+    except OptionError as error:
+        raise StudyError(f"{path}: {error}") from None
+    return _data_path(path, entries.pop("data")), dialect, entries
+
+
+def _parse(path: Path) -> dict[str, Any]:
+    text = decode(read_bytes(path, "study file"), str(path), None, "Save it as UTF-8.")
+    text = re.sub(r"\r\n?", "\n", text)
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise StudyError(f"The study file {path} is nested too deeply.") from None
+    except ValueError as error:
+        with suppress(ValueError):
+            return tomllib.loads(text.translate(_TYPESET))
+        hint = ""
+        if where := re.search(r"at line (\d+)", str(error)):
+            line = text.split("\n")[int(where[1]) - 1].strip()
+            hint = f" The line is: {line[:80]}"
+            if "\\" in line:
+                hint += "\nWrite a path with / in place of \\, or in single quotes."
+            elif re.fullmatch(r"[\w.]+ *= *[^\"'\[{]+", line):
+                hint += "\nText, and a period such as 1989Q1, needs quotation marks."
+        raise StudyError(f"The study file {path} is not valid TOML: {error}.{hint}") from None
+
+
+def _data_path(study_file: Path, given: str) -> Path:
+    """Find the data, also where the study file was written on Windows."""
+    if re.search(r"[\x00-\x1f]", given):
+        raise StudyError(
+            f"{study_file}: data is {given!r}, since \\ begins an escape between double quotes. "
+            "Write the path with / in its place."
+        )
+    spellings = (given, given.strip().replace("\\", "/"))
+    home = given.startswith("~/")
+    paths = [study_file.parent / (Path(one).expanduser() if home else one) for one in spellings]
+    with suppress(OSError):
+        return next((path for path in paths if path.exists()), paths[0])
+    return paths[0]
 
 
 def _periods(entry: Any, where: str) -> Any:
     """Turn `{ from = ..., to = ... }` into a `Span`. A period or a list stays as it is."""
     if not isinstance(entry, dict):
         return entry
-    _check_keys(entry, ("from", "to"), (), where)
+    entry = _checked(entry, ("from", "to"), (), where)
     return Span(entry["from"], entry["to"])
 
 
@@ -69,15 +117,25 @@ def _predictor(entry: Any, where: str) -> Predictor:
         return Predictor(entry)
     if not isinstance(entry, dict):
         raise StudyError(f'{where}: expected a column name or {{ column = "..." }}, not {entry!r}.')
-    _check_keys(entry, ("column",), ("periods", "op", "name"), where)
-    periods = _periods(entry.pop("periods", None), f"{where}, periods")
-    return Predictor(periods=periods, **entry)
+    entry = _checked(entry, ("column",), ("periods", "op", "name"), where)
+    periods = _periods(entry.get("periods"), f"{where}, periods")
+    return Predictor(entry["column"], periods, fold(entry.get("op", "mean")), entry.get("name"))
 
 
-def _check_keys(
+def _lower_keys(entries: dict[str, Any], where: str) -> dict[str, Any]:
+    """Spell keys in one way, so that Unit-Name is unit_name."""
+    lowered = {}
+    for key, value in entries.items():
+        if (name := fold(key).replace("-", "_")) in lowered:
+            raise StudyError(f"{where}: {name} is given twice.")
+        lowered[name] = value
+    return lowered
+
+
+def _checked(
     entries: dict[str, Any], required: Collection[str], optional: Collection[str], where: str
-) -> None:
-    known = [*required, *optional]
+) -> dict[str, Any]:
+    entries, known = _lower_keys(entries, where), dict.fromkeys([*required, *optional])
     for key, value in entries.items():
         if key not in known:
             raise StudyError(f"{where}: unknown key {key!r}. {suggestion(key, known)}")
@@ -85,3 +143,4 @@ def _check_keys(
             raise StudyError(f"{where}: {key} must be text in quotes, not {value!r}.")
     if missing := [key for key in required if key not in entries]:
         raise StudyError(f"{where}: missing {listing(map(repr, missing))}.")
+    return entries

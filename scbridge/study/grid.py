@@ -24,15 +24,18 @@ class Grid:
     """Position of the period, times the number of units, plus position of the unit."""
 
     def __post_init__(self) -> None:
-        rows = np.bincount(self.cell_of_row, minlength=len(self.periods) * len(self.units))
+        # The cells are never listed: a wrong column can make far more of them than there are rows.
+        present, rows = np.unique(self.cell_of_row, return_counts=True)
         if (rows > 1).any():
             raise StudyError(
                 "Each unit needs one row a period, but there is more than one for "
-                f"{self._cells(np.flatnonzero(rows > 1))}."
+                f"{self._cells(present[rows > 1])}."
             )
-        if (rows == 0).any():
+        size = len(self.periods) * len(self.units)
+        if present.size < size:
+            first = np.setdiff1d(np.arange(min(size, present.size + 10)), present)
             raise StudyError(
-                f"The panel is unbalanced: no row for {self._cells(np.flatnonzero(rows == 0))}. "
+                f"The panel is unbalanced: no row for {self._cells(first, size - present.size)}. "
                 "Add the rows, drop those periods, or exclude those units."
             )
 
@@ -57,6 +60,7 @@ class Grid:
         period, unit = divmod(int(cell), len(self.units))
         return f"{self.units[unit]} in {label(self.periods[period])}"
 
-    def _cells(self, cells: "np.ndarray[Any, Any]") -> str:
-        named = listing(map(self._cell, cells), total=cells.size, separator="; ")
-        return named if cells.size == 1 else f"{counted(cells.size, 'cell')}: {named}"
+    def _cells(self, cells: "np.ndarray[Any, Any]", total: int | None = None) -> str:
+        total = total or cells.size
+        named = listing(map(self._cell, cells), total=total, separator="; ")
+        return named if total == 1 else f"{counted(total, 'cell')}: {named}"

@@ -1,9 +1,9 @@
 """Time: parse a column of periods, and find the periods that a user names."""
 
 import datetime as dt
-import re
 from collections.abc import Iterable
 from dataclasses import dataclass
+from decimal import Decimal
 from numbers import Real
 from typing import Any, TypeAlias
 
@@ -14,11 +14,11 @@ from scbridge._phrases import listing
 from scbridge._plain import label
 from scbridge._types import Ints
 from scbridge.errors import StudyError
-from scbridge.study.table import NUMBER, distinct
+from scbridge.study import dates
+from scbridge.study.cells import NUMBER, Labelled, clean, option
+from scbridge.study.limits import check_count
+from scbridge.study.table import distinct, place
 
-_QUARTER = re.compile(r"(\d{4})[- ]?[Qq]([1-4])")
-_MONTH = re.compile(r"(\d{4})[-Mm](\d{1,2})")
-_DATE = re.compile(r"\d{4}-\d{2}-\d{2}([T ]\d{2}:\d{2}.*)?")
 _FORMS = (
     "Write periods as numbers (1989), quarters (1989Q1), months (1989-01) or dates (1989-01-31)."
 )
@@ -53,15 +53,28 @@ def describe(periods: "pd.Index[Any]", positions: Ints) -> str:
 def read_periods(cells: "pd.Series[Any]") -> tuple[Ints, "pd.Index[Any]"]:
     """Return each row's position in time, and the distinct periods in order of time."""
     codes, labels = distinct(cells)
-    parsed = [_parse(value, f"The time column {cells.name!r}") for value in labels]
+    check_count("PERIODS", len(labels))
+    owner = f"The time column {cells.name!r}"
+    parsed = _parse_column(labels, owner)
+    if None in parsed:
+        code = parsed.index(None)
+        where = f"{place(cells)} {cells.index[int(np.argmax(codes == code))]}"
+        raise StudyError(
+            f"{owner} has {labels[code]!r}, which is not a period, in {where}. {_FORMS}"
+        )
     examples = {_kind(period): value for period, value in zip(parsed, labels, strict=True)}
     if len(examples) > 1:
         raise StudyError(
-            f"The time column {cells.name!r} mixes kinds of period: "
+            f"{owner} mixes kinds of period: "
             f"{listing(repr(str(value)) for value in examples.values())}."
         )
     positions, periods = pd.factorize(pd.Index(parsed), sort=True)
     return positions[codes].astype(np.int64), pd.Index(periods, name=cells.name)
+
+
+def names_period(value: Any) -> bool:
+    """Say whether a value is a period, or would be once the order of its day and month is known."""
+    return dates.is_unordered(value) or _parse(value) is not None
 
 
 def freeze(chosen: Periods) -> Span | tuple[Any, ...]:
@@ -82,6 +95,8 @@ def locate(periods: "pd.Index[Any]", chosen: Periods, owner: str) -> Ints:
     """
     begins, ends = _extents(periods)
     held = f"The data runs from {label(periods[0])} to {label(periods[-1])}."
+    if periods.dtype.kind == "i" and 10_000 < periods[0] <= periods[-1] < 80_000:
+        held += " If those are a spreadsheet's day numbers, format the column as dates."
     chosen = freeze(chosen)
     spans = [chosen] if isinstance(chosen, Span) else [Span(one, one) for one in chosen]
     if not spans:
@@ -106,29 +121,58 @@ def locate(periods: "pd.Index[Any]", chosen: Periods, owner: str) -> Ints:
     return np.flatnonzero(selected).astype(np.int64)
 
 
-def _parse(value: Any, owner: str) -> Any:
-    """Return a number, a `Timestamp` or a `Period`. Day-first or month-first is never guessed."""
+def _parse_column(labels: list[Any], owner: str) -> list[Any]:
+    """Parse a column's labels together, since one may show how to read another."""
+    if not all(names_period(value) for value in labels if isinstance(value, Labelled)):
+        labels = [value.code if isinstance(value, Labelled) else value for value in labels]
+    if all(isinstance(value, str) and dates.DOTTED_MONTH.fullmatch(value) for value in labels):
+        labels = [value.replace(".", "/") for value in labels]
+    days = {}
+    if unordered := list(filter(dates.is_unordered, labels)):
+        if any(isinstance(value, dt.date) for value in labels):
+            raise StudyError(
+                f"{owner} mixes dates with text such as {unordered[0]!r}. A spreadsheet does that "
+                "when it swaps days and months, so the dates may be wrong too."
+            )
+        advice = f"Read the file with {option('date_order', *dates.ORDERS)}."
+        days = dates.settle(unordered, owner, advice)
+    parsed = [days.get(value) or _parse(value) for value in labels]
+    spelt = {
+        value: period
+        for value, period in zip(labels, parsed, strict=True)
+        if isinstance(value, str) and isinstance(period, pd.Period | pd.Timestamp)
+    }
+    dates.check_century(spelt, owner)
+    return parsed
+
+
+def _parse(value: Any) -> Any:
+    """Return a number, a `Timestamp` or a `Period`, or None for what has no one meaning."""
     try:
         if isinstance(value, str):
-            text = value.strip()
-            if NUMBER.fullmatch(text):
-                return _parse(float(text), owner)
-            if found := _QUARTER.fullmatch(text):
-                return pd.Period(f"{found[1]}Q{found[2]}", freq="Q")
-            if found := _MONTH.fullmatch(text):
-                return pd.Timestamp(int(found[1]), int(found[2]), 1).to_period("M")
-            if _DATE.fullmatch(text):
-                return pd.Timestamp(text)
-        elif isinstance(value, pd.Period):
+            text = " ".join(clean(value).split())
+            return _parse(float(text)) if NUMBER.fullmatch(text) else dates.parse(text)
+        if isinstance(value, pd.Period):
             return value
-        elif isinstance(value, dt.date | np.datetime64) and not pd.isna(value):
+        if isinstance(value, dt.date | np.datetime64) and not pd.isna(value):
             return pd.Timestamp(value)
-        elif isinstance(value, Real) and not isinstance(value, bool):
+        if isinstance(value, Real | Decimal) and not isinstance(value, bool):
             whole = round(value)
             return int(whole) if whole == value else float(value)
     except (ValueError, OverflowError):
         pass
-    raise StudyError(f"{owner} has {value!r}, which is not a period. {_FORMS}")
+    return None
+
+
+def _parse_name(value: Any, owner: str, on_calendar: bool) -> Any:
+    """Parse one period that the user names. Day-first or month-first is never guessed."""
+    if dates.is_unordered(value):
+        return dates.settle([value], owner, "Write it in one of those ways.")[value]
+    if on_calendar and isinstance(value, str) and dates.DOTTED_MONTH.fullmatch(value):
+        value = value.replace(".", "/")
+    if (period := _parse(value)) is None:
+        raise StudyError(f"{owner} has {value!r}, which is not a period. {_FORMS}")
+    return period
 
 
 def _kind(period: Any) -> str:
@@ -147,8 +191,8 @@ def _extents(periods: "pd.Index[Any]") -> tuple[Any, Any]:
 
 def _extent(value: Any, periods: "pd.Index[Any]", owner: str) -> tuple[Any, Any]:
     """Return the first and the last instant of a period that the user names."""
-    period = _parse(value, owner)
     on_calendar = isinstance(periods, pd.PeriodIndex | pd.DatetimeIndex)
+    period = _parse_name(value, owner, on_calendar)
     if on_calendar and isinstance(period, int) and 1000 <= period <= 9999:
         period = pd.Period(str(period), freq="Y")
     if on_calendar == (_kind(period) == "number"):

@@ -3,9 +3,10 @@
 import warnings
 from collections import Counter
 from collections.abc import Hashable, Iterable, Iterator, Mapping
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -14,15 +15,19 @@ from scbridge._phrases import counted, listing
 from scbridge._plain import label
 from scbridge._types import Bools, Ints
 from scbridge.errors import ScbridgeWarning, StudyError
-from scbridge.study.file import read_study_file
+from scbridge.study.assignment import Roles, choose_units, count_pre_periods
+from scbridge.study.file import needed, read_study_file
 from scbridge.study.fitter_options import read_fitter_options
 from scbridge.study.grid import Grid
 from scbridge.study.measure import measure
 from scbridge.study.panel import Panel
 from scbridge.study.periods import Period, Periods, describe, locate, read_periods
 from scbridge.study.predictor import Predictor, operator_name
-from scbridge.study.table import as_frame, column, read_table
+from scbridge.study.readers import Source, read_file
+from scbridge.study.recipes import list_predictors, make_recipes
+from scbridge.study.table import as_frame, column, positions
 from scbridge.study.units import Units, read_units
+from scbridge.study.wide import long_table, totals
 
 
 class Study:
@@ -31,13 +36,20 @@ class Study:
     Parameters
     ----------
     data
-        A long table with one row for each unit and period, in any order. It is not changed.
+        A pandas or polars table with one row for each unit and period, in any order, unless it
+        is `wide`. It is not changed.
     unit, time, outcome
         Column names. Time may be numbers, dates or pandas periods.
     treated
         The treated unit, by id or by name.
     start
         The first treated period.
+    treatment
+        A column that is 1 where a unit is treated and 0 elsewhere, in place of `treated` and
+        `start`. If it marks several units, `treated` chooses one, and the others are left out.
+    wide
+        "periods" for a table with a column for each period, such as 1990 or gdp1990, and no
+        `time`. "units" for one with a column for each unit, and no `unit`.
     predictors
         What the `nested` fitter matches on. A plain column name stands for its pre-period mean.
     unit_name
@@ -65,15 +77,20 @@ class Study:
     <Study of cigsale: California treated from 1989, 38 donors, 31 periods, 1 predictor>
     """
 
+    _source: Source | None = None
+    """The files that the study was read from, if scbridge read them."""
+
     def __init__(
         self,
         data: pd.DataFrame,
         *,
-        unit: str,
-        time: str,
+        unit: str | None = None,
+        time: str | None = None,
         outcome: str,
-        treated: Hashable,
-        start: Period,
+        treated: Hashable | None = None,
+        start: Period | None = None,
+        treatment: str | None = None,
+        wide: Literal["periods", "units"] | None = None,
         predictors: Iterable[Predictor | str] | None = None,
         unit_name: str | None = None,
         fit_periods: Periods | None = None,
@@ -83,22 +100,34 @@ class Study:
         fitters: Mapping[str, Mapping[str, Any]] | None = None,
     ) -> None:
         data = as_frame(data)
+        chosen = list_predictors(predictors, data, outcome)
+        roles = {"unit": unit, "time": time, "outcome": outcome, "treatment": treatment}
+        if missing := needed(roles | {"treated": treated, "start": start, "wide": wide}):
+            raise StudyError(f"A study needs {listing(missing)}.")
+        unit, time = "unit" if unit is None else unit, "time" if time is None else time
+        if wide is not None:
+            others = [unit_name, treatment, *(predictor.column for predictor in chosen)]
+            data = long_table(data, wide, unit, time, outcome, filter(None, others))
         _check_table(data, {"unit": unit, "time": time, "outcome": outcome})
+
         names = None if unit_name is None else column(data, unit_name, "unit_name")
-        units = read_units(column(data, unit, "unit"), names)
-        treated_at, kept = _choose_units(units, treated, donors, exclude)
-        in_study = np.isin(units.of_row, kept)
+        units = read_units(column(data, unit, "unit"), names, column(data, time, "time"))
+        marks = None if treatment is None else column(data, treatment, "treatment")
+        cast = choose_units(units, treated, donors, exclude, marks)
+        self._treated = units.names[cast.treated]
+        in_study = np.isin(units.of_row, cast.kept)
         rows = data.loc[in_study]
         period_of_row, periods = read_periods(column(rows, time, "time"))
         grid = Grid(
             periods,
-            tuple(units.names[position] for position in kept),
-            period_of_row * len(kept) + np.searchsorted(kept, units.of_row[in_study]),
+            tuple(units.names[position] for position in cast.kept),
+            period_of_row * len(cast.kept) + np.searchsorted(cast.kept, units.of_row[in_study]),
         )
         outcomes = grid.complete_matrix(column(rows, outcome, "outcome"))
-        n_pre = _count_pre_periods(periods, start)
+        marks = None if marks is None else marks.loc[in_study]
+        n_pre = count_pre_periods(grid, self._treated, start, marks)
 
-        recipes = _recipes(predictors, periods, n_pre)
+        recipes = make_recipes(chosen, periods, n_pre)
         labels = _labels(recipes, periods)
         columns = {
             name: grid.matrix(column(rows, name, "predictor"))
@@ -117,7 +146,7 @@ class Study:
             n_pre=n_pre,
             fit_mask=_fit_mask(periods, fit_periods, n_pre),
             predictor_names=labels,
-            predictors=np.reshape(values, (len(recipes), len(kept))),
+            predictors=np.reshape(values, (len(recipes), len(grid.units))),
             _recipes=recipes,
             _columns=columns,
         )
@@ -126,16 +155,18 @@ class Study:
         self._fitter = fitter or ("nested" if recipes else "sc")
         self._fitters = read_fitter_options(fitters)
         self._outcome = outcome
-        self._treated = units.names[treated_at]
-        self._warnings = tuple(_predictor_warnings(self._panel))
+        self._warnings = (*_unit_warnings(units, cast, wide), *_predictor_warnings(self._panel))
         for message in self._warnings:
             warnings.warn(message, ScbridgeWarning, stacklevel=2)
 
     @classmethod
     def from_toml(cls, path: str | PathLike[str]) -> Self:
-        """Load a study file. Its `data` key names a CSV file, relative to the study file."""
-        data, arguments = read_study_file(Path(path))
-        return cls(read_table(data), **arguments)
+        """Load a study file. Its `data` key names a data file, relative to the study file."""
+        data, dialect, arguments = read_study_file(Path(path))
+        table, source = read_file(data, dialect)
+        study = cls(table, **arguments)
+        study._source = replace(source, study_file=Path(path).absolute())
+        return study
 
     @property
     def panel(self) -> Panel:
@@ -203,34 +234,18 @@ class Study:
 def _check_table(data: pd.DataFrame, roles: dict[str, str]) -> None:
     for role, name in roles.items():
         column(data, name, role)
-    if len(set(roles.values())) < len(roles):
+    if len({positions(data, name)[0] for name in roles.values()}) < len(roles):
         raise StudyError(f"unit, time and outcome must be three different columns, not {roles}.")
     if data.empty:
         raise StudyError("The data has no rows.")
 
 
-def _choose_units(units: Units, treated: Any, donors: Any, exclude: Any) -> tuple[int, list[int]]:
-    """Return the position of the treated unit, and those of all units that take part."""
-    treated_at = units.find(treated, "treated unit")
-    pool = set(range(len(units.ids))) - {treated_at}
-    if donors is not None:
-        pool = units.find_all(donors, "donor")
-    excluded = set() if exclude is None else units.find_all(exclude, "excluded unit")
-    for argument, chosen in (("donors", pool), ("exclude", excluded)):
-        if treated_at in chosen:
-            raise StudyError(f"The treated unit {units.names[treated_at]!r} is also in {argument}.")
-    if not pool - excluded:
-        raise StudyError(f"No donor is left for {units.names[treated_at]!r}.")
-    return treated_at, sorted((pool - excluded) | {treated_at})
-
-
-def _count_pre_periods(periods: "pd.Index[Any]", start: Period) -> int:
-    n_pre = int(locate(periods, [start], "start")[0])
-    if n_pre == 0:
-        raise StudyError(
-            f"start is {label(periods[0])}, the first period of the data. Nothing comes before it."
-        )
-    return n_pre
+def _unit_warnings(units: Units, roles: Roles, wide: str | None) -> Iterator[str]:
+    if roles.also_treated:
+        names = listing((units.names[position] for position in roles.also_treated), limit=15)
+        yield f"These units were treated too, so they are left out of the donors: {names}."
+    if wide and (margins := totals(units.names[position] for position in roles.kept)):
+        yield f"{listing(map(repr, margins))} is read as a unit. If it is not one, exclude it."
 
 
 def _fit_mask(periods: "pd.Index[Any]", chosen: Periods | None, n_pre: int) -> Bools:
@@ -241,27 +256,6 @@ def _fit_mask(periods: "pd.Index[Any]", chosen: Periods | None, n_pre: int) -> B
             f"but includes {describe(periods, window[window >= n_pre])}."
         )
     return np.isin(np.arange(len(periods)), window)
-
-
-def _recipes(
-    predictors: Any, periods: "pd.Index[Any]", n_pre: int
-) -> tuple[tuple[Predictor, Ints], ...]:
-    """Pair each predictor with the positions of its periods."""
-    if predictors is None:
-        return ()
-    if isinstance(predictors, str) or not isinstance(predictors, Iterable):
-        predictors = [predictors]
-    recipes = []
-    for given in predictors:
-        predictor = Predictor(given) if isinstance(given, str) else given
-        if not isinstance(predictor, Predictor):
-            raise StudyError(f"A predictor must be a Predictor or a column name, not {given!r}.")
-        if predictor.periods is None:
-            window = np.arange(n_pre)
-        else:
-            window = locate(periods, predictor.periods, f"The predictor on {predictor.column!r}")
-        recipes.append((predictor, window))
-    return tuple(recipes)
 
 
 def _labels(recipes: Iterable[tuple[Predictor, Ints]], periods: "pd.Index[Any]") -> tuple[str, ...]:
@@ -276,6 +270,7 @@ def _labels(recipes: Iterable[tuple[Predictor, Ints]], periods: "pd.Index[Any]")
 
 
 def _predictor_warnings(panel: Panel) -> Iterator[str]:
+    """Say which predictors have gaps, and which reach past the start."""
     gappy, late = [], []
     for name, (predictor, window) in zip(panel.predictor_names, panel._recipes, strict=True):
         missing = np.isnan(panel._columns[predictor.column][window])

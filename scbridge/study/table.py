@@ -1,65 +1,96 @@
-"""Read a data file, and turn its columns into labels and numbers."""
+"""Get a table, and turn its columns into labels and numbers."""
 
-import csv
 import math
 import re
+import warnings
 from collections.abc import Callable, Hashable
 from decimal import Decimal
 from numbers import Real
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
-from scbridge._phrases import counted, listing, suggestion
+from scbridge._phrases import listing, suggestion
 from scbridge._types import Floats, Ints
-from scbridge.errors import StudyError
+from scbridge.errors import ScbridgeWarning, StudyError
+from scbridge.study.cells import NUMBER, Labelled, Unclear, clean, fold, is_missing, option
+from scbridge.study.dates import DOTTED_MONTH
+from scbridge.study.readers import Dialect, read_file
+from scbridge.study.readers.layout import count_figures
 
-_MISSING_NUMBERS = frozenset({"", ".", "NA", "NaN", "nan"})
-NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+_TRUTH = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0}
+# A leading zero, or more digits than a float holds, marks a code.
+_CODE = re.compile(r"\s*[+-]?(0\d|\d{16,}\s*$)")
+_DECIMAL_ADVICE = (
+    f"The decimal mark is ambiguous: read the file with {option('decimal', '.', ',')}."
+)
 
 
-def read_table(path: Path, *, encoding: str | None = None) -> pd.DataFrame:
-    """Read a UTF-8, comma-separated file, leaving every cell as text.
+def read_table(path: str | PathLike[str], **options: Any) -> pd.DataFrame:
+    """Read a data file with the options of `read_data`, but leave its text as text.
 
     What a cell means depends on its column's role, which only the study knows: "NA" is a missing
     outcome, but it is also Namibia. The index holds line numbers, for error messages.
     """
-    rows = {}
-    try:
-        with path.open(encoding=encoding or "utf-8-sig", newline="") as file:
-            reader = csv.reader(file, strict=True)
-            for row in reader:
-                if "".join(row).strip():
-                    rows[reader.line_num] = row
-    except OSError as error:
-        raise StudyError(f"Cannot read the data file {path}: {error.strerror}.") from None
-    except UnicodeDecodeError:
-        raise StudyError(f"{path} is not UTF-8 text. Save the data as a UTF-8 CSV file.") from None
-    except csv.Error as error:
-        raise StudyError(f"{path}, line {reader.line_num}, is not valid CSV: {error}.") from None
-    if not rows:
-        raise StudyError(f"The data file {path} is empty.")
-    header = rows.pop(min(rows))
-    if len(header) == 1:
-        raise StudyError(
-            f"The first line of {path} has no comma: {header[0][:60]!r}. "
-            "It must hold the names of the columns, separated by commas."
-        )
-    for line, row in rows.items():
-        if len(row) != len(header):
-            raise StudyError(
-                f"{path}, line {line}, has {counted(len(row), 'cell')}, "
-                f"but the header has {len(header)}."
-            )
-    return pd.DataFrame(
-        list(rows.values()),
-        index=pd.Index(list(rows), name="line"),
-        columns=[name.strip() for name in header],
-        dtype=object,
+    return read_file(Path(path), Dialect(**options))[0]
+
+
+def read_data(
+    path: str | PathLike[str],
+    *,
+    sheet: str | int | None = None,
+    header: int | None = None,
+    encoding: str | None = None,
+    delimiter: str | None = None,
+    decimal: Literal[".", ","] | None = None,
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None,
+) -> pd.DataFrame:
+    """Read a CSV, TSV, Excel, Stata, R or Parquet file, as it was saved.
+
+    Columns of numbers become numbers. Names, periods in text and ids with leading zeros stay
+    text. The options are needed only where the file is ambiguous, and an error then names them.
+
+    Parameters
+    ----------
+    path
+        The file, which may be compressed with gzip, bzip2, xz or zip.
+    sheet
+        The sheet of a workbook, the data frame of an R file or the file of a zip archive: its
+        name, or its number from 1.
+    header
+        The line that holds the names of the columns, from 1.
+    encoding
+        The code page of a file that names none, such as "cp1250".
+    delimiter
+        The character between the cells of a text file.
+    decimal
+        The decimal mark, which says what 1,234 is.
+    date_order
+        The order of day, month and year, which says what 01/02/2020 is.
+
+    Examples
+    --------
+    >>> from scbridge import datasets
+    >>> read_data(datasets.california().study_file.with_suffix(".csv")).head(2)
+            state  year  cigsale
+    line...
+    2     Alabama  1970     89.8
+    3     Alabama  1971     95.4
+    """
+    table = read_table(
+        path,
+        sheet=sheet,
+        header=header,
+        encoding=encoding,
+        delimiter=delimiter,
+        decimal=decimal,
+        date_order=date_order,
     )
+    columns = {at: _typed(table.iloc[:, at]) for at in range(table.shape[1])}
+    return pd.DataFrame(columns).set_axis(table.columns, axis="columns")
 
 
 def as_frame(data: Any, argument: str = "The data") -> pd.DataFrame:
@@ -72,59 +103,127 @@ def as_frame(data: Any, argument: str = "The data") -> pd.DataFrame:
         return frame
     hint = ""
     if isinstance(data, str | PathLike):
-        hint = " For a data file, use read_table; for a study file, Study.from_toml."
+        hint = " For a data file, use read_data; for a study file, Study.from_toml."
     raise StudyError(f"{argument} must be a pandas or polars DataFrame, not {kind.__name__}.{hint}")
 
 
-def column(table: pd.DataFrame, name: Hashable, role: str) -> "pd.Series[Any]":
-    """Return the one column of this name."""
-    found = [position for position, other in enumerate(table.columns) if other == name]
+def positions(table: pd.DataFrame, name: Hashable) -> list[int]:
+    """Find the columns of this name, or else those that differ only in letter case or spaces."""
+    exact = [position for position, other in enumerate(table.columns) if other == name]
+    wanted = fold(name)
+    return exact or [at for at, other in enumerate(table.columns) if fold(other) == wanted]
+
+
+def column(table: pd.DataFrame, name: Any, role: str) -> "pd.Series[Any]":
+    """Return the one column of this name, under the name as it was asked for."""
+    found = positions(table, name)
     if not found:
         hint = suggestion(name, table.columns)
-        if name is not None and name in table.index.names:
+        if table.index.name == "line":
+            if not hint.startswith("Did"):
+                hint += f" If those are not the columns' names, set {option('header')}."
+        elif name is not None and name in table.index.names:
             hint = "It is in the index; call reset_index() on the table first."
         raise StudyError(f"The {role} column {name!r} is not in the data. {hint}")
     if len(found) > 1:
         raise StudyError(f"The data has {len(found)} columns named {name!r}.")
-    return table.iloc[:, found[0]]
+    cells = table.iloc[:, found[0]]
+    return cells if cells.name == name else cells.rename(name)
+
+
+def place(cells: "pd.Series[Any] | pd.DataFrame") -> str:
+    """Say what the index counts: the lines of a file, or the rows of a frame."""
+    return "line" if cells.index.name == "line" else "row"
 
 
 def distinct(cells: "pd.Series[Any]") -> tuple[Ints, list[Any]]:
     """Split a column of labels into each row's code and the distinct labels. None may be empty."""
-    codes, uniques = pd.factorize(cells)
-    labels = [value.strip() if isinstance(value, str) else value for value in uniques.tolist()]
+    try:
+        # An Index of the labels would make each `Labelled` into plain text.
+        codes, uniques = pd.factorize(cells.to_numpy() if cells.dtype == object else cells)
+    except TypeError:
+        raise StudyError(f"Column {cells.name!r} must hold one value in each cell.") from None
+    labels = [
+        clean(value) if isinstance(value, str) and not isinstance(value, Labelled) else value
+        for value in uniques.tolist()
+    ]
     empty = np.isin(codes, [-1, *(code for code, value in enumerate(labels) if value == "")])
     if empty.any():
-        place = "line" if cells.index.name == "line" else "row"
-        raise StudyError(
-            f"Column {cells.name!r} is empty in {place} {listing(cells.index[empty])}."
-        )
+        where = listing(cells.index[empty].unique())
+        raise StudyError(f"Column {cells.name!r} is empty in {place(cells)} {where}.")
     return codes.astype(np.int64), labels
 
 
 def numbers(cells: "pd.Series[Any]", describe_row: Callable[[int], str]) -> Floats:
-    """Convert a column to floats, correctly rounded, with NaN where a value is missing."""
-    if cells.dtype.kind in "biuf":
-        values = cells.to_numpy(dtype=np.float64, na_value=np.nan)
-    else:
-        values = np.array([_number(cell) for cell in cells], dtype=np.float64)
+    """Convert a column to floats, correctly rounded, with NaN where a value is missing.
+
+    True and yes are 1, and false and no are 0.
+    """
+    values = floats(cells)
     bad = np.flatnonzero(np.isinf(values))
     if bad.size:
         found = (f"{str(cells.iloc[row])!r} for {describe_row(row)}" for row in map(int, bad))
         raise StudyError(
             f"Column {cells.name!r} must hold finite numbers, but has "
-            f"{listing(found, total=bad.size, separator='; ')}."
+            f"{listing(found, total=bad.size, separator='; ')}.{_advice(cells.iloc[bad[0]])}"
         )
     return values
 
 
+def floats(cells: "pd.Series[Any]") -> Floats:
+    """Convert a column. Infinity stands for anything that is neither a number nor missing."""
+    if cells.dtype.kind in "biuf":
+        return cells.to_numpy(dtype=np.float64, na_value=np.nan)
+    return np.fromiter(map(_number, cells.tolist()), dtype=np.float64, count=len(cells))
+
+
 def _number(cell: Any) -> float:
-    """Convert one cell. Infinity stands for anything that is neither a number nor missing."""
+    if isinstance(cell, Labelled):
+        # Stata's encode turns the text 12.5 into a code such as 3, and shows it as 12.5.
+        return math.inf if _number(str(cell)) != cell.code and count_figures([cell]) else cell.code
+    if isinstance(cell, Unclear):
+        return math.inf
     if isinstance(cell, str):
         text = cell.strip()
-        if text in _MISSING_NUMBERS:
-            return math.nan
-        return float(text) if NUMBER.fullmatch(text) else math.inf
-    if isinstance(cell, Real | Decimal):
+        if NUMBER.fullmatch(text):
+            return float(text)
+        return math.nan if is_missing(text) else _TRUTH.get(text.lower(), math.inf)
+    if isinstance(cell, Real | Decimal | np.bool_):
         return float(cell)
     return math.nan if cell is None or cell is pd.NA else math.inf
+
+
+def _advice(cell: Any) -> str:
+    if isinstance(cell, Labelled):
+        return f" That is only the label of the value {cell.code:g}. Store the numbers themselves."
+    is_figure = isinstance(cell, str) and count_figures([cell]) and not NUMBER.fullmatch(cell)
+    return f" {_DECIMAL_ADVICE}" if is_figure or isinstance(cell, Unclear) else ""
+
+
+def _typed(cells: "pd.Series[Any]") -> "pd.Series[Any]":
+    """Make a column into numbers, if that loses nothing."""
+    if cells.dtype != object:
+        return cells
+    texts = [cell for cell in cells.tolist() if isinstance(cell, str)]
+    if unclear := next((text for text in texts if isinstance(text, Unclear)), None):
+        message = f"Column {cells.name!r} stays text, for it has {unclear!r}. {_DECIMAL_ADVICE}"
+        warnings.warn(message, ScbridgeWarning, stacklevel=4)
+        return cells
+    if not texts:
+        return cells.infer_objects()
+    values = floats(cells)
+    is_text = any(isinstance(one, Labelled) or _CODE.match(one) for one in texts)
+    if is_text or np.isinf(values).any() or any(one.strip().lower() in _TRUTH for one in texts):
+        return cells
+    if _has_meaningful_decimals({text.strip() for text in texts if not is_missing(text)}):
+        return cells
+    whole = (np.abs(values) < 2**53).all() and not any("." in text for text in texts)
+    is_integer = whole and (values % 1 == 0).all()
+    return pd.Series(values.astype(np.int64) if is_integer else values, cells.index)
+
+
+def _has_meaningful_decimals(texts: set[str]) -> bool:
+    """Say whether these are months such as 3.1989, or codes among which 1.1 is not 1.10."""
+    dotted = [text for text in texts if "." in text]
+    are_months = bool(texts) and all(map(DOTTED_MONTH.fullmatch, texts))
+    return are_months or len(set(map(float, dotted))) < len(dotted)

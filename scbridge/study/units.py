@@ -1,8 +1,11 @@
 """Units: order them by id, and find the ones that a user names."""
 
 import re
-from collections.abc import Hashable, Iterable
+import warnings
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from numbers import Real
 from typing import Any
 
@@ -11,11 +14,23 @@ import pandas as pd
 
 from scbridge._phrases import listing, suggestion
 from scbridge._types import Ints
-from scbridge.errors import StudyError
+from scbridge.errors import ScbridgeWarning, StudyError
+from scbridge.study.cells import Labelled, clean, fold, is_missing
+from scbridge.study.limits import check_count
 from scbridge.study.table import distinct
 
 # A leading zero marks a code, such as a county's, which must stay text.
-_WHOLE_NUMBER = re.compile(r"(0|-?[1-9]\d*)(\.0+)?")
+_WHOLE_NUMBER = re.compile(r"(0|-?[1-9]\d{0,99})(\.0+)?")
+
+
+def _exactly(name: Any) -> str:
+    return clean(str(name))
+
+
+def _loosely(name: Any) -> str:
+    """Let 6 find "06" too: a study file cannot write a number with a leading zero."""
+    text = fold(name)
+    return text.lstrip("0") if text.isdecimal() else text
 
 
 @dataclass(frozen=True)
@@ -27,36 +42,82 @@ class Units:
     of_row: Ints
 
     def find(self, wanted: Any, role: str) -> int:
-        """Return the position of a unit given by name or by id."""
-        text = str(_tidy(wanted)).strip()
-        by_name, by_id = (
-            [position for position, known in enumerate(labels) if str(known) == text]
-            for labels in (self.names, self.ids)
-        )
-        if by_name and by_id and by_name != by_id:
-            raise StudyError(
-                f"The {role} {wanted!r} is ambiguous: it is the name of one unit, "
-                f"and the id of {self.names[by_id[0]]!r}."
-            )
-        if not by_name and not by_id:
-            hint = suggestion(wanted, self.names)
-            raise StudyError(f"The {role} {wanted!r} is not in the data. {hint}")
-        return (by_name or by_id)[0]
+        """Return the position of a unit given by name or by id, in any letter case."""
+        for spell, index in self._indexes:
+            found = index.get(spell(_tidy(wanted)), [])
+            if len(found) == 1:
+                return found[0]
+            if found:
+                meanings = (
+                    repr(self.names[at]) + f" (id {self.ids[at]})" * (self.ids is not self.names)
+                    for at in found
+                )
+                raise StudyError(
+                    f"The {role} {wanted!r} is ambiguous: it could be "
+                    f"{listing(meanings, separator=' or ')}."
+                )
+        hint = suggestion(wanted, self.names)
+        raise StudyError(f"The {role} {wanted!r} is not in the data. {hint}")
 
     def find_all(self, wanted: Any, role: str) -> set[int]:
         """Return the positions of one unit or several."""
         several = isinstance(wanted, Iterable) and not isinstance(wanted, str)
         return {self.find(one, role) for one in (wanted if several else [wanted])}
 
+    @cached_property
+    def _indexes(self) -> list[tuple[Callable[[Any], str], dict[str, list[int]]]]:
+        indexes: list[tuple[Callable[[Any], str], dict[str, list[int]]]] = []
+        for spell in (_exactly, _loosely):
+            index = defaultdict(list)
+            for position, both in enumerate(zip(self.names, self.ids, strict=True)):
+                for key in set(map(spell, both)):
+                    index[key].append(position)
+            indexes.append((spell, index))
+        return indexes
 
-def read_units(ids: "pd.Series[Any]", names: "pd.Series[Any] | None") -> Units:
-    """Read the column of ids and, if there is one, the column of names that goes with it."""
-    of_row, unit_ids = _ordered(ids)
+
+def read_units(
+    ids: "pd.Series[Any]", names: "pd.Series[Any] | None", times: "pd.Series[Any] | None" = None
+) -> Units:
+    """Read the column of ids and, if there is one, the column of names that goes with it.
+
+    Value labels stand in for a column of names. "Texas" and "TEXAS" are one unit only where the
+    data shows it: they have one id, or there are `times` and the two share none.
+    """
+    codes, labels = distinct(ids)
+    check_count("UNITS", len(labels))
+    if names is None and any(isinstance(value, Labelled) for value in labels):
+        names = ids
+    labels = [value.code if isinstance(value, Labelled) else value for value in labels]
+    of_row, unit_ids = _ordered(codes, labels)
+    if groups := _alike(unit_ids):
+        apart = groups if times is None else _overlapping(groups, of_row, times)
+        if apart:
+            pairs = (" and ".join(repr(unit_ids[at]) for at in group) for group in apart)
+            _warn(ids, f"has {listing(pairs, separator='; ')}, which are read as different units")
+        of_row, unit_ids = _merged(of_row, unit_ids, set(groups) - set(apart))
+    _warn_of_missing_ids(ids, unit_ids)
     if names is None:
         return Units(unit_ids, unit_ids, of_row)
-    name_of_row, unit_names = _ordered(names)
-    pairs = np.unique(np.column_stack([of_row, name_of_row]), axis=0)
+
+    name_of_row, unit_names = _ordered(*distinct(names))
+    if groups := _alike(unit_names):
+        owner = np.zeros(len(unit_names), dtype=np.int64)
+        owner[name_of_row] = of_row
+        same = [group for group in groups if len(set(owner[list(group)])) == 1]
+        name_of_row, unit_names = _merged(name_of_row, unit_names, same)
     sides = [(ids.name, unit_ids), (names.name, unit_names)]
+    return Units(unit_ids, _paired(of_row, name_of_row, sides), of_row)
+
+
+def _paired(
+    of_row: Ints, name_of_row: Ints, sides: Sequence[tuple[Hashable, list[Hashable]]]
+) -> list[Hashable]:
+    """Return the name of each id. They must pair off."""
+    unit_names = sides[1][1]
+    pairs = np.column_stack(
+        divmod(np.unique(of_row * len(unit_names) + name_of_row), len(unit_names))
+    )
     for this, other in ((0, 1), (1, 0)):
         repeated = np.flatnonzero(np.bincount(pairs[:, this]) > 1)
         if repeated.size:
@@ -66,20 +127,62 @@ def read_units(ids: "pd.Series[Any]", names: "pd.Series[Any] | None") -> Units:
                 f"{this_column} {these[repeated[0]]!r} goes with more than one {other_column}: "
                 f"{listing(repr(others[partner]) for partner in partners)}."
             )
-    return Units(unit_ids, [unit_names[name] for name in pairs[:, 1]], of_row)
+    return [unit_names[name] for name in pairs[:, 1]]
 
 
-def _ordered(cells: "pd.Series[Any]") -> tuple[Ints, list[Hashable]]:
+def _ordered(codes: Ints, labels: list[Any]) -> tuple[Ints, list[Hashable]]:
     """Return each row's rank, and the distinct labels: all numbers, or else all text."""
-    codes, labels = distinct(cells)
     labels = [_tidy(value) for value in labels]
     if not all(isinstance(value, Real) for value in labels):
-        labels = [str(value) for value in labels]
+        labels = [clean(str(value)) for value in labels]
         if all(_WHOLE_NUMBER.fullmatch(text) for text in labels):
             labels = [int(text.partition(".")[0]) for text in labels]
     ordered = sorted(set(labels))
     rank = {value: position for position, value in enumerate(ordered)}
     return np.array([rank[value] for value in labels], dtype=np.int64)[codes], ordered
+
+
+def _alike(labels: list[Hashable]) -> list[tuple[int, ...]]:
+    """Group the labels that differ only in letter case or spaces."""
+    groups = defaultdict(list)
+    for position, value in enumerate(labels):
+        groups[fold(value)].append(position)
+    return [tuple(group) for group in groups.values() if len(group) > 1]
+
+
+def _overlapping(
+    groups: list[tuple[int, ...]], of_row: Ints, times: "pd.Series[Any]"
+) -> list[tuple[int, ...]]:
+    """Return the groups in which two spellings have a row for the same time."""
+    leader = np.arange(of_row.max() + 1)
+    for group in groups:
+        leader[list(group)] = group[0]
+    rows = pd.DataFrame({"unit": leader[of_row], "time": times.astype(str).to_numpy()})
+    clashing = set(rows["unit"][rows.duplicated()])
+    return [group for group in groups if group[0] in clashing]
+
+
+def _merged(
+    of_row: Ints, labels: list[Hashable], groups: Iterable[tuple[int, ...]]
+) -> tuple[Ints, list[Hashable]]:
+    """Give each group its most frequent spelling."""
+    counts, respelt = np.bincount(of_row), list(labels)
+    for group in groups:
+        usual = labels[max(group, key=counts.__getitem__)]
+        for position in group:
+            respelt[position] = usual
+    return _ordered(of_row, respelt)
+
+
+def _warn_of_missing_ids(cells: "pd.Series[Any]", ids: list[Hashable]) -> None:
+    """Among names, NA is Namibia. Among numbers, it is more likely a row with no id."""
+    words = [value for value in ids if isinstance(value, str) and not value.isdecimal()]
+    if 0 < len(words) < len(ids) and all(map(is_missing, words)):
+        _warn(cells, f"has {words[0]!r} among its numbers, which is read as a unit")
+
+
+def _warn(cells: "pd.Series[Any]", fact: str) -> None:
+    warnings.warn(f"Column {cells.name!r} {fact}.", ScbridgeWarning, stacklevel=2)
 
 
 def _tidy(value: Any) -> Any:

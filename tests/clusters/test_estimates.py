@@ -148,7 +148,7 @@ ONE_ROW = "lab == 'e' and year == 2"
         (spoilt("paid", 2), {}, "must be 0 or 1, but is not in cluster e"),
         (rows().assign(paid=1), {}, "some clusters treated, and some not"),
         (spoilt("y", None, ONE_ROW), {}, "must be given, but is not in cluster e, row 16"),
-        (spoilt(X, "n/a", ONE_ROW), {"covariates": [X]}, "'n/a' for cluster e, row 16"),
+        (spoilt(X, "low", ONE_ROW), {"covariates": [X]}, "'low' for cluster e, row 16"),
         (spoilt("w", -1, ONE_ROW), {"weights": "w"}, "zero or more, but is not in cluster e"),
         (spoilt("w", 0), {"weights": "w"}, "In cluster e, there are too few rows: 0"),
         (

@@ -1,3 +1,6 @@
+import hashlib
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -14,25 +17,7 @@ treated = "u00"
 start = 2008
 """
 
-# Every key of version 1. Users keep such files, so this text must load in every later release.
-VERSION_1 = """
-version = 1
-data = "data/panel.csv"
-unit = "id"
-unit_name = "unit"
-time = "time"
-outcome = "y"
-treated = "u00"
-start = 2008
-fit_periods = { from = 2001, to = 2006 }
-donors = ["u01", "u02", 3, "u04"]
-exclude = ["u02"]
-predictors = [
-  "x",
-  { column = "y", periods = [2001, 2003] },
-  { column = "z", periods = { from = 2002, to = 2005 }, op = "median", name = "Middle z" },
-]
-"""
+FILES = Path(__file__).parent / "files"
 
 
 @pytest.fixture
@@ -42,7 +27,7 @@ def load(tmp_path):
         (tmp_path / "data").mkdir(exist_ok=True)
         content = data if isinstance(data, str) else data.to_csv(index=False)
         (tmp_path / "data" / "panel.csv").write_bytes(content.encode(encoding))
-        (tmp_path / "study.toml").write_text(text)
+        (tmp_path / "study.toml").write_bytes(text if isinstance(text, bytes) else text.encode())
         return sb.Study.from_toml(tmp_path / "study.toml")
 
     return load
@@ -58,7 +43,10 @@ def test_version_1_means_the_same_as_the_python_call(load):
     direct = panels.study(
         data, predictors=predictors, fit_periods=range(2001, 2007), donors=["u01", "u03", "u04"]
     )
-    assert sb.fit(load(VERSION_1, data)).to_dict() == sb.fit(direct).to_dict()
+    assert (
+        sb.fit(load((FILES / "version_1.toml").read_text(), data)).to_dict()
+        == sb.fit(direct).to_dict()
+    )
 
 
 @pytest.mark.parametrize(
@@ -74,6 +62,46 @@ def test_the_papers_studies_load(shared, name, treated, shape, n_pre, predictors
     study = sb.Study.from_toml(shared / "studies" / f"{name}.toml")
     assert (study.treated, study.panel.outcomes.shape) == (treated, shape)
     assert (study.panel.n_pre, len(study.predictors)) == (n_pre, predictors)
+
+
+def test_the_keys_that_version_1_gained_mean_what_they_did(load):
+    data = panels.frame().assign(d=lambda d: 1 * ((d["unit"] == "u00") & (d["time"] >= 2008)))
+    wide = data.pivot(index="unit", columns="time", values=["y", "d"])
+    wide.columns = [f"{name} 01/02/{year}" for name, year in wide.columns]
+    wide.columns = [name.removeprefix("y ") for name in wide.columns]
+    text = "Отчёт\n" + wide.to_csv(sep="~", decimal=",")
+    study = load((FILES / "version_1_reading.toml").read_text(), text, "cp1251")
+    assert (study.treated, study.start) == ("u00", pd.Timestamp("2008-02-01"))
+    assert np.array_equal(study.panel.outcomes, panels.factor_outcomes())
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        STUDY.encode("utf-16"),
+        STUDY.encode("utf-8-sig"),
+        f"# Cataluña{STUDY}".encode("cp1252"),
+        STUDY.replace("\n", "\r"),
+        STUDY.replace(" =", "\u00a0="),
+        STUDY.replace('"y"', "\u201cy\u201d"),
+        STUDY.replace('"data/panel.csv"', "'data\\panel.csv'"),
+        STUDY.replace("unit =", "Unit =").replace('"time"', '" TIME"').replace("u00", "U00"),
+        STUDY.replace("2008", '"2008"') + 'version = "1"',
+    ],
+)
+def test_a_study_file_is_read_as_people_save_it(load, text):
+    study = load(text)
+    assert repr(study) == repr(panels.study())
+    assert np.array_equal(study.panel.outcomes, panels.factor_outcomes())
+
+
+def test_a_study_remembers_its_files(load, tmp_path):
+    source = load(STUDY + 'decimal = "."')._source
+    assert source.study_file == tmp_path / "study.toml"
+    assert source.data_file == tmp_path / "data" / "panel.csv"
+    assert source.sha256 == hashlib.sha256(source.data_file.read_bytes()).hexdigest()
+    assert source.dialect.given() == {"decimal": "."}
+    assert panels.study()._source is None
 
 
 def test_toml_dates_name_periods(load):
@@ -98,6 +126,12 @@ def test_a_file_is_read_bit_for_bit_and_namibia_is_a_unit(load):
         (STUDY + 'predictors = "x"', "predictors must be a list"),
         (STUDY + "fit_periods = { from = 2001 }", "fit_periods: missing 'to'"),
         (STUDY + "version = 2", "version = 2.*upgrade scbridge"),
+        (STUDY + 'Unit = "x"', "unit is given twice"),
+        (STUDY + 'decimal = ";"', "study.toml: decimal must be"),
+        (STUDY + 'wide = "yes"', "wide must be 'periods' or 'units'"),
+        (STUDY.replace("2008", "2008Q1"), "(?s)start = 2008Q1.*needs quotation marks"),
+        (STUDY.replace("data/", "C:\\Users\\"), "with / in place of"),
+        (STUDY.replace("data/", "data\\t"), "begins an escape"),
         (STUDY + "exclude = [", "not valid TOML"),
         (STUDY.replace("start = 2008", ""), "missing 'start'"),
         (STUDY.replace('"y"', "3"), "outcome must be text"),
@@ -113,11 +147,12 @@ def test_a_bad_study_file_is_named(load, text, expected):
     ("content", "encoding", "expected"),
     [
         ("", "utf-8", "is empty"),
-        ("unit;time;y\nu00;2000;1", "utf-8", "has no comma"),
+        ("unit:time:y\nu00:2000:1", "utf-8", "names of the columns.*--delimiter"),
+        ("unit,time,y\n", "utf-8", "no rows below its header"),
         ("unit,time,y\nu00,2000,1,5", "utf-8", "line 2, has 4 cells, but the header has 3"),
         ('unit,time,y\n"u00,2000,1', "utf-8", "not valid CSV"),
         ("unit,time,y\nu00,2000,1\n \n,2001,1", "utf-8", "'unit' is empty in line 4"),
-        ("unit,time,y\nCataluña,2000,1", "cp1252", "not UTF-8"),
+        ("unit,time,y\n" + "Омск" + ",2000,1", "cp1251", "line 2, is not UTF-8.*--encoding"),
     ],
 )
 def test_a_bad_data_file_is_named(load, content, encoding, expected):

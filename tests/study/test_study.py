@@ -73,7 +73,8 @@ def test_a_long_list_of_cells_is_cut_and_counted():
         (np.nan, "no value for u04 in 2009"),
         (None, "no value for u04 in 2009"),
         (np.inf, "'inf' for u04 in 2009"),
-        ("n/a", "'n/a' for u04 in 2009"),
+        ("n/a", "no value for u04 in 2009"),
+        ("-", "'-' for u04 in 2009"),
         ("1,234", "'1,234' for u04 in 2009"),
     ],
 )
@@ -93,11 +94,11 @@ def test_an_empty_label_is_named(column):
 @pytest.mark.parametrize(
     ("changes", "expected"),
     [
-        ({"outcome": "Y"}, "outcome column 'Y' is not in the data. Did you mean 'y'?"),
+        ({"outcome": "yy"}, "outcome column 'yy' is not in the data. Did you mean 'y'?"),
         ({"unit": "units"}, "Did you mean 'unit'?"),
         ({"time": "period"}, "Choose from 'unit', 'time', 'y', 'x', 'z'"),
         ({"predictors": ["xx"]}, "predictor column 'xx' is not in the data. Did you mean 'x'?"),
-        ({"treated": "U03"}, "treated unit 'U03' is not in the data. Did you mean 'u03'?"),
+        ({"treated": "u03x"}, "treated unit 'u03x' is not in the data. Did you mean 'u03'?"),
         ({"donors": ["u01", "u02x"]}, "donor 'u02x' is not in the data. Did you mean 'u02'?"),
         ({"exclude": ["u05x"]}, "Did you mean 'u05'?"),
         ({"exclude": ["u00"]}, "'u00' is also in exclude"),

@@ -1,0 +1,120 @@
+"""Who was treated, and from when: as the user says, or as a 0/1 column shows."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from scbridge._phrases import counted, listing
+from scbridge._plain import label
+from scbridge.errors import StudyError
+from scbridge.study.grid import Grid
+from scbridge.study.periods import Period, describe, locate
+from scbridge.study.table import floats, numbers, place
+from scbridge.study.units import Units
+
+
+@dataclass(frozen=True)
+class Roles:
+    """Positions among a table's units."""
+
+    treated: int
+    kept: list[int]
+    """The treated unit and its donors, in order."""
+    also_treated: list[int]
+    """Units that would be donors, if the treatment column did not rule them out."""
+
+
+def choose_units(
+    units: Units, treated: Any, donors: Any, exclude: Any, treatment: "pd.Series[Any] | None"
+) -> Roles:
+    """Find the treated unit and its donors. A unit that was ever treated is no donor."""
+    excluded = set() if exclude is None else units.find_all(exclude, "excluded unit")
+    marked = set() if treatment is None else set(units.of_row[floats(treatment) == 1].tolist())
+    if treatment is not None and treated is None:
+        treated_at = _only(units, marked - excluded, treatment)
+    else:
+        treated_at = units.find(treated, "treated unit")
+    name = units.names[treated_at]
+    if treatment is not None and treated_at not in marked:
+        raise StudyError(
+            f"The treatment {treatment.name!r} is never 1 for the treated unit {name!r}. "
+            f"It is for {_names(units, marked) or 'no unit'}."
+        )
+    pool = set(range(len(units.ids))) - {treated_at}
+    if donors is not None:
+        pool = units.find_all(donors, "donor")
+    for argument, chosen in (("donors", pool), ("exclude", excluded)):
+        if treated_at in chosen:
+            raise StudyError(f"The treated unit {name!r} is also in {argument}.")
+    pool -= excluded
+    if donors is not None and pool & marked:
+        raise StudyError(f"Treated units cannot be donors: {_names(units, pool & marked)}.")
+    if not pool - marked:
+        raise StudyError(f"No donor is left for {name!r}.")
+    return Roles(treated_at, sorted((pool - marked) | {treated_at}), sorted(pool & marked))
+
+
+def count_pre_periods(
+    grid: Grid, treated: Hashable, start: Period | None, treatment: "pd.Series[Any] | None"
+) -> int:
+    """Count the periods before the start. If `start` and `treatment` both give it, they agree."""
+    periods = grid.periods
+    onset = 0 if treatment is None else _onset(grid, treated, treatment)
+    if start is None:
+        if onset == 0:
+            raise StudyError(
+                f"The treatment is 1 for {treated!r} in every period, so it does not show when it "
+                "began. Give start too."
+            )
+        return onset
+    n_pre = int(locate(periods, [start], "start")[0])
+    if n_pre == 0:
+        raise StudyError(
+            f"start is {label(periods[0])}, the first period of the data. Nothing comes before it."
+        )
+    if onset not in (0, n_pre):
+        raise StudyError(
+            f"start is {label(periods[n_pre])}, but the treatment of {treated!r} begins in "
+            f"{label(periods[onset])}. Leave out start, or give treated in place of treatment."
+        )
+    return n_pre
+
+
+def _only(units: Units, marked: set[int], treatment: "pd.Series[Any]") -> int:
+    if not marked:
+        numbers(treatment, lambda row: f"{place(treatment)} {treatment.index[row]}")
+        raise StudyError(f"The treatment {treatment.name!r} is never 1, so no unit is treated.")
+    if len(marked) > 1:
+        raise StudyError(
+            f"The treatment {treatment.name!r} marks {counted(len(marked), 'unit')}: "
+            f"{_names(units, marked)}. A study has one treated unit. Choose it with treated, "
+            "and the others are left out."
+        )
+    return min(marked)
+
+
+def _onset(grid: Grid, treated: Hashable, treatment: "pd.Series[Any]") -> int:
+    """Return the position of the first treated period."""
+    given = grid.complete_matrix(treatment)
+    if (odd := np.argwhere((given != 0) & (given != 1))).size:
+        period, unit = odd[0]
+        raise StudyError(
+            f"The treatment {treatment.name!r} must be 0 or 1, but is {given[period, unit]:g} for "
+            f"{grid.units[unit]} in {label(grid.periods[period])}."
+        )
+    path = given[:, grid.units.index(treated)]
+    onset = int(path.argmax())
+    if (off := onset + np.flatnonzero(path[onset:] == 0)).size:
+        raise StudyError(
+            f"The treatment {treatment.name!r} of {treated!r} is 0 again in "
+            f"{describe(grid.periods, off)}. It must stay 1 once it has begun. To count those "
+            "periods as treated, give treated and start in its place."
+        )
+    return onset
+
+
+def _names(units: Units, chosen: set[int]) -> str:
+    return listing((repr(units.names[position]) for position in sorted(chosen)), limit=15)
