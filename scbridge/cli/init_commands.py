@@ -1,0 +1,76 @@
+"""The command that begins a study file."""
+
+import os
+import shlex
+from dataclasses import asdict
+from pathlib import Path
+
+from scbridge._phrases import listing
+from scbridge.cli.commands import app
+from scbridge.cli.inputs import Columns
+from scbridge.errors import OptionError, StudyError
+
+
+@app.command(sort_key=0.5)
+def init(data: Path, /, *, output: Path | None = None, columns: Columns = Columns()) -> None:
+    """Write a commented study file from the columns of a data file.
+
+    Parameters
+    ----------
+    data
+        A CSV, Excel, Stata, R or Parquet file.
+    output
+        The study file, which must not exist yet. The default is the data's name with .toml.
+    """
+    from scbridge.study import Study
+    from scbridge.study.draft import draft_study_file
+    from scbridge.study.file import needed
+    from scbridge.study.guess import guess_study
+
+    if data.suffix.lower() == ".toml":
+        raise OptionError(f"init takes a data file, but {data} is a study file.")
+    if output is not None and output.suffix.lower() != ".toml":
+        raise OptionError(f"--output must end in .toml, not {output}.")
+    table = columns.reading.table(data)
+    packed = data.suffix.lower() in (".gz", ".bz2", ".xz", ".zip")
+    output = output or (data.with_suffix("") if packed else data).with_suffix(".toml")
+    guess = guess_study(table, columns.arguments(table.columns))
+    reading = {name: value for name, value in asdict(columns.reading).items() if value is not None}
+    _create(output, draft_study_file(_relative(data, output.parent), reading, guess))
+
+    shown = ("wide", "unit", "unit_name", "time", "outcome", "treatment")
+    found = [f"{key} = {guess.arguments[key]!a}" for key in shown if key in guess.arguments]
+    print(f"Wrote {output}{', with ' * bool(found)}{', '.join(found)}.")
+    command = f"scbridge analyze {shlex.quote(str(output))}"
+    if missing := needed(guess.arguments):
+        print(f"Open it and set {listing(missing)}. Then run: {command}")
+        return
+    try:
+        Study.from_toml(output)
+    except StudyError as error:
+        print(f"It does not load yet. {error}")
+    else:
+        print(f"Check it, and run: {command}")
+
+
+def _relative(data: Path, folder: Path) -> str:
+    try:
+        return Path(os.path.relpath(data.parent.resolve() / data.name, folder.resolve())).as_posix()
+    except ValueError:
+        # On Windows, no relative path leads to another drive.
+        return data.absolute().as_posix()
+
+
+def _create(path: Path, text: str) -> None:
+    try:
+        content = text.encode()
+        with path.open("xb") as file:
+            file.write(content)
+    except UnicodeEncodeError:
+        raise OptionError("The data's path is not UTF-8, so a study file cannot hold it.") from None
+    except FileExistsError:
+        raise OptionError(
+            f"{path} exists, and init never overwrites a file. Name another with --output."
+        ) from None
+    except OSError as error:
+        raise OptionError(f"Cannot write {path}: {error.strerror}.") from None

@@ -1,0 +1,89 @@
+"""Write a study file, with comments, for the user to complete."""
+
+import json
+import re
+import textwrap
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from scbridge._phrases import listing
+from scbridge.study.file import FORMAT_VERSION, needed
+from scbridge.study.guess import Guess
+from scbridge.study.periods import Span
+from scbridge.study.predictor import Predictor
+
+_PERIODS = ("start", "fit_periods")
+_FORMS = {"periods": "a column for each period", "units": "a column for each unit"}
+
+
+def draft_study_file(data: str, reading: dict[str, Any], guess: Guess) -> str:
+    """Return the text. A key that is not known is a comment, so that no guess runs unseen."""
+    lines = [
+        "# A study for scbridge. A line that begins with # is not read.",
+        f"version = {FORMAT_VERSION}",
+        "",
+        "# The data, relative to this file.",
+        *(f"{key} = {_toml(value)}" for key, value in ({"data": data} | reading).items()),
+    ]
+    missing = needed(guess.arguments)
+    for key, about, example in _entries(guess):
+        if key in guess.arguments:
+            line = f"{key} = {_toml(guess.arguments[key], key in _PERIODS)}"
+        elif example is not None:
+            line = f"# {key} = {_toml(example, key in _PERIODS)}"
+            about = "NEEDED. " * (key in missing) + about
+        else:
+            continue
+        comment = textwrap.wrap(re.sub(r"[\x00-\x1f\x7f]", " ", about), 96)
+        lines += ["", *(f"# {part}" for part in comment), line]
+    return "\n".join(lines) + "\n"
+
+
+def _entries(guess: Guess) -> Iterator[tuple[str, str, Any]]:
+    """Yield each key, what it means, and an example if it is worth offering."""
+    given, periods = guess.arguments, guess.periods
+    wide, units = given.get("wide"), guess.units or ["NAME"]
+    others = [name for name in guess.numeric if name != given.get("outcome")]
+    middle = len(periods) // 2
+    held = f" The data runs from {periods[0]} to {periods[-1]}." if periods else ""
+    yield "wide", f"The table has {_FORMS.get(str(wide))}.", None
+    yield "unit", "The column of units.", None if wide == "units" else "COLUMN"
+    yield "unit_name", "The column of their names.", None
+    yield "time", "The column of periods.", None if wide == "periods" else "COLUMN"
+    about = "The name of the outcome." if wide else "The column of outcomes."
+    yield "outcome", about + _choices("Numeric", guess.numeric), (others or ["COLUMN"])[0]
+    about = "A 0/1 column that stands in for treated and start."
+    yield "treatment", about + _choices("Of that kind", guess.switches), _first(guess.switches)
+    yield "treated", "The treated unit." + _choices("The units", guess.units), units[0]
+    yield "start", "The first treated period." + held, periods[middle] if periods else "PERIOD"
+    window = Span(periods[0], periods[max(middle - 1, 0)]) if periods else None
+    examples = [*others[1:3], Predictor(given.get("outcome", _first(others) or "COLUMN"), window)]
+    about = "What to match on. A plain column is its mean before the start. Without predictors, "
+    yield "predictors", about + "the outcome alone is fitted.", examples
+    yield "fit_periods", "The periods in which to fit the outcome, if not all.", window
+    yield "donors", "The only units that may be donors.", None
+    yield "exclude", "Units that may not be donors.", units[-1:]
+
+
+def _first(names: list[str]) -> str | None:
+    return names[0] if names else None
+
+
+def _choices(title: str, names: Iterable[str]) -> str:
+    return f" {title}: {shown}." if (shown := listing(names, limit=60)) else ""
+
+
+def _toml(value: Any, is_time: bool = False) -> str:
+    """Write a value. A period that is a whole number needs no quotes."""
+    if is_time and isinstance(value, str) and re.fullmatch(r"0|[1-9][0-9]*", value):
+        return value
+    if isinstance(value, Span):
+        return f"{{ from = {_toml(value.first, True)}, to = {_toml(value.last, True)} }}"
+    if isinstance(value, Predictor):
+        if value.periods is None:
+            return _toml(value.column)
+        return f"{{ column = {_toml(value.column)}, periods = {_toml(value.periods, True)} }}"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(_toml(one, is_time) for one in value)}]"
+    # JSON's strings are TOML's, but for this one character.
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
