@@ -9,16 +9,14 @@ from typing import Any, ClassVar, Literal
 
 import numpy as np
 import pandas as pd
-from joblib import Parallel, delayed
 
 from scbridge._plain import label
 from scbridge._types import Bools, Floats, Ints
 from scbridge.engine import CachePath, Execution, Plan
 from scbridge.engine.progress import track
-from scbridge.engine.run import count_workers
 from scbridge.errors import OptionError
 from scbridge.fitting import Fitter
-from scbridge.fitting.chosen import Chosen, choose
+from scbridge.fitting.chosen import choose
 from scbridge.inference.bounds import exact_level, most_lto_rejections
 from scbridge.inference.design_based import DesignTestResult
 from scbridge.inference.effects import Effect, effect_path

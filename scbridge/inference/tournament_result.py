@@ -228,9 +228,7 @@ class TournamentResult(SharpNullResult):
         level, treated = self._level_or_own(alpha), self._evidence.treated
         order = [*np.delete(np.arange(self._units), treated), treated]
         fields = gamma_fields(
-            np.nan_to_num(
-                display.outcome_square(self.matches, self._evidence.units[order[:-1]])
-            ).clip(0, 1),
+            self._lost,
             self._evidence.units[order],
             float(level),
             Fraction(self.count, self.total) <= level,
@@ -260,6 +258,15 @@ class TournamentResult(SharpNullResult):
         ratio = Fraction(2, self.r)
         unbeaten = int(np.count_nonzero(~opponents_beaten(self._statistics)))
         return ratio.numerator * unbeaten, ratio.denominator * self.total
+
+    @property
+    def _donors(self) -> "pd.Index[Any]":
+        return self._evidence.units.delete(self._evidence.treated)
+
+    @property
+    def _lost(self) -> Floats:
+        """For each pair of donors, 1 if their match is not won, and else 0."""
+        return np.asarray(display.outcome_square(self.matches, self._donors) > 0, dtype=np.float64)
 
     @cached_property
     def _own(self) -> Evidence:
@@ -361,9 +368,8 @@ class TournamentResult(SharpNullResult):
 
     def _plots(self) -> Plots:
         title = f"Matches of {self.treated}: p = {share(self.count, self.total)}"
-        donors = self._evidence.units.delete(self._evidence.treated)
         return {
             "matches": display.plot(
-                self.matches, donors, title, square=self.r == 2 and not self.sampled
+                self.matches, self._donors, title, square=self.r == 2 and not self.sampled
             )
         }

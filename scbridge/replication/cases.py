@@ -15,7 +15,7 @@ _REPOSITORY = "tsudijon/LeaveTwoOutSCI/3d7ae77896cf6beba3c94a48f726923d0e8892d4"
 
 @dataclass(frozen=True, kw_only=True)
 class Case:
-    """A study, the authors' file of its data, and the p-values that they published."""
+    """A study, the authors' file of its data, and the figures that they published."""
 
     name: str
     title: str
@@ -55,7 +55,7 @@ PROP99 = Case(
         path="california_smoking/californiaprop99.csv",
         sha256="06ff47e5d17e32e4c108f3fb6896a77fedaa5d9be54df8b07097afc768198858",
     ),
-    published={"placebo": "0.026", "lto": "0.024"},
+    published={"placebo": "0.026", "lto": "0.024", "gamma": "1.4"},
     arguments={
         "unit": "stateno",
         "unit_name": "state",
@@ -79,7 +79,7 @@ BASQUE = Case(
         path="basque_analysis/slurm/basque.csv",
         sha256="c785208fbc7e52076e1ae570c43596149c2ca2f177503c1ac840aa455cca4ec9",
     ),
-    published={"placebo": "0.41", "lto": "0.67"},
+    published={"placebo": "0.41", "lto": "0.67", "gamma": "none"},
     arguments={
         "unit": "regionno",
         "unit_name": "regionname",
@@ -113,7 +113,7 @@ GERMANY = Case(
         path="german_reunification/german_reunification.csv",
         sha256="c3750f809006e020a0935cc78537ebb5b88fdd98be81e21b715993b132cc5e19",
     ),
-    published={"placebo": "0.059", "lto": "0.042"},
+    published={"placebo": "0.059", "lto": "0.042", "gamma": "1.1"},
     arguments={
         "unit": "code",
         "unit_name": "country",

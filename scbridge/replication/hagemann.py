@@ -11,6 +11,8 @@ from scbridge.clusters import cluster_estimates, cluster_placebo_test
 from scbridge.errors import StudyError
 from scbridge.replication.download import Source
 from scbridge.replication.figure import Figure, rounds_to
+from scbridge.replication.section import Section, comparison
+from scbridge.report.document import Heading
 from scbridge.study.table import column, numbers, read_table
 
 PAPER = "Hagemann (2019), Table 1(b)"
@@ -64,6 +66,12 @@ def read(path: Path) -> pd.DataFrame:
         raise StudyError(f"{path} does not hold DF2011LCR: {describe_error(error)}") from error
     summed: pd.DataFrame = sessions.agg(cooperated="sum", choices="size").reset_index()
     return summed.astype(float).reset_index(names="cluster")
+
+
+def section(sessions: pd.DataFrame) -> Section:
+    """Recompute the table."""
+    table = list(figures(sessions))
+    return Section(PAPER, [Heading(PAPER), *comparison(table), STARS], table)
 
 
 def figures(sessions: pd.DataFrame) -> Iterator[Figure]:

@@ -1,20 +1,26 @@
-"""The p-values of Lei and Sudijono's (2024) case studies."""
+"""The p-values and the sensitivity of Lei and Sudijono's (2024) case studies."""
 
 import hashlib
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from scbridge.fitters import RSynth
 from scbridge.fitting import Fitter, get_fitter
-from scbridge.inference import Analysis
+from scbridge.inference import Analysis, GammaSensitivity, analyze
+from scbridge.inference.result import describe_fitter
+from scbridge.inference.sensitivity.worst_case import least_gamma, weighted_pvalue
 from scbridge.rbridge.doctor import require
 from scbridge.rbridge.function import RFunction
 from scbridge.rbridge.installation import R_CODE
 from scbridge.replication.cases import BASQUE, PROP99, Case
-from scbridge.replication.figure import Figure, rounds_to
+from scbridge.replication.figure import Figure, Measure, rounds_to
+from scbridge.replication.section import Section, comparison
+from scbridge.report.document import Facts, Heading
 from scbridge.study import Study
 
 PAPER = "Lei and Sudijono (2024)"
@@ -47,6 +53,54 @@ def load(case: Case, path: Path, fitter: Fitter) -> Study:
         require(reader)
         return case.study(pd.DataFrame(reader.call({}, seed=0, timeout=60).value))
     return case.study(case.read(path))
+
+
+def section(loaded: Sequence[tuple[Case, Study]], fitter: Fitter, **execution: Any) -> Section:
+    """Run both tests and the sensitivity analysis of each case."""
+    shares, gammas, results, plots = list[Figure](), list[Measure](), {}, []
+    rows, failed = list[Figure | Measure](), 0
+    for case, study in loaded:
+        result = analyze(study, fitter, **execution)
+        sensitivity = result.lto.sensitivity()
+        found, measured = list(figures(case, result)), list(measures(case, result, sensitivity))
+        shares, gammas, rows = shares + found, gammas + measured, [*rows, *found, *measured]
+        results[case.name] = result.to_dict() | {"sensitivity": sensitivity.to_dict()}
+        plots.append(sensitivity._plots(f"{case.title}. ")["sensitivity"])
+        failed += len(result.placebo.failures) + len(result.lto.failures)
+    facts = [
+        ("Fitter", describe_fitter(result.settings)),
+        ("Failed fits", str(failed)),
+        ("Versions", ", ".join(map(" ".join, result.versions.items()))),
+    ]
+    blocks = [Heading(PAPER), Facts(facts), *comparison(rows)]
+    return Section(PAPER, blocks, shares, results, plots, gammas)
+
+
+def measures(case: Case, result: Analysis, sensitivity: GammaSensitivity) -> Iterator[Measure]:
+    """Set a case's Γ beside the one that the paper reads off its figure, to one decimal."""
+
+    def measure(quantity: str, gamma: float | None, reason: str) -> Measure:
+        published = case.published["gamma"]
+        agrees = published == ("none" if gamma is None else f"{gamma:.1f}")
+        return Measure(
+            paper=PAPER,
+            study=case.title,
+            quantity=quantity,
+            published=published,
+            value=gamma,
+            reason=None if agrees else reason,
+        )
+
+    if case.name != PROP99.name:
+        yield measure("Γ at 5%", sensitivity.gamma, _reason(result))
+        return
+    # Wyoming is the last donor.
+    lost, gamma = result.lto._lost[:-1, :-1], None
+    if weighted_pvalue(lost, np.ones(len(lost) + 1)) <= 0.05:
+        gamma = least_gamma(lost, 0.05, deadline=math.inf).upper
+    theirs = measure("Γ at 5%, 38 units", gamma, _reason(result))
+    yield measure("Γ at 5%", sensitivity.gamma, " ".join(filter(None, [_WYOMING, theirs.reason])))
+    yield theirs
 
 
 def figures(case: Case, result: Analysis) -> Iterator[Figure]:

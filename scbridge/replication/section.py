@@ -1,15 +1,15 @@
-"""One paper's part of a replication."""
+"""One paper's part of a replication, and the whole."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
-from pathlib import Path
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import asdict, dataclass, field
+from typing import Any, ClassVar
 
-from scbridge.replication.download import Source
-from scbridge.replication.figure import Figure
-from scbridge.report.document import Block, Table, share
+import pandas as pd
 
-Locate = Callable[[Source], Path]
+from scbridge.inference.result import Plots, Result
+from scbridge.inference.run import own_versions
+from scbridge.replication.figure import Figure, Measure
+from scbridge.report.document import Block, Table
 
 
 @dataclass(frozen=True)
@@ -23,9 +23,10 @@ class Section:
     """Plain data, by the name of the study."""
     plots: Sequence[Callable[[Any], None]] = ()
     """Each draws on the Matplotlib axes that it is given."""
+    measures: Sequence[Measure] = ()
 
 
-def comparison(figures: Sequence[Figure]) -> list[Block]:
+def comparison(figures: Sequence[Figure | Measure]) -> list[Block]:
     """Set the figures beside the published ones, with a note for each kind of difference."""
     reasons = list(dict.fromkeys(figure.reason for figure in figures if figure.reason))
     rows = [
@@ -33,10 +34,52 @@ def comparison(figures: Sequence[Figure]) -> list[Block]:
             figure.study,
             figure.quantity,
             figure.published,
-            share(figure.count, figure.total),
+            figure.shown,
             f"no ({reasons.index(figure.reason) + 1})" if figure.reason else "yes",
         ]
         for figure in figures
     ]
     table = Table(["Study", "Figure", "Published", "Here", "Agrees"], rows, labels=2)
     return [table, *(f"({number}) {reason}" for number, reason in enumerate(reasons, start=1))]
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Replication(Result):
+    """Some sections, to be shown as a result is. It holds functions, so it is never saved."""
+
+    sections: Sequence[Section]
+
+    _kind: ClassVar[str] = "replication"
+    _title: ClassVar[str] = "Replication"
+
+    @classmethod
+    def of(cls, sections: Sequence[Section]) -> "Replication":
+        """Gather the sections."""
+        return cls(
+            treated=None, settings={}, versions=own_versions(), warnings=(), sections=sections
+        )
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return one row for each figure that is a share."""
+        return pd.DataFrame(self._figures())
+
+    def _figures(self) -> list[dict[str, Any]]:
+        figures = (figure for section in self.sections for figure in section.figures)
+        return [asdict(figure) | {"value": figure.value} for figure in figures]
+
+    def _entries(self) -> dict[str, Any]:
+        return {
+            "figures": self._figures(),
+            "measures": [measure for section in self.sections for measure in section.measures],
+            "results": {key: one for part in self.sections for key, one in part.results.items()},
+        }
+
+    def _findings(self, limit: int | None) -> Iterator[Block]:
+        return (block for section in self.sections for block in section.blocks)
+
+    def _blocks(self, *, full: bool, with_warnings: bool) -> Iterator[Block]:
+        return self._findings(None)
+
+    def _plots(self) -> Plots:
+        plots = (draw for section in self.sections for draw in section.plots)
+        return {str(number): draw for number, draw in enumerate(plots, start=1)}

@@ -1,6 +1,7 @@
 import dataclasses
 import hashlib
 import json
+import shutil
 import threading
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
@@ -79,11 +80,30 @@ def test_the_command_downloads_checks_and_compares(shared, server, monkeypatch, 
 
 
 def test_the_command_takes_a_folder(shared, tmp_path, capsys):
-    assert main(["replicate", "--data", str(shared / "data"), "--fitter", "sc", "--json"]) == 0
-    counts = [figure["count"] for figure in json.loads(capsys.readouterr().out)["figures"]]
+    (folder := tmp_path / "four").mkdir()
+    for name in (*reference.STUDIES, "cooperation"):
+        shutil.copy(shared / "data" / f"{name}.csv", folder)
+    assert main(["replicate", "--data", str(folder), "--fitter", "sc", "--json"]) == 0
+    printed = capsys.readouterr()
+    assert printed.err.count("That study is left out") == 2
+    counts = [figure["count"] for figure in json.loads(printed.out)["figures"]]
     assert counts[:2] + counts[3:7] == [3, 73, 7, 76, 1, 3]
     assert main(["replicate", "--study", "prop99", "--data", str(tmp_path), "--fitter", "sc"]) == 2
     assert "Looked for prop99.csv, californiaprop99.csv" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("arguments", "expected"),
+    [
+        ("--study rhode_island", "no effect, sc, block 0.04 1/25"),
+        ("--study unemployment --simulations 2", "Simulations 2,"),
+        ("--study germany --power --fitter sc --simulations 2", "Figure 6, Germany"),
+        ("--study basque --fitter sc", "Firpo and Possebom"),
+    ],
+)
+def test_the_command_reaches_every_paper(shared, capsys, arguments, expected):
+    assert main(["replicate", "--data", str(shared / "data"), *arguments.split()]) == 0
+    assert expected in " ".join(capsys.readouterr().out.split())
 
 
 @pytest.mark.parametrize("name", reference.STUDIES)

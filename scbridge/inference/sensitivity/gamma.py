@@ -150,7 +150,7 @@ class GammaSensitivity(Result):
         if rows:
             yield Table(["Γ", "Worst p-value"], rows)
 
-    def _plots(self) -> Plots:
+    def _plots(self, lead: str = "") -> Plots:
         from scbridge.report import design_based
 
         return {
@@ -160,7 +160,7 @@ class GammaSensitivity(Result):
                 upper=self.curve["upper"],
                 alpha=self.alpha,
                 crossing=self.gamma,
-                title=f"Γ: {self._gamma_text()}",
+                title=f"{lead}Γ: {self._gamma_text()}",
                 x="Γ: the most by which a chance differs from 1/N, as a factor",
                 y="Worst weighted p-value",
             )

@@ -1,0 +1,105 @@
+"""Section 7 of Firpo and Possebom (2018): terrorism in the Basque Country."""
+
+import math
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from scbridge.fitting import Fitter
+from scbridge.inference import PlaceboResult, familywise_test, placebo_test
+from scbridge.inference.result import describe_fitter
+from scbridge.replication.figure import Figure, Measure
+from scbridge.replication.section import Section, comparison
+from scbridge.report.document import Facts, Heading, Table
+from scbridge.study import Study
+from scbridge.study.redating import starting_at
+
+PAPER = "Firpo and Possebom (2018), section 7"
+# The paper looks for φ on a grid with this step.
+_GRID = 0.005
+_FITS = "The authors ran Synth with its default solver, and this fitter finds other weights."
+_PREDICTORS = (
+    "This count turns on how schooling enters. These fits match on five head counts, as Lei and "
+    "Sudijono's do, and the paper's on shares. With shares, Synth gives the published 6/14 (four "
+    "levels of schooling) or the published 4/14 (three), but no choice that was tried gives both."
+)
+_FOLLOWS = "φ is a function of the count above. The paper's count gives the paper's φ."
+
+
+def section(basque: Study, fitter: str | Fitter, **execution: Any) -> Section:
+    """Recompute the paper's numbers, from Lei and Sudijono's study with its start moved to 1970."""
+    study = starting_at(basque, int(basque.panel.locate([1970])[0]))
+    options: dict[str, Any] = {"statistic": "t", "alternative": "less", "alpha": Fraction(3, 14)}
+    everyone = placebo_test(study, fitter, **options, **execution)
+    filtered = everyone.retest(max_mspe_ratio=5)
+    curved = filtered.retest(effect=quadratic_fit(filtered), alpha=0.1)
+    by_year = familywise_test(filtered, alpha=0.1, rule="firpo_possebom")
+    in_1985 = int(by_year.counts["adjusted"].loc[1985])
+    figures = [
+        _figure("one-sided t", "3/17", everyone.count, everyone.total, _FITS),
+        _figure("the same, good fits only", "2/14", filtered.count, filtered.total, _FITS),
+        _figure("quadratic effect", "6/14", curved.count, curved.total, _PREDICTORS),
+        _figure("familywise, 1985", "4/14", in_1985, by_year.total, _PREDICTORS),
+    ]
+    worst = filtered.sensitivity()
+    measures = [
+        _measure("worst-case φ at 3/14", "0.495", worst.phi),
+        _measure("best-case φ, quadratic", "1.905", curved.sensitivity().phi),
+        _measure("best-case φ, 1985", "1.285", float(by_year.to_frame()["phi"].loc[1985])),
+    ]
+    sets = {
+        (family, phi): filtered.confidence_set(Fraction(2, 14), family, phi=phi)
+        for family in ("constant", "linear")
+        for phi in (0.0, 0.495)
+    }
+    rows = [[family, f"{phi:g}", str(found)] for (family, phi), found in sets.items()]
+    note = "One-sided 12/14 confidence sets, which the paper draws in Figure 3 and does not print."
+    blocks = [
+        Heading(PAPER),
+        Facts([("Fitter", describe_fitter(everyone.settings))]),
+        *comparison([*figures, *measures]),
+        Table(["Effect", "φ", "Set"], rows, note=note),
+    ]
+    results = {
+        "placebo": everyone.to_dict(),
+        "filtered": filtered.to_dict(),
+        "quadratic": curved.to_dict(),
+        "familywise": by_year.to_dict(),
+        "confidence_sets": [found.to_dict() for found in sets.values()],
+    }
+    drawn = [filtered._plots()["gaps"], worst._plots()["sensitivity"]]
+    drawn += [sets[family, 0.0]._plots()["effects"] for family in ("constant", "linear")]
+    return Section(PAPER, blocks, figures, {"firpo_possebom": results}, drawn, measures)
+
+
+def quadratic_fit(test: PlaceboResult) -> "pd.Series[float]":
+    """Return the parabola that is closest to the estimated effects."""
+    gaps = test._estimate().loc[test.start :]
+    steps = np.arange(len(gaps))
+    return pd.Series(np.polyval(np.polyfit(steps, gaps, 2), steps), gaps.index)
+
+
+def _figure(quantity: str, published: str, count: int, total: int, reason: str) -> Figure:
+    return Figure(
+        paper=PAPER,
+        study="Basque",
+        quantity=quantity,
+        published=published,
+        count=count,
+        total=total,
+        reason=None if published == f"{count}/{total}" else reason,
+    )
+
+
+def _measure(quantity: str, published: str, value: float) -> Measure:
+    agrees = math.isclose(value, float(published), abs_tol=_GRID)
+    return Measure(
+        paper=PAPER,
+        study="Basque",
+        quantity=quantity,
+        published=published,
+        value=value,
+        reason=None if agrees else _FOLLOWS,
+    )

@@ -1,0 +1,85 @@
+"""The sensitivity of Lei and Sudijono (2024), and all of Firpo and Possebom (2018), section 7."""
+
+import math
+from fractions import Fraction
+
+import numpy as np
+import pytest
+
+import scbridge as sb
+from scbridge.inference.sensitivity.phi import overturning_phi
+from scbridge.replication import cases, firpo_possebom, lei_sudijono
+from scbridge.study.derived import with_panel
+from scbridge.study.redating import starting_at
+from tests import reference
+
+pytestmark = pytest.mark.usefixtures("shared")
+
+
+class Recorded(reference.Replay):
+    fixed_weights = True
+
+
+@pytest.mark.parametrize(
+    ("name", "rank_sum", "gammas"),
+    [
+        ("prop99", 16 / 703, [1.461, 1.424]),
+        ("basque", 100 / 120, [None]),
+        ("germany", 5 / 120, [1.089]),
+    ],
+)
+def test_the_rank_sum_pvalues_and_gamma(name, rank_sum, gammas):
+    loaded = [(cases.CASES[name], reference.study(name))]
+    section = lei_sudijono.section(loaded, Recorded(name, "lowrankqp"))
+    result = section.results[name]
+    assert result["lto"]["rank_sum_pvalue"] == rank_sum
+    assert [measure.value for measure in section.measures] == pytest.approx(gammas, abs=5e-4)
+    assert section.measures[-1].reason is None
+    assert result["sensitivity"]["certified"]
+    assert all(point["certified"] for point in result["sensitivity"]["curve"])
+
+
+def test_firpo_and_possebom_through_synths_default_solver():
+    section = firpo_possebom.section(reference.study("basque"), Recorded("basque", "ipop"))
+    counts = [(figure.count, figure.total, figure.reason is None) for figure in section.figures]
+    assert counts == [(3, 17, True), (2, 14, True), (5, 14, False), (3, 14, False)]
+    results = section.results["firpo_possebom"]
+    removed = [name.split()[0] for name in results["filtered"]["removed"]]
+    assert removed == ["Baleares", "Extremadura", "Madrid"]
+    assert (section.measures[0].value, section.measures[0].reason) == (math.log(18 / 11), None)
+    eighties = [results["familywise"]["pvalues"][str(year)] for year in range(1980, 1988)]
+    assert eighties == [3 / 14] * 8
+    # As in Figure 3, zero is above the plain sets, and inside those of the worst case.
+    assert [float(found["upper"]) > 0 for found in results["confidence_sets"]] == [
+        False,
+        True,
+        False,
+        True,
+    ]
+
+
+def test_the_other_solver_gives_one_more():
+    section = firpo_possebom.section(reference.study("basque"), Recorded("basque", "lowrankqp"))
+    assert section.figures[0].count == 4
+
+
+@pytest.mark.parametrize(("count", "phi"), [(6, 1.9095), (4, 1.2809)])
+def test_the_papers_counts_give_its_best_case_phi(count, phi):
+    assert overturning_phi(count, 14, Fraction(1, 10)) == pytest.approx(phi, abs=5e-5)
+
+
+@pytest.mark.slow
+@pytest.mark.synth
+@pytest.mark.parametrize(("levels", "quadratic", "familywise"), [(4, 6, 5), (3, 5, 4)])
+def test_shares_of_schooling_give_the_counts_that_differ(levels, quadratic, familywise):
+    study = starting_at(reference.study("basque"), 15)
+    heads, rest = np.split(study.panel.predictors, [5])
+    heads = np.vstack([heads[: levels - 1], sum(heads[levels - 1 :])])
+    predictors = np.vstack([100 * heads / heads.sum(axis=0), rest])
+    names = tuple(map(str, range(len(predictors))))
+    study = with_panel(study, predictors=predictors, predictor_names=names, _recipes=())
+    options = {"statistic": "t", "alternative": "less", "max_mspe_ratio": 5, "n_jobs": -1}
+    test = sb.placebo_test(study, reference.synth(), **options)
+    assert (test.count, test.total) == (2, 14)
+    assert test.retest(effect=firpo_possebom.quadratic_fit(test)).count == quadratic
+    assert sb.familywise_test(test, rule="firpo_possebom").pvalues[1985] == familywise / 14
