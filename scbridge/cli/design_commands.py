@@ -1,4 +1,4 @@
-"""The commands that design an experiment, weigh its power, and analyse it."""
+"""The command that chooses the treated units of an experiment."""
 
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -15,7 +15,7 @@ from scbridge.cli.output import Output
 if TYPE_CHECKING:
     from scbridge.design import LinearConstraint
 
-_SEARCH = Group("Search", sort_key=2.5)
+SEARCH = Group("Search", sort_key=2.5)
 
 
 @Parameter(name="*", group=Group("Data", sort_key=0.5))
@@ -123,7 +123,7 @@ class Limits:
         return options | {"n_treated": _sizes(self.n_treated), "constraints": constraints}
 
 
-@Parameter(name="*", group=_SEARCH)
+@Parameter(name="*", group=SEARCH)
 @dataclass(frozen=True, kw_only=True)
 class Threads:
     """How to run a search.
@@ -152,9 +152,9 @@ def design(
     past: Past,
     goal: Goal = Goal(),
     limits: Limits = Limits(),
-    solver: Annotated[Literal["search", "scip"], Parameter(group=_SEARCH)] = "search",
-    n_alternatives: Annotated[int, Parameter(group=_SEARCH)] = 4,
-    time_limit: Annotated[float, Parameter(group=_SEARCH)] = 300.0,
+    solver: Annotated[Literal["search", "scip"], Parameter(group=SEARCH)] = "search",
+    n_alternatives: Annotated[int, Parameter(group=SEARCH)] = 4,
+    time_limit: Annotated[float, Parameter(group=SEARCH)] = 300.0,
     threads: Threads = Threads(),
     reading: Reading = Reading(),
     output: Output = Output(),

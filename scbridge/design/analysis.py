@@ -119,7 +119,7 @@ def analyze_experiment(
         treated=design.treated,
         settings=design.settings | plain(test),
         versions=own_versions(),
-        warnings=(*_warnings(revised, group.total, level), *redesigns.warnings()),
+        warnings=(*_warnings(design, refit, revised, group.total, level), *redesigns.warnings()),
         count=int(np.count_nonzero(~beats(np.asarray(observed), permuted))),
         total=group.total,
         _level=level,
@@ -189,7 +189,15 @@ def _read(
     return read.loc[~known], int(np.count_nonzero(~same))
 
 
-def _warnings(revised: int, total: int, level: Fraction) -> Iterator[str]:
+def _warnings(
+    design: DesignResult, refit: str, revised: int, total: int, level: Fraction
+) -> Iterator[str]:
+    rules = design._procedure.rules
+    if refit == "weights" and rules.sizes != (len(rules.required),):
+        yield (
+            "refit='weights' ignores that the units were chosen for their fit, so the p-value can "
+            "be far too small. refit='design' allows for it."
+        )
     if revised:
         yield (
             f"The data differs from the design's own outcomes in {counted(revised, 'cell')} before "

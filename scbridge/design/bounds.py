@@ -1,10 +1,12 @@
 """Lower bounds on the objectives, as quadratics x'Wx in the indicator x of the treated set.
 
-A quadratic bounds a set's cost in the kernels; see `Objective.to_kernel`.
+A quadratic bounds a set's cost in the kernels; see `Objective.to_kernel`. Past a `deadline` on the
+monotonic clock, a bound is sharpened no further, and still holds.
 """
 
 import math
 from collections.abc import Iterable
+from time import monotonic
 from typing import NamedTuple
 
 import numpy as np
@@ -42,21 +44,23 @@ def simple_floors(objective: Objective, sizes: Iterable[int]) -> dict[int, float
     return {size: objective.penalty * (own / size + 1 / (units - size)) for size in sizes}
 
 
-def size_floors(objective: Objective, rules: Rules) -> dict[int, float]:
+def size_floors(objective: Objective, rules: Rules, deadline: float) -> dict[int, float]:
     """Return a quick lower bound on the objective at each size that the fixed units leave open."""
     required, free = rules.required, rules.free
     sizes = [size for size in rules.sizes if 0 <= size - len(required) <= len(free)]
     floors = simple_floors(objective, sizes)
     if objective.kind == PER_UNIT and len(sizes) > 1:
         # No unit costs less than it would with every other unit as a control.
-        alone = np.diag(unit_costs(objective, np.ones(objective.units)))
+        alone = np.diag(unit_costs(objective, np.ones(objective.units), deadline))
         least = np.cumsum([*alone[required], *np.sort(alone[free])])
         for size in sizes:
             floors[size] = max(floors[size], objective.from_kernel(float(least[size - 1]), size))
     return floors
 
 
-def quadratic(objective: Objective, size: int, required: Ints, free: Ints) -> Floats:
+def quadratic(
+    objective: Objective, size: int, required: Ints, free: Ints, deadline: float = math.inf
+) -> Floats:
     """Return W, over all units, for treated sets of one size.
 
     Without its signs, the two-way objective is 1/(x'Mx), and the one-way one is no less. So W is
@@ -67,19 +71,23 @@ def quadratic(objective: Objective, size: int, required: Ints, free: Ints) -> Fl
     chosen = size - len(required)
     even = np.zeros(objective.units)
     even[required], even[free] = 1.0, chosen / len(free)
-    shares, form = even, unit_costs(objective, 1 - even)
-    rounds = _REFERENCE_ROUNDS if math.comb(len(free), chosen) > 1000 * FEW_SETS else 0
+    shares, form = even, unit_costs(objective, 1 - even, deadline)
+    # Where few of the units are treated, any reference is near every set.
+    hard = math.comb(len(free), chosen) > 1000 * FEW_SETS and 10 * chosen > len(free)
     # The bound is tight near its reference, so that is moved toward the sets that look best.
-    for round_ in range(rounds):
+    for round_ in range(_REFERENCE_ROUNDS if hard else 0):
         slopes = np.diag(form) + 2 * (form @ shares - np.diag(form) * shares)
         cheapest = np.zeros(objective.units)
         cheapest[required] = cheapest[free[np.argsort(slopes[free], kind="stable")[:chosen]]] = 1.0
         shares = shares + (cheapest - shares) / (round_ + 1)
-        form = unit_costs(objective, 1 - shares - _SPREAD * (even - shares))
+        nearer = unit_costs(objective, 1 - shares - _SPREAD * (even - shares), deadline)
+        if monotonic() >= deadline:
+            break
+        form = nearer
     return form
 
 
-def unit_costs(objective: Objective, presence: Floats) -> Floats:
+def unit_costs(objective: Objective, presence: Floats, deadline: float) -> Floats:
     """Return a quadratic below the per-unit objective, from a reference pool of controls.
 
     Let unit j be in the pool to the degree z_j, which divides its penalty. Unit i's cost f_i(z) is
@@ -90,9 +98,10 @@ def unit_costs(objective: Objective, presence: Floats) -> Floats:
     presence = np.maximum(presence, 0.05)
     # The kernel needs Q to have a norm of at most 1.
     inverse = objective.inverse_with(1 / presence) / presence.min()
-    contrasts = np.vstack(
-        [best_contrasts(inverse, PER_UNIT, np.array([unit])) for unit in range(units)]
-    )
+    contrasts = np.zeros((units, units))
+    for unit in range(units):
+        if monotonic() < deadline:
+            contrasts[unit] = best_contrasts(inverse, PER_UNIT, np.array([unit]))[0]
     residuals = contrasts @ objective.outcomes.T
     products = residuals @ objective.outcomes
     others = ~np.eye(units, dtype=np.bool_)
@@ -105,7 +114,7 @@ def unit_costs(objective: Objective, presence: Floats) -> Floats:
     return form
 
 
-def sum_of_squares(form: Floats, size: int) -> Squares:
+def sum_of_squares(form: Floats, size: int, deadline: float = math.inf) -> Squares:
     """Write x'Wx, for sets of one size, as a floor and a sum of squares.
 
     Adding d_j (x_j^2 - x_j) changes nothing at zeros and ones. So d can be chosen to make the
@@ -117,7 +126,8 @@ def sum_of_squares(form: Floats, size: int) -> Squares:
     spread = max(float(spectrum[-1] - spectrum[0]), 1e-6 * float(np.abs(form).max())) or 1.0
     shift = np.full(count, _GAP * spread - spectrum[0])
     if math.comb(count, size) > FEW_SETS:
-        shift = spread * (_best_shift(form / spread, size, 1 - spectrum[0] / spread) + _MARGIN)
+        start = 1 - spectrum[0] / spread
+        shift = spread * (_best_shift(form / spread, size, start, deadline) + _MARGIN)
     convex = form + np.diag(shift)
     half = np.linalg.solve(np.linalg.cholesky(basis.T @ convex @ basis), basis.T)
     covariance = half.T @ half
@@ -145,7 +155,7 @@ def sum_of_squares(form: Floats, size: int) -> Squares:
     return Squares(float(floor), centre, order, steps)
 
 
-def _best_shift(form: Floats, size: int, start: float) -> Floats:
+def _best_shift(form: Floats, size: int, start: float, deadline: float) -> Floats:
     """Solve the semidefinite relaxation for d, by the method of Helmberg and others (1996).
 
     Every iterate makes W + diag(d) positive definite on vectors that sum to zero, and that is all
@@ -165,7 +175,7 @@ def _best_shift(form: Floats, size: int, start: float) -> Floats:
     for _ in range(40):
         slack = cost - vectors.T @ (dual[:, None] * vectors)
         gap = np.sum(primal * slack)
-        if gap < max(_GAP * (average - goals @ dual), 1e-6):
+        if gap < max(_GAP * (average - goals @ dual), 1e-6) or monotonic() >= deadline:
             break
         inverse, target = np.linalg.inv(slack), gap / (4 * count)
         seen = vectors @ inverse @ vectors.T

@@ -74,15 +74,17 @@ class Layout:
         return self.space.free[order[: self.chosen]]
 
 
-def lay_out(objective: Objective, rules: Rules, size: int, floor: float) -> Layout | None:
+def lay_out(
+    objective: Objective, rules: Rules, size: int, floor: float, deadline: float = math.inf
+) -> Layout | None:
     """Bound the sets of one size, given a bound that is known. Return None if none is allowed."""
     required, free, chosen = rules.required, rules.free, size - len(rules.required)
     if len(rules.limits) and rules.first_set(size) is None:
         return None
-    whole = quadratic(objective, size, required, free)
+    whole = quadratic(objective, size, required, free, deadline)
     offset = float(whole[np.ix_(required, required)].sum())
     form = whole[np.ix_(free, free)] + np.diag(2 * whole[np.ix_(required, free)].sum(axis=0))
-    squares = sum_of_squares(form, chosen)
+    squares = sum_of_squares(form, chosen, deadline)
     least = squares.floor + offset
     cost = least if objective.kind == PER_UNIT else -1 / least
 

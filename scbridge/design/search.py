@@ -39,7 +39,8 @@ class _Branch(NamedTuple):
 
 def search(shortlist: Shortlist, rules: Rules, workers: int, report: Callable[[], None]) -> None:
     """Fill a shortlist, until it is proved or its time is up."""
-    floors = size_floors(shortlist.objective, rules)
+    objective, deadline = shortlist.objective, shortlist.deadline
+    floors = size_floors(objective, rules, deadline)
     shortlist.others = min(floors.values())
     layouts = []
     for size in sorted(floors, key=floors.__getitem__):
@@ -50,7 +51,7 @@ def search(shortlist: Shortlist, rules: Rules, workers: int, report: Callable[[]
         if size - len(rules.required) in (0, len(rules.free)):
             if (only := rules.first_set(size)) is not None:
                 shortlist.offer(rules.with_required(only))
-        elif (layout := lay_out(shortlist.objective, rules, size, floors[size])) is not None:
+        elif (layout := lay_out(objective, rules, size, floors[size], deadline)) is not None:
             layouts.append(layout)
             for chosen in layout.first_sets(shortlist.length):
                 shortlist.offer(rules.with_required(chosen))

@@ -74,7 +74,22 @@ def test_keeping_the_units_permutes_the_residuals_of_one_fit_on_all_periods():
     residuals = Y @ solve(Y, chosen.treated, "two_way", chosen.penalty)[1]
     sums = np.abs([residuals[list(three)].sum() for three in combinations(range(12), 3)])
     assert (test.count, test.total) == ((sums >= sums[-1]).sum(), 220)
-    assert "can exceed the level" in test.guarantee
+    assert "far too small" in test.warnings[0]
+    given = design(Y[:9], n_treated=2, must_treat=chosen.treated)
+    assert not sb.analyze_experiment(given, long(Y), refit="weights", permutations="iid").warnings
+
+
+@pytest.mark.slow
+def test_only_designing_again_keeps_the_size():
+    rejected = {"design": 0, "weights": 0}
+    for seed in range(200):
+        noise = np.random.default_rng(seed).normal(size=(20, 15))
+        chosen = design(noise[:17], n_treated=3, n_alternatives=0)
+        for refit in rejected:
+            rejected[refit] += sb.analyze_experiment(
+                chosen, long(noise), refit=refit, alpha=0.1
+            ).reject
+    assert rejected == {"design": 13, "weights": 57}
 
 
 def test_a_large_effect_gets_the_least_pvalue_of_a_seeded_sample():
