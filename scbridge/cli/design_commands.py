@@ -1,5 +1,8 @@
 """The command that chooses the treated units of an experiment."""
 
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
@@ -172,18 +175,31 @@ def design(
     time_limit
         Seconds, or inf. Then, or on Ctrl-C, the best design so far is shown with its gap.
     """
-    result = sb.design_experiment(
-        reading.table(data),
-        **past.arguments(),
-        **goal.arguments(),
-        **limits.arguments(),
-        **threads.arguments(),
-        solver=solver,
-        n_alternatives=n_alternatives,
-        time_limit=time_limit,
-    )
+    with _stdout_to_stderr():
+        result = sb.design_experiment(
+            reading.table(data),
+            **past.arguments(),
+            **goal.arguments(),
+            **limits.arguments(),
+            **threads.arguments(),
+            solver=solver,
+            n_alternatives=n_alternatives,
+            time_limit=time_limit,
+        )
     output.show(result)
     return 130 if result.status == "interrupted" else 0
+
+
+@contextmanager
+def _stdout_to_stderr() -> Iterator[None]:
+    """Keep the JSON clean: SCIP's C code answers Ctrl-C with a line on standard output."""
+    saved = os.dup(1)
+    try:
+        os.dup2(2, 1)
+        yield
+    finally:
+        os.dup2(saved, 1)
+        os.close(saved)
 
 
 def _sizes(text: str | None) -> tuple[int, int] | int | None:

@@ -1,8 +1,10 @@
 import json
+import os
 
 import pytest
 
 from scbridge.cli import main
+from scbridge.design import programs
 from tests.design.oracle import long, outcomes, ranking
 
 Y = outcomes(2, 14, 7)
@@ -31,6 +33,16 @@ def test_design_takes_every_kind_of_constraint(command, capsys, tmp_path):
     assert [one["treated"] for one in entries["alternatives"]] == expected[:2]
     assert (entries["status"], entries["gap"]) == ("optimal", 0)
     assert (tmp_path / "design.png").stat().st_size > 0
+
+
+def test_ctrl_c_in_scip_leaves_clean_json_and_exits_130(command, capfd, monkeypatch):
+    def interrupted(*arguments):
+        os.write(1, b"pressed CTRL-C")
+        return None, -1e20, "userinterrupt"
+
+    monkeypatch.setattr(programs, "_solve", interrupted)
+    assert main([*command, "--solver", "scip", "--json"]) == 130
+    assert json.loads(capfd.readouterr().out)["status"] == "interrupted"
 
 
 def test_design_cross_validates_with_no_time_limit(command, capsys):

@@ -64,6 +64,14 @@ def test_the_known_optima(unemployment, objective, states, value):
     assert (found.status, found.gap, found.lower_bound) == ("optimal", 0, found.objective_value)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("objective", OBJECTIVES)
+def test_all_31824_sets_of_seven_among_eighteen_states(unemployment, objective):
+    y = unemployment.pivot(index="month", columns="state").to_numpy()[:35, :18]
+    found = design(y, n_treated=7, objective=objective, n_alternatives=19, n_jobs=2)
+    assert_lists_the_best(found, ranking(y, [7], objective, found.penalty))
+
+
 def test_half_of_fifty_states_are_proved_and_the_mirror_image_ties(unemployment):
     found = sb.design_experiment(unemployment, **BLS, n_treated=25, n_alternatives=1)
     mirror = found.alternative(2)
