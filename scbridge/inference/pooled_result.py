@@ -241,7 +241,7 @@ class PooledResult(SharpNullResult):
         yield Facts([*facts, ("Average effect", number(self.average_effect))])
         yield (
             "The p-value is the share of assignments, each of one unit from every intervention, "
-            f"whose mean path has a {self._statistic.label} at least as large as the real one's. "
+            f"whose mean path's {self._statistic.label} is at least as large as the real one's. "
             f"{self.guarantee}"
         )
         effects = self.gaps.loc[1:].mean(skipna=False)

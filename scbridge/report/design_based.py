@@ -117,7 +117,7 @@ def family(ax: Axes, pvalues: pd.DataFrame, *, alpha: float, by_period: bool) ->
     ax.plot(places, pvalues["pvalue"], "o", color=OTHER, markerfacecolor="white", label="Alone")
     ax.plot(places, pvalues["adjusted"], "s", color=TREATED, markersize=4, label="Familywise")
     _level_line(ax, alpha)
-    ax.set_ylim(0, 1.05)
+    ax.set_ylim(0, min(1.05, 1.5 * max(alpha, pvalues["adjusted"].max())))
     ax.legend(frameon=False)
     finish(ax, "p-values with familywise control", y="p-value")
 

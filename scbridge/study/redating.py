@@ -44,8 +44,8 @@ def starting_at(study: Study, n_pre: int) -> Study:
     moved._warnings = tuple(_predictor_warnings(moved.panel))
     if dropped:
         moved._warnings += (
-            f"With a start in {start}, these predictors have no earlier value for some unit, and "
-            f"are left out: {listing(dropped, separator='; ')}.",
+            "Where the start is moved so early that they lack a value for some unit, these "
+            f"predictors are left out: {listing(dropped, separator='; ')}.",
         )
     return moved
 
