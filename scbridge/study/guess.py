@@ -40,9 +40,7 @@ class Guess:
 def guess_study(table: pd.DataFrame, given: dict[str, Any]) -> Guess:
     """Complete the given arguments. What the table leaves open stays out."""
     guess = Guess({name: value for name, value in given.items() if value not in (None, [])})
-    names = [str(name) for name in table.columns if len(positions(table, name)) == 1]
-    cells = {name: column(table, name, "data") for name in names}
-    cells = {name: one for name, one in cells.items() if _is_scalar(one)}
+    cells = {str(name): one for name, one in table.items() if _is_scalar(one)}
     for role in ("unit", "time"):
         if role in guess.arguments and guess.arguments.get("wide") is None:
             found = column(table, guess.arguments[role], role)
@@ -133,14 +131,14 @@ def _guess_by_period(
 
 def _guess_by_unit(cells: dict[str, "pd.Series[Any]"], guess: Guess) -> bool:
     named = {name: one for name, one in cells.items() if not name.startswith(UNNAMED)}
-    times = [name for name, one in named.items() if one.is_unique and _is_time(one)]
-    times = [name for name in times if _TIME.search(fold(name)) or not _is_plain_count(named[name])]
+    times = [name for name, one in cells.items() if one.is_unique and _is_time(one)]
+    times = [name for name in times if _TIME.search(fold(name)) or not _is_plain_count(cells[name])]
     time = guess.arguments.get("time", times[0] if times else None)
     units = [name for name in named if name != time]
     if time not in times or len(units) < 3 or not all(_is_numeric(named[name]) for name in units):
         return False
     guess.arguments |= {"wide": "units", "time": time}
-    guess.numeric, guess.units, guess.periods = ["outcome"], units, _periods(named[time])[1]
+    guess.numeric, guess.units, guess.periods = ["outcome"], units, _periods(cells[time])[1]
     return True
 
 

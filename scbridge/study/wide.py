@@ -1,6 +1,7 @@
 """Make a wide table long: one with a column for each period, or a column for each unit."""
 
 import re
+from collections import Counter
 from collections.abc import Hashable, Iterable
 from typing import Any
 
@@ -89,8 +90,9 @@ def _from_units(table: pd.DataFrame, unit: str, time: str, outcome: str) -> pd.D
 def variables(table: pd.DataFrame) -> dict[str, dict[str, Any]]:
     """Find the variables that have a column for each of several periods, with those periods."""
     found = (_STEM.fullmatch(str(name)) for name in table.columns)
-    stems = dict.fromkeys(["", *((one[1] or one[2] or "").rstrip(" ._") for one in found if one)])
-    columns = {stem: _period_columns(table, stem) for stem in stems}
+    stems = Counter((one[1] or one[2] or "").rstrip(" ._") for one in found if one)
+    common = ["", *(stem for stem, count in stems.items() if count > 2)]
+    columns = {stem: _period_columns(table, stem) for stem in common}
     return {
         stem: {str(table.columns[at]): period for at, period in dated.items()}
         for stem, dated in columns.items()

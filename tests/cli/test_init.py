@@ -53,6 +53,7 @@ def test_init_finds_the_columns_and_leaves_the_choices(init, tmp_path):
         by_period("X{}"),
         by_period("gdp_{}"),
         by_period().T,
+        by_period().T.rename_axis(""),
     ],
 )
 def test_the_examples_load_once_their_marks_are_removed(init, tmp_path, data):

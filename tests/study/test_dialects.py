@@ -155,6 +155,19 @@ def test_what_surrounds_a_table_is_left_out(saved, content):
     pd.testing.assert_frame_equal(table, pd.read_csv(io.StringIO(CLEAN)), check_dtype=False)
 
 
+def test_a_download_of_the_world_bank(saved):
+    text = (
+        '"Data Source","World Development Indicators",\n\n"Last Updated Date","2024-06-28",\n\n'
+        '"Country Name","Country Code","2000","2001","2002",\n'
+        '"Korea, Rep.","KOR","1.125","2","3",\n"Namibia","NA","4","5","6",\n"Aruba","ABW","","","",\n'
+    )
+    table = read_table(saved(text.encode("utf-8-sig")))
+    study = panels.study(
+        table, wide="periods", unit="country code", treated="NA", start=2002, exclude="ABW"
+    )
+    assert study.panel.outcomes.T.tolist() == [[1.125, 2, 3], [4, 5, 6]]
+
+
 def test_lines_that_are_left_out_are_named(saved, caplog):
     read_table(saved(f"Sales\n{CLEAN}Source: a survey\n"))
     assert "line 1 ('Sales'), 7 ('Source: a survey')" in caplog.text

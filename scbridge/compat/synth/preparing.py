@@ -148,10 +148,11 @@ def dataprep(
     if plotted[-1] < first_treated:
         kept += range(first_treated, len(periods))
 
-    names = None if unit_name is None else column(foo, unit_name, "unit_names_variable")
-    units = read_units(column(foo, unit, "unit"), names)
+    rows = foo.loc[np.isin(period_of_row, kept)]
+    names = None if unit_name is None else column(rows, unit_name, "unit_names_variable")
+    units = read_units(column(rows, unit, "unit"), names, column(rows, time, "time"))
     return Dataprep(
-        foo.loc[np.isin(period_of_row, kept)],
+        rows,
         dict(zip(units.names, units.ids, strict=True)),
         periods[plotted],
         unit=unit,

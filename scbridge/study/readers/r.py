@@ -83,7 +83,7 @@ class _Objects:
     def table(self, node: Any) -> pd.DataFrame:
         """Convert a data frame. Row names that are text become its last column."""
         attributes = self.pairs(node.attributes)
-        names, columns = self._texts(attributes["names"]), list(node.value)
+        names, columns = self._texts(attributes.get("names")), list(node.value)
         rows = attributes["row.names"]
         size = len(rows.value)
         if rows.info.type.name == "STR":
