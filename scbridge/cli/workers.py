@@ -1,14 +1,12 @@
 """The options that say how the fits of a test are made."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated, Any
+from pathlib import Path
+from typing import Annotated, Any
 
 from cyclopts import Parameter
 
 from scbridge.cli.options import TEST
-
-if TYPE_CHECKING:
-    pass
 
 
 @Parameter(name="*", group=TEST)
@@ -22,14 +20,25 @@ class Workers:
         The number of workers; -1 is one a core. It does not change the result.
     quiet
         Show no progress.
+    cache
+        Keep the fits in this file as they finish. A rerun makes only those that are missing.
+    scheduler
+        Make the fits on the Dask cluster at this address, such as tcp://head-node:8786.
     """
 
     jobs: Annotated[int, Parameter(allow_leading_hyphen=True)] = -1
     quiet: bool = False
+    cache: Path | None = None
+    scheduler: str | None = None
 
     def arguments(self) -> dict[str, Any]:
         """Return the keywords of a call."""
-        return {"n_jobs": self.jobs, "progress": not self.quiet}
+        return {
+            "n_jobs": self.jobs,
+            "progress": not self.quiet,
+            "cache": self.cache,
+            "client": self.scheduler,
+        }
 
 
 @Parameter(name="*", group=TEST)

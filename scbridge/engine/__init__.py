@@ -1,4 +1,4 @@
-"""Run the fits that a test asks for: chunks, workers, progress and failures."""
+"""Run the fits that a test asks for: chunks, workers, the cache, progress and failures."""
 
 from scbridge.engine.execution import CachePath, Execution
 from scbridge.engine.fits import Fits

@@ -35,7 +35,7 @@ def _one_by_one(fitter: Fitter, batch: Batch, details: bool) -> Fits:
     fits = Fits.blank(len(batch), batch.panel)
     for row in range(len(batch)):
         alone = Batch(batch.panel, batch.targets[[row]], batch.donor_masks[[row]])
-        fits.place(row, fit_chunk(fitter, alone, details))
+        fits.place(np.array([row]), fit_chunk(fitter, alone, details))
     return fits
 
 

@@ -1,17 +1,48 @@
 """Where and how the fits of a call are made. None of it changes a result."""
 
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field
 from os import PathLike
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 CachePath: TypeAlias = str | PathLike[str] | None
+_Argument = TypeVar("_Argument")
+_Value = TypeVar("_Value")
+
+
+class Session:
+    """What a call works out, or says, only once for all of its plans."""
+
+    def __init__(self) -> None:
+        self._known: dict[Hashable, tuple[Any, object]] = {}
+        self._said: set[str] = set()
+
+    def once(self, make: Callable[[_Argument], _Value], argument: _Argument) -> _Value:
+        """Return `make(argument)`, computed the first time that this very object is given."""
+        key = make, id(argument)
+        if key not in self._known:
+            # The argument is held, so that another cannot take its id.
+            self._known[key] = make(argument), argument
+        value: _Value = self._known[key][0]
+        return value
+
+    def first_time(self, topic: str) -> bool:
+        """Say whether something has yet to be said in this call, and count it as said."""
+        new = topic not in self._said
+        self._said.add(topic)
+        return new
 
 
 @dataclass(frozen=True)
 class Execution:
-    """The arguments `n_jobs`, `progress`, `cache` and `client`, on their way to the engine."""
+    """The arguments `n_jobs`, `progress`, `cache` and `client`, on their way to the engine.
+
+    Make one for a whole call, and vary it with `dataclasses.replace`: its copies then share the
+    fitter's key and one connection to a cluster.
+    """
 
     n_jobs: int | None = 1
     progress: bool | None = None
     cache: CachePath = None
     client: Any = None
+    session: Session = field(default_factory=Session, compare=False, repr=False)

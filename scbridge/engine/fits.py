@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from scbridge._types import Bools, Floats
+from scbridge._types import Bools, Floats, Ints
 from scbridge.study import Panel
 
 DETAILS = ("weights", "intercepts", "predictor_weights")
@@ -32,13 +32,18 @@ class Fits:
     def __len__(self) -> int:
         return len(self.counterfactuals)
 
-    def place(self, first: int, part: "Fits") -> None:
-        """Copy some fits in, from row `first` on."""
-        rows = slice(first, first + len(part))
+    def place(self, rows: Ints, part: "Fits") -> None:
+        """Copy some fits into these rows."""
         self.counterfactuals[rows], self.unique[rows] = part.counterfactuals, part.unique
         for name, values in part.details.items():
             if name not in self.details:
                 self.details[name] = np.full((len(self), *values.shape[1:]), np.nan)
             self.details[name][rows] = values
-        self.errors |= {first + row: error for row, error in part.errors.items()}
-        self.warnings |= {first + row: notes for row, notes in part.warnings.items()}
+        self.errors |= {int(rows[row]): error for row, error in part.errors.items()}
+        self.warnings |= {int(rows[row]): notes for row, notes in part.warnings.items()}
+
+    def sort(self) -> None:
+        """Remove the last trace of the order in which the fits finished."""
+        self.details = {name: self.details[name] for name in DETAILS if name in self.details}
+        self.errors = dict(sorted(self.errors.items()))
+        self.warnings = dict(sorted(self.warnings.items()))

@@ -1,24 +1,27 @@
-"""Spread the fits of a plan over workers."""
+"""Make the fits of a plan: take what the cache has, and spread the rest over workers."""
 
 import math
-import sys
-from collections.abc import Generator, Iterable
-from concurrent.futures import BrokenExecutor
-from contextlib import closing
-from functools import lru_cache
+import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import replace
 from numbers import Integral
-from pickle import PicklingError
 
-from joblib import Parallel, delayed, effective_n_jobs, parallel_config
-from threadpoolctl import ThreadpoolController
+import numpy as np
+from joblib import effective_n_jobs
 
-from scbridge.engine.chunk import fit_chunk
+from scbridge._types import Bools, Ints
+from scbridge.engine.cache import Cache
+from scbridge.engine.cluster import Cluster
 from scbridge.engine.execution import Execution
 from scbridge.engine.fits import Fits
+from scbridge.engine.job import Job
+from scbridge.engine.local import fit_locally
 from scbridge.engine.plan import Plan
-from scbridge.engine.progress import track
-from scbridge.errors import FitError, OptionError
-from scbridge.fitting import Batch, Fitter
+from scbridge.engine.progress import CacheReminder, track
+from scbridge.engine.remote import Software
+from scbridge.errors import OptionError, ScbridgeWarning
+from scbridge.fitting import Fitter
 from scbridge.fitting.chosen import Chosen
 from scbridge.study import Panel
 
@@ -40,32 +43,47 @@ def run_fits(
     The chunks depend on the plan and the fitter alone, so the number of workers cannot change a
     result. Weights are kept only with `details`: a tournament's would fill the memory.
     """
-    fitter = chosen.fitter
-    size = _chunk_size(fitter, len(plan))
-    firsts = range(0, len(plan), size)
-    batches = (plan.batch(panel, slice(first, first + size)) for first in firsts)
-    workers = min(count_workers(execution.n_jobs), len(firsts))
-    fits = Fits.blank(len(plan), panel)
+    workers, cluster = count_workers(execution.n_jobs), _cluster(execution)
+    fits, missing = Fits.blank(len(plan), panel), np.ones(len(plan), dtype=np.bool_)
+    with ExitStack() as stack:
+        cache = None
+        if execution.cache is not None:
+            cache = stack.enter_context(closing(Cache(panel, chosen, plan, execution, details)))
+            for rows, part in cache.found():
+                fits.place(rows, part)
+                missing[rows] = False
+
+        job = Job(panel, chosen.fitter, details if cache is None else cache.keeps_details)
+        cuts = _cut(missing, _chunk_size(chosen.fitter, len(plan)))
+        chunks = ((rows, Plan(plan.targets[rows], plan.left_out[rows])) for rows in cuts)
+        if cluster is not None and cuts:
+            parts = cluster.fit(job, execution.session.once(Software.behind, chosen), chunks)
+        else:
+            parts = fit_locally(job, chunks, max(1, min(workers, len(cuts))))
+        stack.enter_context(_cancelling(chosen.fitter))
+        stack.enter_context(closing(parts))
+        cached = len(plan) - int(missing.sum())
+        advance = stack.enter_context(track(title, len(plan), execution.progress, cached))
+        reminder = CacheReminder(execution, len(cuts))
+        for rows, part in parts:
+            if cache is not None:
+                cache.keep(rows, part)
+            fits.place(rows, part if details else replace(part, details={}))
+            advance(len(part))
+            reminder.advance()
+    fits.sort()
+    return fits
+
+
+@contextmanager
+def _cancelling(fitter: Fitter) -> Iterator[None]:
+    """Stop any fit that is still going, if the run ends early."""
     try:
-        with (
-            track(title, len(plan), execution.progress) as advance,
-            # BLAS rounds differently on different numbers of threads, so every fit gets one.
-            _blas_pools().limit(limits=1),
-            closing(_fit_chunks(fitter, batches, workers, details)) as parts,
-        ):
-            for first, part in zip(firsts, parts, strict=True):
-                fits.place(first, part)
-                advance(len(part))
+        yield
     except BaseException:
         if hasattr(fitter, "cancel"):
             fitter.cancel()
         raise
-    return fits
-
-
-def _chunk_size(fitter: Fitter, fits: int) -> int:
-    largest = getattr(fitter, "batch_size", 64) if hasattr(fitter, "fit_batch") else 1
-    return max(1, min(int(largest), math.ceil(fits / _FEWEST_CHUNKS)))
 
 
 def count_workers(n_jobs: int | None) -> int:
@@ -76,40 +94,27 @@ def count_workers(n_jobs: int | None) -> int:
         raise OptionError(
             f"The number of jobs must be a whole number, or -1 for all cores, not {n_jobs!r}."
         )
-    return int(effective_n_jobs(int(n_jobs)))
+    return 1 if n_jobs == 1 else int(effective_n_jobs(int(n_jobs)))
 
 
-def _fit_chunks(
-    fitter: Fitter, batches: Iterable[Batch], workers: int, details: bool
-) -> Generator[Fits, None, None]:
-    """Yield each batch's fits, in order."""
-    if workers == 1:
-        yield from (fit_chunk(fitter, batch, details) for batch in batches)
-        return
-    if getattr(fitter, "releases_gil", False):
-        config = parallel_config(backend="threading")
-    else:
-        config = parallel_config(backend="loky", inner_max_num_threads=1)
-    with config:
-        parallel = Parallel(n_jobs=workers, return_as="generator", max_nbytes=None)
-    try:
-        yield from parallel(delayed(fit_chunk)(fitter, batch, details) for batch in batches)
-    except PicklingError as error:
-        raise OptionError(
-            "The fitter cannot be pickled, so it cannot go to other processes. Use one job."
-        ) from error
-    except BrokenExecutor as error:
-        raise FitError(
-            "A worker process died: the fitter crashed, ran out of memory, or could not be "
-            "loaded there. Try one job, to see which."
-        ) from error
+def _cluster(execution: Execution) -> Cluster | None:
+    if execution.client is None:
+        return None
+    if execution.n_jobs not in (None, 1, -1) and execution.session.first_time("jobs"):
+        warnings.warn(
+            "The number of jobs has no effect on a cluster: all of its workers are used.",
+            ScbridgeWarning,
+            stacklevel=2,
+        )
+    return execution.session.once(Cluster, execution.client)
 
 
-def _blas_pools() -> ThreadpoolController:
-    return _pools_among(len(sys.modules))
+def _chunk_size(fitter: Fitter, fits: int) -> int:
+    largest = getattr(fitter, "batch_size", 64) if hasattr(fitter, "fit_batch") else 1
+    return max(1, min(int(largest), math.ceil(fits / _FEWEST_CHUNKS)))
 
 
-@lru_cache(maxsize=1)
-def _pools_among(modules: int) -> ThreadpoolController:
-    """Scan for thread pools, which takes milliseconds, only after something has been imported."""
-    return ThreadpoolController()
+def _cut(missing: Bools, size: int) -> list[Ints]:
+    """Return the missing rows of each chunk, so that a resumed run makes the very same batches."""
+    rows = np.flatnonzero(missing)
+    return np.split(rows, np.flatnonzero(np.diff(rows // size)) + 1) if rows.size else []

@@ -1,0 +1,72 @@
+"""Tell installed software from the user's own code, and name its version."""
+
+import hashlib
+import site
+import sys
+import sysconfig
+from collections.abc import Mapping
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+
+_SOURCE_SUFFIXES = (".py", ".R")
+
+
+@cache
+def version_of(distribution: str) -> str | None:
+    """Return a distribution's version, or None if it is not installed."""
+    try:
+        return metadata.version(distribution)
+    except metadata.PackageNotFoundError:
+        return None
+
+
+def software_behind(versions: Mapping[str, str]) -> dict[str, str | None]:
+    """Add the libraries under every fit to a fitter's versions, less the digests of its options."""
+    named = {part: text for part, text in versions.items() if not part.startswith("option ")}
+    return {name: version_of(name) for name in ("scbridge", "numpy", "scipy", "numba")} | named
+
+
+def package_of(module: str | None) -> str:
+    """Return the top-level package of a module."""
+    return (module or "").partition(".")[0]
+
+
+def is_installed(module: str | None) -> bool:
+    """Say whether a loaded module is Python's, scbridge's or pip's, and not a file being edited."""
+    package = package_of(module)
+    if package == "scbridge" or package in sys.builtin_module_names:
+        return True
+    return package != "__main__" and any(map(_in_library, _places(package)))
+
+
+@cache
+def package_version(package: str) -> str:
+    """Name the release of an installed package, or else digest its source."""
+    if package in sys.stdlib_module_names:
+        return "{}.{}".format(*sys.version_info)
+    stated = getattr(sys.modules.get(package), "__version__", None)
+    return str(stated or version_of(package) or source_digest(package))
+
+
+@cache
+def source_digest(package: str) -> str:
+    """Digest a package's source files: code can change while its version stays."""
+    digest = hashlib.sha256()
+    for place in _places(package):
+        for path in sorted(place.rglob("*")) if place.is_dir() else [place]:
+            if path.suffix in _SOURCE_SUFFIXES and path.is_file():
+                digest.update(path.read_bytes())
+    return digest.hexdigest()
+
+
+def _places(package: str) -> list[Path]:
+    module = sys.modules.get(package)
+    names = getattr(module, "__path__", None) or [getattr(module, "__file__", None)]
+    return [Path(name) for name in names if name]
+
+
+@cache
+def _in_library(place: Path) -> bool:
+    libraries = [sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages()]
+    return "site-packages" in place.parts or any(map(place.is_relative_to, libraries))
