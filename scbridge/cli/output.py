@@ -30,14 +30,21 @@ class Output:
         Cut no table of the summary short.
     plot
         Save the plots to this .png, .pdf or .svg file.
+    save
+        Save the result to this JSON file, for `scbridge show` or `scbridge.load`.
     """
 
     json: bool = False
     full: bool = False
     plot: Path | None = None
+    save: Path | None = None
 
     def __post_init__(self) -> None:
-        """Refuse a plot that cannot be saved now, not after the fits."""
+        """Refuse a file that cannot be saved now, not after the fits."""
+        if self.save is not None:
+            from scbridge.storage.files import check_destination
+
+            check_destination(self.save)
         if self.plot is None:
             return
         if self.plot.suffix.lower() not in _PLOT_FORMATS:
@@ -48,22 +55,33 @@ class Output:
             raise OptionError(f"--plot names the folder {self.plot.parent}, which does not exist.")
 
     def show(self, result: "Result") -> None:
-        """Print the result, and then save its plot, so that a failure to save loses nothing."""
+        """Save, print and plot the result. It is printed even if it cannot be saved."""
+        try:
+            if self.save is not None:
+                from scbridge.storage import save
+
+                save(result, self.save)
+        finally:
+            self._print(result)
+        if self.plot is not None:
+            _save_plot(result, self.plot)
+
+    def _print(self, result: "Result") -> None:
         if self.json:
             print(json.dumps(result.to_dict(), indent=2, allow_nan=False))
         else:
             text, encoding = result.summary(full=self.full, warnings=False), sys.stdout.encoding
             print(text.encode(encoding, "backslashreplace").decode(encoding))
-        if self.plot is not None:
-            from matplotlib import pyplot
 
-            pyplot.switch_backend("agg")
-            figure = result.plot()
-            try:
-                figure.savefig(self.plot, dpi=150)
-            except OSError as error:
-                raise OptionError(
-                    f"Cannot save the plot to {self.plot}: {error.strerror}."
-                ) from None
-            finally:
-                pyplot.close(figure)
+
+def _save_plot(result: "Result", path: Path) -> None:
+    from matplotlib import pyplot
+
+    pyplot.switch_backend("agg")
+    figure = result.plot()
+    try:
+        figure.savefig(path, dpi=150)
+    except OSError as error:
+        raise OptionError(f"Cannot save the plot to {path}: {error.strerror}.") from None
+    finally:
+        pyplot.close(figure)

@@ -1,3 +1,5 @@
 """Save a result, and load it again."""
 
-__all__: list[str] = []
+from scbridge.storage.files import load, save
+
+__all__ = ["load", "save"]

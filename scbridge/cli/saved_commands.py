@@ -1,0 +1,23 @@
+"""The command that shows a saved result."""
+
+from pathlib import Path
+
+import scbridge as sb
+from scbridge.cli.commands import app
+from scbridge.cli.output import Output
+
+
+@app.command(sort_key=7)
+def show(file: Path, /, *, output: Output = Output()) -> None:
+    """Show a saved result again. It needs neither the data nor the fitter.
+
+    Parameters
+    ----------
+    file
+        A file that --save wrote.
+    """
+    from scbridge.inference.result import announce
+
+    result = sb.load(file)
+    announce(result, ())
+    output.show(result)

@@ -1,0 +1,166 @@
+"""A result's file: the readable keys of `to_dict`, and under "saved" all that loading needs."""
+
+import hashlib
+import json
+import os
+import shutil
+import uuid
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from scbridge._phrases import describe_error
+from scbridge.errors import OptionError
+from scbridge.inference.result import FORMAT_VERSION, Result
+from scbridge.storage.codec import Unknown, Unsavable, decode, encode
+from scbridge.storage.versions import current_version
+
+_UPGRADE = "Upgrade scbridge to read it."
+
+
+class _Refused(Exception):
+    """A file is not a result that can be loaded. The message follows its name."""
+
+
+def save(result: Result, path: str | PathLike[str]) -> None:
+    """Write a result to a JSON file, from which `load` gives it back whole.
+
+    An earlier saved result there is replaced, but only once the new one is safely written. Any
+    other file is refused, and left as it is.
+
+    Examples
+    --------
+    >>> import scbridge as sb
+    >>> file = getfixture("tmp_path") / "placebo.json"
+    >>> sb.save(sb.placebo_test(sb.datasets.california().study, "sc"), file)
+    >>> sb.load(file).count
+    3
+    """
+    if not isinstance(result, Result):
+        raise OptionError(f"save takes a result and then a path, not a {type(result).__name__}.")
+    destination = check_destination(path)
+    try:
+        saved = {"version": current_version(), "result": encode(result)}
+    except Unsavable as error:
+        raise OptionError(
+            f"The result cannot be saved: a {error} is not one of scbridge's plain types."
+        ) from None
+    document = result.to_dict() | {"saved": saved}
+    saved["sha256"] = _checksum(document)
+    lines = (
+        f"{json.dumps(key)}: {json.dumps(item, allow_nan=False)}" for key, item in document.items()
+    )
+    try:
+        _replace(destination, "{\n" + ",\n".join(lines) + "\n}\n")
+    except OSError as error:
+        raise OptionError(f"Cannot save the result to {path}: {error.strerror}.") from None
+
+
+def load(path: str | PathLike[str]) -> Any:
+    """Read a result that `save` wrote. It makes no fit, needs no fitter, and runs no stored code.
+
+    Raises
+    ------
+    OptionError
+        If the file is damaged, from a newer scbridge, or not a saved result.
+    """
+    try:
+        return _read(_as_path(path))
+    except _Refused as error:
+        raise OptionError(f"The file {path} {error}") from None
+
+
+def check_destination(path: str | PathLike[str]) -> Path:
+    """Refuse a place where a result cannot be saved, or would destroy something else."""
+    destination = Path(os.path.realpath(_as_path(path)))
+    if not os.path.isdir(destination.parent):  # noqa: PTH112
+        raise OptionError(f"Cannot save to {path}: the folder {destination.parent} does not exist.")
+    exists = os.path.exists(destination)  # noqa: PTH110
+    if exists and not destination.is_file():
+        raise OptionError(f"Cannot save to {path}: it is a folder or a device. Name a file.")
+    if not all(
+        os.access(place, os.W_OK) for place in [destination.parent, destination][: 1 + exists]
+    ):
+        raise OptionError(f"Cannot save to {path}: it or its folder is read-only.")
+    if exists and destination.stat().st_size:
+        try:
+            _read(destination)
+        except _Refused as error:
+            raise OptionError(
+                f"The file {path} {error} It was not overwritten: remove it, or name another."
+            ) from None
+    return destination
+
+
+def _as_path(path: object) -> Path:
+    if not isinstance(path, str | PathLike):
+        raise OptionError(f"The path of a result's file must be text or a Path, not {path!r}.")
+    return Path(path).expanduser()
+
+
+def _replace(destination: Path, text: str) -> None:
+    draft = destination.with_name(f".{uuid.uuid4().hex}.partial")
+    try:
+        with draft.open("x", encoding="ascii", newline="\n") as file:
+            file.write(text)
+            file.flush()
+            os.fsync(file.fileno())
+        if destination.exists():
+            shutil.copymode(destination, draft)
+        draft.replace(destination)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def _checksum(document: dict[str, Any]) -> str:
+    """Digest all but the checksum itself. Spacing and line ends do not count."""
+    saved = {key: item for key, item in document["saved"].items() if key != "sha256"}
+    return hashlib.sha256(json.dumps(document | {"saved": saved}).encode()).hexdigest()
+
+
+def _read(path: Path) -> Result:
+    document = _parse(path)
+    if not isinstance(document, dict) or not {"kind", "format_version"} <= set(document):
+        raise _Refused("is not a result saved by scbridge.")
+    _check_version(document["format_version"], FORMAT_VERSION)
+    if "saved" not in document:
+        raise _Refused(
+            "holds what --json or to_dict() gives, which can be read as JSON but is too little to "
+            "rebuild the result. Run the analysis again with --save FILE or scbridge.save."
+        )
+    saved = document["saved"] if isinstance(document["saved"], dict) else {}
+    _check_version(saved.get("version"), current_version())
+    if saved.get("sha256") != _checksum(document):
+        raise _Refused("is damaged or has been edited: it fails its checksum.")
+    try:
+        result = decode(saved["result"], saved["version"])
+    except Unknown as error:
+        raise _Refused(f"holds a {str(error)!r}, which this scbridge lacks. {_UPGRADE}") from None
+    except Exception as error:
+        raise _Refused(f"is damaged ({describe_error(error)}).") from None
+    if not isinstance(result, Result):
+        raise _Refused("is damaged: it holds no result.")
+    return result
+
+
+def _parse(path: Path) -> Any:
+    try:
+        with path.open("rb") as file:
+            head = file.read(4096)
+            # Any other file may be huge, and need not be read.
+            content = head + file.read() if b"{" in head else b""
+    except OSError as error:
+        raise _Refused(f"cannot be read: {error.strerror}.") from None
+    try:
+        return json.loads(content)
+    except (ValueError, RecursionError):
+        if b'"kind"' in head:
+            raise _Refused("is damaged: its JSON is broken or cut short.") from None
+        return None
+
+
+def _check_version(version: object, known: int) -> None:
+    if type(version) is not int or version < 1:
+        raise _Refused("is damaged: it has no valid version.")
+    if version > known:
+        raise _Refused(f"has format {version}, and this scbridge reads up to {known}. {_UPGRADE}")
