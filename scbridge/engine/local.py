@@ -7,7 +7,8 @@ from pickle import PicklingError
 
 from joblib import Parallel, delayed, parallel_config
 
-from scbridge.engine.job import Chunk, Finished, Job, one_blas_thread
+from scbridge.engine.blas import one_blas_thread
+from scbridge.engine.job import Chunk, Finished, Job
 from scbridge.errors import FitError, OptionError
 
 

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 from scbridge._phrases import describe_error
+from scbridge.engine.blas import one_blas_thread
 from scbridge.engine.fingerprint import methods_digest
-from scbridge.engine.job import Finished, Job, one_blas_thread
+from scbridge.engine.job import Finished, Job
 from scbridge.engine.software import software_behind, version_of
 from scbridge.errors import PluginError, RSetupError, ScbridgeError
 from scbridge.fitting import Fitter

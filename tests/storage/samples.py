@@ -33,9 +33,15 @@ def lto():
     return sb.lto_test(study(), "did", alpha=0.2)
 
 
+def design():
+    data = panels.frame(units=5, periods=7)
+    return sb.design_experiment(data, **panels.COLUMNS, n_treated=2, n_alternatives=1)
+
+
 # One for each kind of result.
 MAKERS = {
     "analysis": lambda: sb.analyze(study(), "did"),
+    "analyze_experiment": lambda: sb.analyze_experiment(design(), panels.frame(units=5, periods=9)),
     "backdated_fit": lambda: sb.backdate(study(), 2003, "did"),
     "cluster_placebo_test": lambda: sb.cluster_placebo_test(
         [3.0, 2.5, 4.0, 0.5, 1.0, -1.0], [True] * 3 + [False] * 3
@@ -44,6 +50,8 @@ MAKERS = {
     "conformal_intervals": lambda: sb.conformal_intervals(study(), "did", alpha=0.4),
     "conformal_test": lambda: sb.conformal_test(study(), "did"),
     "crosscheck": lambda: sb.crosscheck(study(), ["sc", "did"]),
+    "design_experiment": design,
+    "design_power": lambda: sb.design_power(design(), horizon=2, draws=2),
     "effect_set": lambda: placebo().confidence_set(),
     "familywise_test": lambda: sb.familywise_test(
         {"y": placebo(), "z": sb.placebo_test(study(outcome="z"), "sc", alpha=0.2)}
@@ -55,6 +63,7 @@ MAKERS = {
     "phi_sensitivity": lambda: placebo().sensitivity(),
     "placebo_test": placebo,
     "pooled_test": lambda: sb.pooled_test(study(), "did", also_treated=["u01"]),
+    "power_analysis": lambda: sb.power_analysis(study(), "did", effects=[0, 2], subsamples=1),
     "powered_test": lambda: lto().powered(),
     "weighted_test": lambda: placebo().weighted({panels.name(unit): 0.2 for unit in range(5)}),
 }
