@@ -1,11 +1,13 @@
 import json
 import os
 
+import pandas as pd
 import pytest
 
+import scbridge as sb
 from scbridge.cli import main
 from scbridge.design import programs
-from tests.design.oracle import long, outcomes, ranking
+from tests.design.oracle import COLUMNS, design, long, outcomes, ranking
 
 Y = outcomes(2, 14, 7)
 
@@ -43,6 +45,43 @@ def test_ctrl_c_in_scip_leaves_clean_json_and_exits_130(command, capfd, monkeypa
     monkeypatch.setattr(programs, "_solve", interrupted)
     assert main([*command, "--solver", "scip", "--json"]) == 130
     assert json.loads(capfd.readouterr().out)["status"] == "interrupted"
+
+
+def test_a_saved_design_gives_the_same_power_and_analysis(command, capsys, tmp_path):
+    saved, data = str(tmp_path / "design.json"), command[1]
+    limits = ["--n-treated", "2", "--costs", "cost", "--budget", "9"]
+    assert main([*command, *limits, "--save", saved]) == 0
+    second = design(Y[:11], n_treated=2, costs=dict(enumerate(range(1, 8))), budget=9).alternative(
+        2
+    )
+    shared = ["--rank", "2", "--alpha", "0.1", "--json"]
+    for arguments, expected in (
+        (["design-power", saved, "--horizon", "2"], sb.design_power(second, horizon=2, alpha=0.1)),
+        (
+            ["analyze-experiment", saved, data, "--start", "12"],
+            sb.analyze_experiment(second, long(Y), start=12, alpha=0.1),
+        ),
+    ):
+        capsys.readouterr()
+        assert main([*arguments, *shared, "--save", str(tmp_path / "later.json")]) == 0
+        entries = json.loads(capsys.readouterr().out)
+        assert entries == expected.to_dict() == sb.load(tmp_path / "later.json").to_dict()
+    assert main(["design-power", str(tmp_path / "later.json"), "--horizon", "2"]) == 2
+    assert "is not a design" in capsys.readouterr().err
+
+
+def test_a_design_on_months_is_analysed_from_a_file_of_text(tmp_path, capsys):
+    months = pd.period_range("2024-01", periods=len(Y), freq="M")
+    table = long(Y).assign(
+        time=lambda t: months[t["time"]], unit=lambda t: "u" + t["unit"].map(str)
+    )
+    chosen = sb.design_experiment(table, **COLUMNS, n_treated=2, penalty="cv", fit_periods=2024)
+    chosen.save(tmp_path / "design.json")
+    assert sb.load(tmp_path / "design.json").summary() == chosen.summary()
+    table[table["time"] > "2024-12"].to_csv(tmp_path / "new.csv", index=False)
+    files = [str(tmp_path / name) for name in ("design.json", "new.csv")]
+    assert main(["analyze-experiment", *files, "--json"]) == 0
+    assert json.loads(capsys.readouterr().out) == sb.analyze_experiment(chosen, table).to_dict()
 
 
 def test_design_cross_validates_with_no_time_limit(command, capsys):

@@ -1,0 +1,149 @@
+"""The commands that start from a saved design: its power, and the analysis afterwards."""
+
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+from cyclopts import Parameter
+
+import scbridge as sb
+from scbridge.cli.commands import app
+from scbridge.cli.design_commands import SEARCH, Threads
+from scbridge.cli.inputs import Reading
+from scbridge.cli.options import TEST
+from scbridge.cli.output import Output
+
+if TYPE_CHECKING:
+    from scbridge.design import DesignResult
+
+
+@Parameter(name="*", group=SEARCH)
+@dataclass(frozen=True, kw_only=True)
+class Repeats(Threads):
+    """How to make a design again.
+
+    Parameters
+    ----------
+    rank
+        Which of the listed designs to use. The default is the one that was saved.
+    time_limit
+        Seconds for each repeat of the search. Needed if the design's own search did not finish.
+    """
+
+    rank: int | None = None
+    time_limit: float | None = None
+
+    def load(self, path: Path) -> "DesignResult":
+        """Read a saved design."""
+        from scbridge.design import DesignResult
+
+        design = sb.load(path)
+        if not isinstance(design, DesignResult):
+            raise sb.OptionError(f"{path} is not a design. Make one with `scbridge design --save`.")
+        return design if self.rank is None else design.alternative(self.rank)
+
+    def arguments(self) -> dict[str, Any]:
+        """Return the keywords of a call."""
+        return {"time_limit": self.time_limit, **super().arguments()}
+
+
+@Parameter(name="*", group=TEST)
+@dataclass(frozen=True, kw_only=True)
+class PowerOptions:
+    """The experiment whose power is wanted.
+
+    Parameters
+    ----------
+    horizon
+        How many periods it will last.
+    alpha
+        The level of the test.
+    power
+        The power at which an effect counts as detectable.
+    draws
+        How many random sets of units to try in each held-out block.
+    seed
+        Their seed.
+    """
+
+    horizon: int
+    alpha: float = 0.05
+    power: float = 0.8
+    draws: int = 20
+    seed: int = 0
+
+
+@Parameter(name="*", group=TEST)
+@dataclass(frozen=True, kw_only=True)
+class TestOptions:
+    """The experiment and its test.
+
+    Parameters
+    ----------
+    start
+        The first treated period. The default is the first after the design's.
+    end
+        The last treated period. The default is the data's last.
+    permutations
+        Cyclic shifts of the periods, or shuffles.
+    refit
+        design chooses the units again under each permutation. weights keeps them, and can reject
+        too often.
+    alpha
+        The level of the test.
+    draws
+        The most iid permutations to use.
+    seed
+        The seed of their sample.
+    """
+
+    start: str | None = None
+    end: str | None = None
+    permutations: Literal["moving_block", "iid"] = "moving_block"
+    refit: Literal["design", "weights"] = "design"
+    alpha: float = 0.05
+    draws: int | None = None
+    seed: int = 0
+
+
+@app.command(sort_key=5.61)
+def design_power(
+    design: Path,
+    /,
+    *,
+    options: PowerOptions,
+    repeats: Repeats = Repeats(),
+    output: Output = Output(),
+) -> None:
+    """Estimate a saved design's power and detectable effect, beside those of random designs.
+
+    Parameters
+    ----------
+    design
+        A file from `scbridge design --save`.
+    """
+    output.show(sb.design_power(repeats.load(design), **asdict(options), **repeats.arguments()))
+
+
+@app.command(sort_key=5.62)
+def analyze_experiment(
+    design: Path,
+    data: Path,
+    /,
+    *,
+    test: TestOptions = TestOptions(),
+    repeats: Repeats = Repeats(),
+    reading: Reading = Reading(),
+    output: Output = Output(),
+) -> None:
+    """Estimate and test the effects of an experiment that followed a saved design.
+
+    Parameters
+    ----------
+    design
+        A file from `scbridge design --save`.
+    data
+        A data file with the design's columns, and the new periods.
+    """
+    chosen, table = repeats.load(design), reading.table(data)
+    output.show(sb.analyze_experiment(chosen, table, **asdict(test), **repeats.arguments()))
