@@ -1,3 +1,5 @@
-"""The report, and tables for papers."""
+"""The report: one page that holds a study's fit, its tests and the means to make it again."""
 
-__all__: list[str] = []
+from scbridge.publish.reporting import Report, report
+
+__all__ = ["Report", "report"]

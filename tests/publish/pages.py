@@ -1,0 +1,36 @@
+"""Read a report as a person would, and the studies that the tests report on."""
+
+import html
+import re
+
+from tests import panels
+
+MARKUP, FORMULA = "<b>R&D_1%$", "=1+1"
+EVERYTHING = ["placebo", "lto", "conformal", "sensitivity", "intervals", "backdate"]
+
+
+def but(*parts):
+    """What to skip so that only these parts are left."""
+    return [part for part in EVERYTHING if part not in parts]
+
+
+def section(page, name):
+    markup = re.search(rf'<section id="{name}">(.*?)</section>', page, re.DOTALL)[1]
+    return " ".join(html.unescape(re.sub(r"<[^>]*>", " ", markup)).split())
+
+
+def command(page):
+    return html.unescape(re.search("<pre><code>(.*)</code></pre>", page, re.DOTALL)[1])
+
+
+def shocked(units=8):
+    """A table in which u00 drops by 30 from 2008 on."""
+    data = panels.frame(units=units)
+    data.loc[(data["unit"] == "u00") & (data["time"] >= 2008), "y"] -= 30
+    return data
+
+
+def awkward_study():
+    names = {"u00": MARKUP, "u01": FORMULA, "u02": "Llanfair" * 8, "u03": "{{ 7*7 }}</style>"}
+    data = shocked().replace({"unit": names}).rename(columns={"x": "<i>x"})
+    return panels.study(data, treated=MARKUP, predictors=["<i>x"], fitter="sc")
