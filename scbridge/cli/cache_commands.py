@@ -9,8 +9,8 @@ from cyclopts import App
 
 from scbridge._phrases import counted
 from scbridge.cli.commands import app
+from scbridge.display.document import Block, Facts, Table, as_text
 from scbridge.errors import OptionError
-from scbridge.report.document import Block, Facts, Table, as_text
 
 if TYPE_CHECKING:
     from scbridge.engine.contents import Entry

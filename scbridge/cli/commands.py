@@ -11,7 +11,7 @@ from scbridge.cli.inputs import Columns, Source
 from scbridge.cli.options import FITTER, Fitting
 from scbridge.cli.output import Output
 from scbridge.cli.workers import Testing
-from scbridge.report.document import Facts, as_text
+from scbridge.display.document import Facts, as_text
 
 app = App(
     name="scbridge",

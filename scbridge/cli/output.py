@@ -1,6 +1,7 @@
 """The options that say how a result is shown."""
 
 import json
+import re
 import sys
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,13 +9,11 @@ from typing import TYPE_CHECKING
 
 from cyclopts import Group, Parameter
 
-from scbridge._phrases import listing
-from scbridge.errors import OptionError
+from scbridge.display import figures
+from scbridge.display.files import destination
 
 if TYPE_CHECKING:
     from scbridge.inference.result import Result
-
-_PLOT_FORMATS = (".png", ".pdf", ".svg")
 
 
 @Parameter(name="*", group=Group("Output", sort_key=3))
@@ -30,6 +29,9 @@ class Output:
         Cut no table of the summary short.
     plot
         Save the plots to this .png, .pdf or .svg file.
+    table
+        Save the main table to this .tex, .md or .csv file, or another as NAME=FILE, such as
+        weights=w.tex or summary=s.md. Repeat for more.
     save
         Save the result to this JSON file, for `scbridge show` or `scbridge.load`.
     """
@@ -37,51 +39,54 @@ class Output:
     json: bool = False
     full: bool = False
     plot: Path | None = None
+    table: list[str] | None = None
     save: Path | None = None
 
     def __post_init__(self) -> None:
         """Refuse a file that cannot be saved now, not after the fits."""
+        if self.plot is not None:
+            destination(self.plot, "plot", suffixes=figures.FORMATS)
+        for _, path in self._tables():
+            from scbridge.display import exports
+
+            destination(path, "table", suffixes=exports.FORMATS)
         if self.save is not None:
             from scbridge.storage.files import check_destination
 
             check_destination(self.save)
-        if self.plot is None:
-            return
-        if self.plot.suffix.lower() not in _PLOT_FORMATS:
-            raise OptionError(
-                f"--plot must end in one of {listing(_PLOT_FORMATS)}, not {self.plot}."
-            )
-        if not self.plot.parent.is_dir():
-            raise OptionError(f"--plot names the folder {self.plot.parent}, which does not exist.")
 
     def show(self, result: "Result") -> None:
         """Save, print and plot the result. It is printed even if it cannot be saved."""
         try:
             if self.save is not None:
-                from scbridge.storage import save
-
-                save(result, self.save)
+                result.save(self.save)
         finally:
             self._print(result)
         if self.plot is not None:
-            _save_plot(result, self.plot)
+            from matplotlib import pyplot
+
+            pyplot.switch_backend("agg")
+            result.save_plot(self.plot, dpi=150)
+        for name, path in self._tables():
+            result._save_table(path, name)
+
+    def _tables(self) -> list[tuple[str | None, str]]:
+        named = (re.fullmatch(r"(?:([\w.]+)=)?(.*)", text, re.DOTALL) for text in self.table or ())
+        return [(one[1], one[2]) for one in named if one]
 
     def _print(self, result: "Result") -> None:
         if self.json:
-            print(json.dumps(result.to_dict(), indent=2, allow_nan=False))
+            print_json(result.to_dict())
         else:
-            text, encoding = result.summary(full=self.full, warnings=False), sys.stdout.encoding
-            print(text.encode(encoding, "backslashreplace").decode(encoding))
+            print_text(result.summary(full=self.full, warnings=False))
 
 
-def _save_plot(result: "Result", path: Path) -> None:
-    from matplotlib import pyplot
+def print_json(data: object) -> None:
+    """Print strict JSON."""
+    print(json.dumps(data, indent=2, allow_nan=False))
 
-    pyplot.switch_backend("agg")
-    figure = result.plot()
-    try:
-        figure.savefig(path, dpi=150)
-    except OSError as error:
-        raise OptionError(f"Cannot save the plot to {path}: {error.strerror}.") from None
-    finally:
-        pyplot.close(figure)
+
+def print_text(text: str) -> None:
+    """Print text, also to a terminal that lacks some of its characters."""
+    encoding = sys.stdout.encoding
+    print(text.encode(encoding, "backslashreplace").decode(encoding))

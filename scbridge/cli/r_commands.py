@@ -17,7 +17,7 @@ from scbridge.cli.options import (
 )
 from scbridge.cli.output import Output
 from scbridge.cli.workers import Testing
-from scbridge.report.document import Facts, as_text
+from scbridge.display.document import Facts, as_text
 
 
 @app.command(sort_key=5)

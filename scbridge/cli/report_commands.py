@@ -1,7 +1,5 @@
 """The command that writes a report."""
 
-import json as json_module
-import sys
 import warnings
 from dataclasses import asdict
 from pathlib import Path
@@ -12,9 +10,10 @@ from cyclopts import Group, Parameter
 from scbridge.cli.commands import app
 from scbridge.cli.inputs import Columns, Source
 from scbridge.cli.options import Fitting
+from scbridge.cli.output import print_json, print_text
 from scbridge.cli.workers import Testing
+from scbridge.display.document import as_text
 from scbridge.errors import ScbridgeWarning
-from scbridge.report.document import as_text
 
 if TYPE_CHECKING:
     from scbridge.study import Study
@@ -69,14 +68,20 @@ def report(
     outline = Outline.make(loaded, fitting.build(loaded), alpha, headline, skip or (), title)
     if dry_run:
         plan = {"fits": {"fit": 1} | outline.fits(), "headline": outline.headline}
-        _print(json_module.dumps(plan) if json else as_text(outline.notice().splitlines()))
+        if json:
+            print_json(plan)
+        else:
+            print_text(as_text(outline.notice().splitlines()))
         return
     described = asdict(columns)
     described |= described.pop("reading")
     fitter = {"fitter": fitting.fitter or loaded.fitter, "option": fitting.option}
     inputs = [short_path(study), *flag_words(described | fitter)]
     made = write_report(outline, output, execution, inputs, read_warnings)
-    _print(json_module.dumps(made.to_dict(), indent=2, allow_nan=False) if json else made.summary())
+    if json:
+        print_json(made.to_dict())
+    else:
+        print_text(made.summary())
 
 
 def _read(source: Path, columns: Columns) -> "tuple[Study, list[str]]":
@@ -89,8 +94,3 @@ def _read(source: Path, columns: Columns) -> "tuple[Study, list[str]]":
         for one in caught:
             warnings.showwarning(one.message, one.category, one.filename, one.lineno)
     return study, [str(one.message) for one in caught if one.category is ScbridgeWarning]
-
-
-def _print(text: str) -> None:
-    encoding = sys.stdout.encoding
-    print(text.encode(encoding, "backslashreplace").decode(encoding))

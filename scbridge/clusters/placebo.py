@@ -16,11 +16,11 @@ from scbridge.clusters.assignments import Assignments
 from scbridge.clusters.estimates import ClusterEstimates
 from scbridge.clusters.result import ClusterResult
 from scbridge.clusters.statistics import Placebos
+from scbridge.display.document import share
 from scbridge.errors import OptionError, StudyError
 from scbridge.inference.bounds import exact_level
 from scbridge.inference.result import announce
 from scbridge.inference.run import own_versions
-from scbridge.report.document import share
 
 Alternative = Literal["greater", "less", "two-sided"]
 Statistic = Literal["auto", "adjusted", "unadjusted"]

@@ -14,10 +14,10 @@ from scbridge._phrases import counted, listing
 from scbridge._types import Floats
 from scbridge.clusters.inversion import invert
 from scbridge.clusters.statistics import Placebos
+from scbridge.display.document import Block, Facts, Table, number, share
 from scbridge.inference.bounds import exact_level
 from scbridge.inference.confidence import ConfidenceSet
 from scbridge.inference.result import Plots, TestResult, describe_fitter, left_off
-from scbridge.report.document import Block, Facts, Table, number, share
 
 # Inverting the adjusted statistic solves a quartic for each assignment: this many take a second.
 _QUICK_INVERSION = 200_000
@@ -192,7 +192,7 @@ class ClusterResult(TestResult):
         )
 
     def _plots(self) -> Plots:
-        from scbridge.report import clusters
+        from scbridge.display import clusters
 
         return {
             "estimates": partial(clusters.estimates, table=self.to_frame()),

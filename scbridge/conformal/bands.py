@@ -12,10 +12,10 @@ import pandas as pd
 from scbridge._phrases import listing
 from scbridge._plain import label
 from scbridge.conformal.result import PermutedResult
+from scbridge.display.document import Block, Table, number, share
 from scbridge.errors import OptionError
 from scbridge.inference.confidence import ConfidenceSet
 from scbridge.inference.result import Plots
-from scbridge.report.document import Block, Table, number, share
 from scbridge.study.periods import Period, locate
 
 _SHAPES = {
@@ -134,7 +134,7 @@ class ConformalIntervals(PermutedResult):
         yield f"{_MEANINGS[self.settings['kind']]} {self.guarantee}"
 
     def _plots(self) -> Plots:
-        from scbridge.report import conformal
+        from scbridge.display import conformal
 
         pieces = [one.intervals for one in self.sets]
         return {

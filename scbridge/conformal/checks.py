@@ -21,6 +21,7 @@ from scbridge.conformal.procedure import (
 )
 from scbridge.conformal.result import PermutedResult
 from scbridge.conformal.series import SomeUnits, before_start, find_donors, pooled
+from scbridge.display.document import Block, Facts, Table, share
 from scbridge.engine import CachePath, Execution
 from scbridge.errors import OptionError, StudyError
 from scbridge.fitting import Fitter
@@ -28,7 +29,6 @@ from scbridge.inference.bounds import exact_level
 from scbridge.inference.effects import Effect, describe_null, effect_path
 from scbridge.inference.result import Plots, announce, left_off
 from scbridge.inference.run import Run, check_size
-from scbridge.report.document import Block, Facts, Table, share
 from scbridge.study import Study
 from scbridge.study.derived import with_panel
 
@@ -242,7 +242,7 @@ class ConformalChecks(PermutedResult):
             yield Table(["Without", "p-value", at], rows, note=note)
 
     def _plots(self) -> Plots:
-        from scbridge.report import conformal
+        from scbridge.display import conformal
 
         return {
             "residuals": partial(

@@ -12,12 +12,12 @@ from scbridge._phrases import counted, listing, suggestion
 from scbridge._types import Floats, Ints
 from scbridge.conformal.permutations import Permutations, Scheme, Statistic, whole_number
 from scbridge.conformal.series import under_nulls
+from scbridge.display.document import share
 from scbridge.engine import Execution, Plan
 from scbridge.errors import OptionError, StudyError
 from scbridge.fitting import Fitter
 from scbridge.fitting.chosen import Chosen, choose
 from scbridge.inference.run import FailedFit, Run, treated_index
-from scbridge.report.document import share
 from scbridge.study import Study
 from scbridge.study.derived import with_panel
 

@@ -22,6 +22,7 @@ from scbridge.conformal.procedure import (
 )
 from scbridge.conformal.result import PermutedResult
 from scbridge.conformal.series import SomeUnits, block_means, find_donors, pooled
+from scbridge.display.document import Block, Facts, Table, number, share
 from scbridge.engine import CachePath, Execution
 from scbridge.errors import OptionError
 from scbridge.fitting import Fitter
@@ -29,7 +30,6 @@ from scbridge.inference.bounds import exact_level
 from scbridge.inference.effects import Effect, describe_null, effect_path
 from scbridge.inference.result import Plots, TestResult, announce, left_off
 from scbridge.inference.run import check_size
-from scbridge.report.document import Block, Facts, Table, number, share
 from scbridge.study import Study
 
 
@@ -213,7 +213,7 @@ class ConformalResult(PermutedResult, TestResult):
         yield Table(["Period", "Residual"], rows, note=note)
 
     def _plots(self) -> Plots:
-        from scbridge.report import conformal
+        from scbridge.display import conformal
 
         return {
             "residuals": partial(

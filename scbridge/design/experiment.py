@@ -10,8 +10,8 @@ import pandas as pd
 from scbridge._phrases import counted
 from scbridge._types import Floats
 from scbridge.design.result import design_facts
+from scbridge.display.document import Block, Facts, Table, number, share
 from scbridge.inference.result import Plots, TestResult
-from scbridge.report.document import Block, Facts, Table, number, share
 
 _GUARANTEES = {
     "design": (
@@ -139,7 +139,7 @@ class ExperimentResult(TestResult):
         yield Table(["Unit", "Effect", "Pre-period RMSE"], rows, note="" if own else note)
 
     def _plots(self) -> Plots:
-        from scbridge.report import design
+        from scbridge.display import design
 
         shared = {"outcome": self.settings["outcome"], "start": self.paths.index[-self._post]}
         return {

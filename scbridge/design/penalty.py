@@ -14,8 +14,8 @@ from scbridge.conformal.permutations import whole_number
 from scbridge.design.constraints import finite
 from scbridge.design.objective import mean_variance
 from scbridge.design.procedure import Procedure
+from scbridge.display.document import number
 from scbridge.errors import OptionError, StudyError
-from scbridge.report.document import number
 
 # The default candidates, as multiples of the mean variance.
 _MULTIPLES = (10.0, 3.0, 1.0, 0.3, 0.1, 0.03, 0.01)

@@ -19,11 +19,11 @@ from scbridge.design.holdout import Redesigns, check_design, tested_periods
 from scbridge.design.objective import Objective, Treated
 from scbridge.design.procedure import one_blas_thread
 from scbridge.design.result import DesignResult, design_facts
+from scbridge.display.document import Block, Table, number
 from scbridge.errors import OptionError, StudyError
 from scbridge.inference.bounds import exact_level
 from scbridge.inference.result import Plots, Result, announce
 from scbridge.inference.run import own_versions
-from scbridge.report.document import Block, Table, number
 
 _LABELS = {
     "design": "Chosen units",
@@ -141,7 +141,7 @@ class DesignPowerResult(Result):
         yield self.guarantee
 
     def _plots(self) -> Plots:
-        from scbridge.report import design
+        from scbridge.display import design
 
         curve, settings = self.curve().rename(columns=_LABELS), self.settings
         return {

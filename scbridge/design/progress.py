@@ -10,7 +10,7 @@ from rich.live import Live
 from rich.text import Text
 
 from scbridge.design.shortlist import Shortlist, relative_gap
-from scbridge.report.document import number
+from scbridge.display.document import number
 
 _QUIET_SECONDS, _SECONDS_BETWEEN_LINES = 1.0, 15.0
 

@@ -15,9 +15,9 @@ from scbridge.conformal.permutations import whole_number
 from scbridge.design.procedure import Procedure
 from scbridge.design.rules import describe_sizes
 from scbridge.design.shortlist import relative_gap
+from scbridge.display.document import Block, Facts, Table, number
 from scbridge.errors import OptionError
 from scbridge.inference.result import Plots, Result, left_off
-from scbridge.report.document import Block, Facts, Table, number
 
 _WIDEST = 50
 _PENALTIES = {"variance": "the units' mean variance", "cv": "cross-validated", "given": "as given"}
@@ -230,7 +230,7 @@ class DesignResult(Result):
         return Table(header[: len(rows[0])], rows, labels=2, note=note)
 
     def _plots(self) -> Plots:
-        from scbridge.report import design
+        from scbridge.display import design
 
         outcome = self.settings["outcome"]
         return {

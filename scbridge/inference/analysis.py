@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 
 import pandas as pd
 
+from scbridge.display.document import Block, Heading, Table, number, share
 from scbridge.engine import CachePath, Execution
 from scbridge.fitting import Fitter
 from scbridge.fitting.chosen import choose
@@ -17,7 +18,6 @@ from scbridge.inference.placebo_result import PlaceboResult
 from scbridge.inference.result import Plots, Result, announce
 from scbridge.inference.tournament import check_tournament_size, run_tournament
 from scbridge.inference.tournament_result import TournamentResult
-from scbridge.report.document import Block, Heading, Table, number, share
 from scbridge.study import Study
 
 

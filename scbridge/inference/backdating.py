@@ -10,13 +10,13 @@ import pandas as pd
 
 from scbridge._phrases import counted
 from scbridge._plain import label
+from scbridge.display.document import Block, Facts, number
 from scbridge.errors import OptionError
 from scbridge.fitting import Fitter
 from scbridge.inference.estimate import FitResult, run_fit
 from scbridge.inference.result import Plots, Result, announce
 from scbridge.inference.run import check_size
 from scbridge.inference.statistics import rmspe_ratio
-from scbridge.report.document import Block, Facts, number
 from scbridge.study import Study
 from scbridge.study.periods import Period
 from scbridge.study.redating import starting_at
@@ -127,7 +127,7 @@ class BackdatedFit(Result):
         )
 
     def _plots(self) -> Plots:
-        from scbridge.report import design_based
+        from scbridge.display import design_based
 
         return {
             "path": partial(

@@ -8,12 +8,12 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
+from scbridge.display.document import Block, Table, number, share
 from scbridge.inference.design_based import DesignTestResult
 from scbridge.inference.placebo_result import PlaceboResult
 from scbridge.inference.result import Plots, Result, describe_fitter, left_off
 from scbridge.inference.tournament_display import unbeaten_counts
 from scbridge.inference.tournament_result import TournamentResult
-from scbridge.report.document import Block, Table, number, share
 
 # A fitter fits a unit better only if its loss is lower than every other's by this share.
 _MARGIN = 0.01
@@ -198,7 +198,7 @@ class CrosscheckResult(Result):
         return explanation
 
     def _plots(self) -> Plots:
-        from scbridge.report import comparisons
+        from scbridge.display import comparisons
 
         fits = {label: test.fit for label, test in self.placebo.items() if test.fit}
         labels, plots = list(self.placebo), Plots()

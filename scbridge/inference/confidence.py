@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from scbridge.report.document import number
+from scbridge.display.document import number
 
 
 @dataclass(frozen=True)

@@ -7,13 +7,13 @@ from fractions import Fraction
 from typing import Any
 
 from scbridge._plain import plain
+from scbridge.display.document import Block, Table, share
 from scbridge.inference.bounds import exact_level
 from scbridge.inference.effects import describe_null
 from scbridge.inference.result import TestResult, left_off
 from scbridge.inference.run import FailedFit
 from scbridge.inference.scoring import Statistic
 from scbridge.inference.sensitivity.phi import PhiSensitivity
-from scbridge.report.document import Block, Table, share
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -8,9 +8,9 @@ from typing import Any, ClassVar
 import pandas as pd
 
 from scbridge._types import Floats
+from scbridge.display.document import Block, Facts
 from scbridge.inference.confidence import ConfidenceSet
 from scbridge.inference.result import Plots, Result
-from scbridge.report.document import Block, Facts
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -67,7 +67,7 @@ class EffectSet(Result, ConfidenceSet):
         yield self.guarantee
 
     def _plots(self) -> Plots:
-        from scbridge.report import design_based
+        from scbridge.display import design_based
 
         return {
             "effects": partial(

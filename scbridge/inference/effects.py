@@ -9,8 +9,8 @@ import pandas as pd
 from scbridge._phrases import counted, describe_error, listing
 from scbridge._plain import label
 from scbridge._types import Floats
+from scbridge.display.document import number
 from scbridge.errors import OptionError
-from scbridge.report.document import number
 from scbridge.study.periods import locate
 
 Effect: TypeAlias = (

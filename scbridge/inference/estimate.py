@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from scbridge._plain import label
+from scbridge.display.document import Block, Facts, Table, number
 from scbridge.engine import Execution, Plan
 from scbridge.errors import FitError
 from scbridge.fitting import Fitter
@@ -16,7 +17,6 @@ from scbridge.fitting.chosen import choose
 from scbridge.inference.result import Plots, Result, announce, left_off
 from scbridge.inference.run import Run, check_size, treated_index
 from scbridge.inference.statistics import mean_square
-from scbridge.report.document import Block, Facts, Table, number
 from scbridge.study import Study
 
 
@@ -155,7 +155,7 @@ class FitResult(Result):
         return Table([*header, "V"], [[*row, v] for row, v in zip(rows, shares, strict=True)])
 
     def _plots(self) -> Plots:
-        from scbridge.report import plots
+        from scbridge.display import plots
 
         study = {"treated": self.treated, "outcome": self.settings["outcome"], "start": self.start}
         return {

@@ -12,12 +12,12 @@ import pandas as pd
 from scbridge._phrases import listing, suggestion
 from scbridge._plain import label
 from scbridge._types import Floats, Ints
+from scbridge.display.document import Block, Facts, Table, number, share
 from scbridge.errors import OptionError
 from scbridge.inference.placebo_result import PlaceboResult
 from scbridge.inference.result import Plots, Result, describe_fitter, left_off
 from scbridge.inference.sensitivity.phi import overturning_phi
 from scbridge.inference.statistics import beats
-from scbridge.report.document import Block, Facts, Table, number, share
 
 _RULES = {"westfall_young": "running maximum", "firpo_possebom": "running minimum"}
 
@@ -225,7 +225,9 @@ class FamilywiseResult(Result):
         yield Table(header, rows, note=left_off(len(frame), len(rows), "row"))
 
     def _plots(self) -> Plots:
-        from scbridge.report import design_based
+        from scbridge.display import design_based
 
         draw = partial(design_based.family, alpha=self.alpha, by_period=self.by_period)
-        return {"pvalues": partial(draw, pvalues=self.to_frame().rename_axis(self.counts.index.name))}
+        return {
+            "pvalues": partial(draw, pvalues=self.to_frame().rename_axis(self.counts.index.name))
+        }

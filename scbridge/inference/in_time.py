@@ -12,6 +12,7 @@ import pandas as pd
 
 from scbridge._plain import label
 from scbridge._types import Bools, Floats, Ints
+from scbridge.display.document import Block, Facts, Table, number, share
 from scbridge.engine import CachePath, Execution, Plan
 from scbridge.engine.progress import track
 from scbridge.errors import OptionError
@@ -27,7 +28,6 @@ from scbridge.inference.run import FailedFit, Run, check_size, treated_index
 from scbridge.inference.scoring import Alternative, Score, Statistic
 from scbridge.inference.statistics import beats
 from scbridge.inference.tournament_result import opponents_beaten
-from scbridge.report.document import Block, Facts, Table, number, share
 from scbridge.study import Periods, Study
 from scbridge.study.derived import without_effect
 from scbridge.study.redating import starting_at
@@ -259,7 +259,7 @@ class InTimeResult(DesignTestResult):
         yield from self._failure_table(limit)
 
     def _plots(self) -> Plots:
-        from scbridge.report import design_based
+        from scbridge.display import design_based
 
         return {
             "dates": partial(

@@ -14,6 +14,7 @@ import pandas as pd
 from scbridge._phrases import listing
 from scbridge._plain import plain
 from scbridge._types import Bools, Floats
+from scbridge.display.document import Block, Facts, Table, number, share
 from scbridge.errors import OptionError
 from scbridge.inference.effects import Effect
 from scbridge.inference.estimate import FitResult
@@ -26,7 +27,6 @@ from scbridge.inference.sensitivity.probabilities import Probabilities
 from scbridge.inference.sensitivity.weighted import WeightedResult
 from scbridge.inference.sharp_nulls import SharpNullResult, Verdicts
 from scbridge.inference.statistics import beats, mean_square, ratio_curves, winning_margins
-from scbridge.report.document import Block, Facts, Table, number, share
 
 
 def placebo_options(max_mspe_ratio: Any, seed: Any) -> dict[str, Any]:
@@ -334,7 +334,7 @@ class PlaceboResult(SharpNullResult):
         )
 
     def _plots(self) -> Plots:
-        from scbridge.report import plots
+        from scbridge.display import plots
 
         kept = ~self.statistics.index.isin(self.removed)
         title = f"Placebo test: p = {share(self.count, self.total)}"

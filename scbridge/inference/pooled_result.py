@@ -13,6 +13,7 @@ import pandas as pd
 from scbridge._phrases import listing
 from scbridge._plain import plain
 from scbridge._types import Floats, Ints
+from scbridge.display.document import Block, Facts, Table, number, share
 from scbridge.inference.effects import Effect, describe_null
 from scbridge.inference.evidence import Evidence
 from scbridge.inference.result import Plots, announce
@@ -20,7 +21,6 @@ from scbridge.inference.scoring import Alternative, Score, Statistic
 from scbridge.inference.sensitivity.phi import PhiSensitivity
 from scbridge.inference.sharp_nulls import SharpNullResult, Verdicts
 from scbridge.inference.statistics import beats, ratio_curves, winning_margins
-from scbridge.report.document import Block, Facts, Table, number, share
 
 
 @dataclass(frozen=True, eq=False)
@@ -253,7 +253,7 @@ class PooledResult(SharpNullResult):
         yield from self._failure_table(limit)
 
     def _plots(self) -> Plots:
-        from scbridge.report import design_based, plots
+        from scbridge.display import design_based, plots
 
         pooled = "Mean of the treated"
         return {

@@ -7,8 +7,8 @@ from typing import Any, ClassVar
 
 import pandas as pd
 
+from scbridge.display.document import Block, Facts, share
 from scbridge.inference.result import Plots, Result
-from scbridge.report.document import Block, Facts, share
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -11,13 +11,13 @@ import pandas as pd
 
 from scbridge._phrases import counted, suggestion
 from scbridge._plain import plain
+from scbridge.display import exports
+from scbridge.display.document import Block, Facts, Heading, as_html, as_text
+from scbridge.display.figures import save_figure
+from scbridge.display.files import FilePath, destination
+from scbridge.display.lookup import facts_table, find_table
+from scbridge.display.sheet import Columns, choose_columns, make_sheet
 from scbridge.errors import OptionError, ScbridgeWarning
-from scbridge.report import exports
-from scbridge.report.document import Block, Facts, Heading, as_html, as_text
-from scbridge.report.figures import save_figure
-from scbridge.report.files import FilePath, destination
-from scbridge.report.lookup import facts_table, find_table
-from scbridge.report.sheet import Columns, choose_columns, make_sheet
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -88,7 +88,7 @@ class Result(ABC):
 
         Given `ax`, it draws there: the kind that is named, or else the first.
         """
-        from scbridge.report.plots import figure
+        from scbridge.display.plots import figure
 
         plots = self._plots()
         for part in self._addenda.values():
@@ -102,6 +102,24 @@ class Result(ABC):
             return figure([(plots[one], one in ("ratios", "matches", "losses")) for one in kinds])
         plots[kinds[0]](ax)
         return ax.figure.figure
+
+    def save(self, path: FilePath) -> None:
+        """Write the result to a JSON file, from which `scbridge.load` gives it back whole.
+
+        An earlier saved result there is replaced, but only once the new one is safely written. Any
+        other file is refused, and left as it is.
+
+        Examples
+        --------
+        >>> import scbridge as sb
+        >>> file = getfixture("tmp_path") / "placebo.json"
+        >>> sb.placebo_test(sb.datasets.california().study, "sc").save(file)
+        >>> sb.load(file).count
+        3
+        """
+        from scbridge.storage.files import save
+
+        save(self, path)
 
     def save_plot(
         self,

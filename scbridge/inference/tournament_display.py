@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from scbridge._types import Floats
+from scbridge.display.document import Table, number
 from scbridge.inference.result import left_off
 from scbridge.inference.statistics import beats
-from scbridge.report.document import Table, number
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -78,7 +78,7 @@ def plot(
     matches: pd.DataFrame, donors: "pd.Index[Any]", title: str, square: bool
 ) -> Callable[["Axes"], None]:
     """Draw a full tournament of pairs as a square, and any other by opponent."""
-    from scbridge.report import design_based, plots
+    from scbridge.display import design_based, plots
 
     if square:
         outcomes = pd.DataFrame(outcome_square(matches, donors), donors, donors)

@@ -12,6 +12,7 @@ import pandas as pd
 
 from scbridge._plain import plain
 from scbridge._types import Bools, Floats
+from scbridge.display.document import Block, Facts, number, share
 from scbridge.errors import OptionError
 from scbridge.inference import tournament_display as display
 from scbridge.inference.bounds import (
@@ -30,7 +31,6 @@ from scbridge.inference.sensitivity.probabilities import Probabilities
 from scbridge.inference.sensitivity.weighted import WeightedResult, weighted_lto_bound
 from scbridge.inference.sharp_nulls import SharpNullResult, Verdicts
 from scbridge.inference.statistics import beats, ratio_curves, winning_margins
-from scbridge.report.document import Block, Facts, number, share
 
 
 def opponents_beaten(statistics: Floats) -> Bools:

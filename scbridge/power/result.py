@@ -12,13 +12,13 @@ import numpy as np
 import pandas as pd
 
 from scbridge._types import Floats
+from scbridge.display.document import Block, Table, number
 from scbridge.errors import OptionError
 from scbridge.inference.bounds import exact_level, powered_threshold
 from scbridge.inference.result import Plots, Result, left_off
 from scbridge.inference.run import FailedFit
 from scbridge.power.decisions import LABELS, Counts, rejection_chances, size_bounds
 from scbridge.power.estimates import detectable_effect, simulation_error
-from scbridge.report.document import Block, Table, number
 
 _HEADINGS = ("Exact", "Approx.", "Random.", "Naive", "Powered", "Rank-sum")
 # A curve has levelled off once it has this share of its greatest height.
@@ -246,7 +246,7 @@ class PowerResult(Result):
         return Table(["Effect", *_HEADINGS], cells, labels=0, note=note)
 
     def _plots(self, title: str = "Power") -> Plots:
-        from scbridge.report import power
+        from scbridge.display import power
 
         return {
             "power": partial(

@@ -6,11 +6,11 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from scbridge._phrases import counted
 from scbridge._plain import label
+from scbridge.display.document import number
 from scbridge.publish import tables, wording
 from scbridge.publish.findings import NAMES, Findings
 from scbridge.publish.pictures import picture
 from scbridge.publish.provenance import Recipe, numbers_hash
-from scbridge.report.document import number
 from scbridge.study.periods import describe
 
 

@@ -9,9 +9,9 @@ from matplotlib import style
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from scbridge.display.axes import MOST_NAMES
+from scbridge.display.figures import render
 from scbridge.inference.result import Result
-from scbridge.report.axes import MOST_NAMES
-from scbridge.report.figures import render
 
 # Two fit side by side on paper, and one is still legible on a phone.
 _WIDTH, _HEIGHT = 4.3, 3.1

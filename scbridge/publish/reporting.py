@@ -10,6 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from scbridge._plain import plain
+from scbridge.display.document import as_text
+from scbridge.display.files import FilePath, destination, write
 from scbridge.engine import CachePath
 from scbridge.errors import ScbridgeWarning
 from scbridge.fitting import Fitter
@@ -18,8 +20,6 @@ from scbridge.publish import wording
 from scbridge.publish.findings import NAMES, compute
 from scbridge.publish.outline import Outline
 from scbridge.publish.provenance import recipe
-from scbridge.report.document import as_text
-from scbridge.report.files import FilePath, destination, write
 from scbridge.study import Study
 
 _MARK = b'<meta name="generator" content="scbridge">'

@@ -6,13 +6,13 @@ from typing import Any
 
 from scbridge._phrases import listing
 from scbridge._plain import label
+from scbridge.display.document import Table, number, share
+from scbridge.display.sheet import Sheet, make_sheet
 from scbridge.inference import FitResult, TournamentResult
 from scbridge.inference.tournament_display import unbeaten_counts
 from scbridge.publish.findings import Findings
 from scbridge.publish.outline import PARTS, TESTS
 from scbridge.publish.wording import cannot_reject
-from scbridge.report.document import Table, number, share
-from scbridge.report.sheet import Sheet, make_sheet
 
 # A weight below this would print as zero.
 _LEAST_WEIGHT = 5e-5

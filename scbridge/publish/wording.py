@@ -9,10 +9,10 @@ import numpy as np
 
 from scbridge._phrases import counted
 from scbridge._plain import label
+from scbridge.display.document import number, share
 from scbridge.inference import BackdatedFit, EffectSet, FitResult, GammaSensitivity, PhiSensitivity
 from scbridge.publish.findings import Findings
 from scbridge.publish.outline import PARTS, TESTS
-from scbridge.report.document import number, share
 
 
 def typographic(numbers: object) -> str:

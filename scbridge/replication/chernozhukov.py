@@ -18,11 +18,11 @@ from scbridge.conformal import (
     conformal_intervals,
 )
 from scbridge.conformal.permutations import Scheme
+from scbridge.display.document import Block, Heading, Table
 from scbridge.errors import ScbridgeWarning, StudyError
 from scbridge.replication.download import Source
 from scbridge.replication.figure import Figure, rounds_to
 from scbridge.replication.section import Section, comparison
-from scbridge.report.document import Block, Heading, Table
 from scbridge.study import Study, read_table
 
 PAPER = "Chernozhukov, Wüthrich and Zhu (2021), Tables 1 and 2"

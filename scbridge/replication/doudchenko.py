@@ -16,12 +16,12 @@ from scbridge.design.objective import Objective, mean_variance
 from scbridge.design.outcomes import read_outcomes
 from scbridge.design.procedure import Procedure, compile_kernels
 from scbridge.design.rules import Rules
+from scbridge.display.document import Block, Facts, Heading, Table
 from scbridge.engine.progress import track
 from scbridge.engine.run import count_workers
 from scbridge.errors import StudyError
 from scbridge.replication.download import Source
 from scbridge.replication.section import Section
-from scbridge.report.document import Block, Facts, Heading, Table
 from scbridge.study import read_table
 
 PAPER = "Doudchenko et al. (2021), Table 1"

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from scbridge.display.document import Facts, Heading, Table
 from scbridge.fitting import Fitter
 from scbridge.inference import PlaceboResult, familywise_test, placebo_test
 from scbridge.inference.result import describe_fitter
 from scbridge.replication.figure import Figure, Measure
 from scbridge.replication.section import Section, comparison
-from scbridge.report.document import Facts, Heading, Table
 from scbridge.study import Study
 from scbridge.study.redating import starting_at
 

@@ -8,11 +8,11 @@ import pandas as pd
 
 from scbridge._phrases import describe_error
 from scbridge.clusters import cluster_estimates, cluster_placebo_test
+from scbridge.display.document import Heading
 from scbridge.errors import StudyError
 from scbridge.replication.download import Source
 from scbridge.replication.figure import Figure, rounds_to
 from scbridge.replication.section import Section, comparison
-from scbridge.report.document import Heading
 from scbridge.study.table import column, numbers, read_table
 
 PAPER = "Hagemann (2019), Table 1(b)"

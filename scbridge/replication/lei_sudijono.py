@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from scbridge.display.document import Facts, Heading
 from scbridge.fitters import RSynth
 from scbridge.fitting import Fitter, get_fitter
 from scbridge.inference import Analysis, GammaSensitivity, analyze
@@ -20,7 +21,6 @@ from scbridge.rbridge.installation import R_CODE
 from scbridge.replication.cases import BASQUE, PROP99, Case
 from scbridge.replication.figure import Figure, Measure, rounds_to
 from scbridge.replication.section import Section, comparison
-from scbridge.report.document import Facts, Heading
 from scbridge.study import Study
 
 PAPER = "Lei and Sudijono (2024)"

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from scbridge._types import Floats
+from scbridge.display.document import Block, Facts, Heading, Table
 from scbridge.fitting import Fitter
 from scbridge.inference.result import describe_fitter
 from scbridge.power import PowerResult, power_analysis
 from scbridge.replication.cases import Case
 from scbridge.replication.lei_sudijono import PAPER
 from scbridge.replication.section import Section
-from scbridge.report.document import Block, Facts, Heading, Table
 from scbridge.study import Study
 
 

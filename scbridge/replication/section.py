@@ -6,10 +6,10 @@ from typing import Any, ClassVar
 
 import pandas as pd
 
+from scbridge.display.document import Block, Table
 from scbridge.inference.result import Plots, Result
 from scbridge.inference.run import own_versions
 from scbridge.replication.figure import Figure, Measure
-from scbridge.report.document import Block, Table
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,5 @@
 """Save a result, and load it again."""
 
-from scbridge.storage.files import load, save
+from scbridge.storage.files import load
 
-__all__ = ["load", "save"]
+__all__ = ["load"]

@@ -2,14 +2,12 @@
 
 import hashlib
 import json
-import os
-import shutil
-import uuid
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from scbridge._phrases import describe_error
+from scbridge.display.files import FilePath, destination, write
 from scbridge.errors import OptionError
 from scbridge.inference.result import FORMAT_VERSION, Result
 from scbridge.storage.codec import Unknown, Unsavable, decode, encode
@@ -22,23 +20,9 @@ class _Refused(Exception):
     """A file is not a result that can be loaded. The message follows its name."""
 
 
-def save(result: Result, path: str | PathLike[str]) -> None:
-    """Write a result to a JSON file, from which `load` gives it back whole.
-
-    An earlier saved result there is replaced, but only once the new one is safely written. Any
-    other file is refused, and left as it is.
-
-    Examples
-    --------
-    >>> import scbridge as sb
-    >>> file = getfixture("tmp_path") / "placebo.json"
-    >>> sb.save(sb.placebo_test(sb.datasets.california().study, "sc"), file)
-    >>> sb.load(file).count
-    3
-    """
-    if not isinstance(result, Result):
-        raise OptionError(f"save takes a result and then a path, not a {type(result).__name__}.")
-    destination = check_destination(path)
+def save(result: Result, path: FilePath) -> None:
+    """Write a result to a JSON file, from which `load` gives it back whole."""
+    file = check_destination(path)
     try:
         saved = {"version": current_version(), "result": encode(result)}
     except Unsavable as error:
@@ -50,66 +34,36 @@ def save(result: Result, path: str | PathLike[str]) -> None:
     lines = (
         f"{json.dumps(key)}: {json.dumps(item, allow_nan=False)}" for key, item in document.items()
     )
-    try:
-        _replace(destination, "{\n" + ",\n".join(lines) + "\n}\n")
-    except OSError as error:
-        raise OptionError(f"Cannot save the result to {path}: {error.strerror}.") from None
+    write(file, ("{\n" + ",\n".join(lines) + "\n}\n").encode("ascii"), "result")
 
 
-def load(path: str | PathLike[str]) -> Any:
-    """Read a result that `save` wrote. It makes no fit, needs no fitter, and runs no stored code.
+def load(path: FilePath) -> Any:
+    """Read a saved result. It makes no fit, needs no fitter, and runs no stored code.
 
     Raises
     ------
     OptionError
         If the file is damaged, from a newer scbridge, or not a saved result.
     """
+    if not isinstance(path, str | PathLike):
+        raise OptionError(f"The path of the result must be text or a Path, not {path!r}.")
     try:
-        return _read(_as_path(path))
+        return _read(Path(path).expanduser())
     except _Refused as error:
         raise OptionError(f"The file {path} {error}") from None
 
 
-def check_destination(path: str | PathLike[str]) -> Path:
+def check_destination(path: FilePath) -> Path:
     """Refuse a place where a result cannot be saved, or would destroy something else."""
-    destination = Path(os.path.realpath(_as_path(path)))
-    if not os.path.isdir(destination.parent):  # noqa: PTH112
-        raise OptionError(f"Cannot save to {path}: the folder {destination.parent} does not exist.")
-    exists = os.path.exists(destination)  # noqa: PTH110
-    if exists and not destination.is_file():
-        raise OptionError(f"Cannot save to {path}: it is a folder or a device. Name a file.")
-    if not all(
-        os.access(place, os.W_OK) for place in [destination.parent, destination][: 1 + exists]
-    ):
-        raise OptionError(f"Cannot save to {path}: it or its folder is read-only.")
-    if exists and destination.stat().st_size:
+    file = destination(path, "result")
+    if file.exists() and file.stat().st_size:
         try:
-            _read(destination)
+            _read(file)
         except _Refused as error:
             raise OptionError(
                 f"The file {path} {error} It was not overwritten: remove it, or name another."
             ) from None
-    return destination
-
-
-def _as_path(path: object) -> Path:
-    if not isinstance(path, str | PathLike):
-        raise OptionError(f"The path of a result's file must be text or a Path, not {path!r}.")
-    return Path(path).expanduser()
-
-
-def _replace(destination: Path, text: str) -> None:
-    draft = destination.with_name(f".{uuid.uuid4().hex}.partial")
-    try:
-        with draft.open("x", encoding="ascii", newline="\n") as file:
-            file.write(text)
-            file.flush()
-            os.fsync(file.fileno())
-        if destination.exists():
-            shutil.copymode(destination, draft)
-        draft.replace(destination)
-    finally:
-        draft.unlink(missing_ok=True)
+    return file
 
 
 def _checksum(document: dict[str, Any]) -> str:
@@ -126,7 +80,7 @@ def _read(path: Path) -> Result:
     if "saved" not in document:
         raise _Refused(
             "holds what --json or to_dict() gives, which can be read as JSON but is too little to "
-            "rebuild the result. Run the analysis again with --save FILE or scbridge.save."
+            "rebuild the result. Run the analysis again with --save FILE or result.save(FILE)."
         )
     saved = document["saved"] if isinstance(document["saved"], dict) else {}
     _check_version(saved.get("version"), current_version())

@@ -29,7 +29,9 @@ def tournaments(study):
     calls = {r: lambda r=r: sb.lro_test(study, "sc", r=r) for r in (2, 3)}
     for r, (seconds, result) in race(calls, rounds=9).items():
         fits = (r + 1) * result.total
-        print(f"r = {r} with sc: {fits:,} fits, {seconds:.3f} s, {1e6 * seconds / fits:.1f} µs a fit")
+        print(
+            f"r = {r} with sc: {fits:,} fits, {seconds:.3f} s, {1e6 * seconds / fits:.1f} µs a fit"
+        )
     subprocess.run([sys.executable, "-m", __spec__.name, "memory"], check=True)
 
 

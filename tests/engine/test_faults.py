@@ -42,7 +42,7 @@ def run(fitter, path=None):
 
 
 def run_and_save(fitter, path, output):
-    sb.save(run(fitter, path), output)
+    run(fitter, path).save(output)
 
 
 def start(*arguments):
@@ -211,9 +211,9 @@ def test_a_read_only_cache_serves_its_fits_and_says_that_it_takes_no_more(
 
 def test_a_read_only_folder_is_refused_before_any_fit(folder):
     study, result = panels.study(), sb.fit(panels.study(), panels.DonorMean())
-    sb.save(result, folder / "first.json")
+    result.save(folder / "first.json")
     folder.chmod(0o555)
     with pytest.raises(sb.OptionError, match="read-only"), bound_by_modes():
         sb.placebo_test(study, panels.DonorMean(), cache=folder / "fits.sqlite")
     with pytest.raises(sb.OptionError, match=r"read-only|Permission denied"), bound_by_modes():
-        sb.save(result, folder / "second.json")
+        result.save(folder / "second.json")

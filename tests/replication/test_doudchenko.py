@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import scbridge as sb
+from scbridge.display.document import as_text
 from scbridge.replication import doudchenko
-from scbridge.report.document import as_text
 from tests.design.oracle import ranking, solve
 
 

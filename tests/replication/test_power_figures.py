@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import scbridge as sb
+from scbridge.display.document import as_text
+from scbridge.display.plots import figure
 from scbridge.replication import power_figures
 from scbridge.replication.cases import BASQUE, CASES
-from scbridge.report.document import as_text
-from scbridge.report.plots import figure
 from tests import panels
 
 

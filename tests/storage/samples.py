@@ -92,7 +92,7 @@ def write(*, unreleased):
     snapshot.write_text(json.dumps(fields() | promised, indent=1, sort_keys=True) + "\n")
     for kind, make in MAKERS.items():
         if not (folder / f"{kind}.json").exists():
-            sb.save(make(), folder / f"{kind}.json")
+            make().save(folder / f"{kind}.json")
     if not cache_file(database.VERSION).exists():
         sb.placebo_test(study(), "did", cache=cache_file(database.VERSION))
 

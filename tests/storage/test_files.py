@@ -31,7 +31,7 @@ def result():
 
 
 def check_round_trip(result, path):
-    sb.save(result, path)
+    result.save(path)
     loaded = sb.load(path)
     assert_same(loaded, result)
     assert (loaded.to_dict(), loaded.summary(full=True)) == (
@@ -68,7 +68,7 @@ def test_dates_and_numbered_units_keep_their_types(times, path):
 
 
 def test_loading_needs_no_fitter(result, path):
-    sb.save(result, path)
+    result.save(path)
     code = (
         "import sys, scbridge.storage as s; r = s.load(sys.argv[1]); r.summary()\n"
         "print(r.count, [m for m in ('tests', 'numba', 'rpy2', 'cvxpy') if m in sys.modules])"
@@ -103,17 +103,17 @@ SPOILT = {
 
 @pytest.mark.parametrize("expected", SPOILT)
 def test_a_newer_damaged_or_foreign_file_is_refused_and_never_overwritten(expected, result, path):
-    sb.save(result, path)
+    result.save(path)
     path.write_bytes(before := SPOILT[expected](path.read_text()).encode("latin-1"))
     with pytest.raises(sb.OptionError, match=expected):
         sb.load(path)
     with pytest.raises(sb.OptionError, match=f"{expected}.*not overwritten"):
-        sb.save(result, path)
+        result.save(path)
     assert path.read_bytes() == before
 
 
 def test_a_file_may_be_laid_out_anew(result, path):
-    sb.save(result, path)
+    result.save(path)
     path.write_text(json.dumps(json.loads(path.read_text()), indent=4), newline="\r\n")
     assert_same(sb.load(path), result)
 
@@ -122,24 +122,24 @@ def test_a_saved_result_is_replaced_only_by_a_whole_one(result, path, monkeypatc
     def full(descriptor):
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
 
-    sb.save(result, path)
+    result.save(path)
     other = dataclasses.replace(result, count=8)
     with monkeypatch.context() as patch:
         patch.setattr(os, "fsync", full)
         with pytest.raises(sb.OptionError, match="No space left"):
-            sb.save(other, path)
+            other.save(path)
     assert (sb.load(path).count, list(path.parent.iterdir())) == (result.count, [path])
-    sb.save(other, path)
+    other.save(path)
     assert sb.load(path).count == 8 != result.count
 
 
 def test_bad_arguments_are_named(result, path):
     for call, expected in [
-        (lambda: sb.save(path, result), "a result and then a path"),
-        (lambda: sb.save(result, None), "must be text or a Path"),
-        (lambda: sb.save(result, path.parent), "is a folder"),
-        (lambda: sb.save(result, path / "deeper.json"), "does not exist"),
-        (lambda: sb.save(dataclasses.replace(result, start=print), path), "plain types"),
+        (lambda: path.save(result), "a result and then a path"),
+        (lambda: result.save(None), "must be text or a Path"),
+        (lambda: result.save(path.parent), "is a folder"),
+        (lambda: result.save(path / "deeper.json"), "does not exist"),
+        (lambda: dataclasses.replace(result, start=print).save(path), "plain types"),
         (lambda: sb.load(path), "No such file"),
     ]:
         with pytest.raises(sb.OptionError, match=expected):

@@ -46,7 +46,7 @@ def test_an_old_file_goes_through_the_migrations(monkeypatch, tmp_path):
     monkeypatch.setattr(versions, "MIGRATIONS", [*versions.MIGRATIONS, shout])
     result = sb.load(samples.FOLDER / "results-1" / "lto_test.json")
     assert result.failures[0].error == "LINALGERROR: SINGULAR SYSTEM"
-    sb.save(samples.MAKERS["lto_test"](), tmp_path / "new.json")
+    samples.MAKERS["lto_test"]().save(tmp_path / "new.json")
     assert sb.load(tmp_path / "new.json").failures[0].error == "LinAlgError: singular system"
 
 

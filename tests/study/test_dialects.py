@@ -159,7 +159,8 @@ def test_a_download_of_the_world_bank(saved):
     text = (
         '"Data Source","World Development Indicators",\n\n"Last Updated Date","2024-06-28",\n\n'
         '"Country Name","Country Code","2000","2001","2002",\n'
-        '"Korea, Rep.","KOR","1.125","2","3",\n"Namibia","NA","4","5","6",\n"Aruba","ABW","","","",\n'
+        '"Korea, Rep.","KOR","1.125","2","3",\n'
+        '"Namibia","NA","4","5","6",\n"Aruba","ABW","","","",\n'
     )
     table = read_table(saved(text.encode("utf-8-sig")))
     study = panels.study(

@@ -45,8 +45,8 @@ def path_plot(
 
     `tr_intake` marks a period, and `z_plot` draws over `time_optimize_ssr` instead.
     """
-    from scbridge.report import plots
-    from scbridge.report.axes import text
+    from scbridge.display import plots
+    from scbridge.display.axes import text
 
     if legend_position not in (None, *_POSITIONS):
         raise OptionError(
@@ -84,7 +84,7 @@ def gaps_plot(
     ax: "Axes | None" = None,
 ) -> "Figure":
     """Draw the treated unit minus its synthetic control. The arguments are those of `path_plot`."""
-    from scbridge.report import plots
+    from scbridge.display import plots
 
     observed, synthetic = _paths(synth_res, dataprep_res, z_plot)
     ax, treated = ax or _new_axes(), dataprep_res.treated
@@ -113,7 +113,7 @@ def _marked(prepared: Dataprep, period: Any) -> Any:
 
 
 def _new_axes() -> "Axes":
-    from scbridge.report.plots import figure
+    from scbridge.display.plots import figure
 
     return figure([(lambda ax: None, False)]).axes[0]
 
@@ -121,7 +121,7 @@ def _new_axes() -> "Axes":
 def _relabel(
     ax: "Axes", main: str | None, xlab: str | None, ylab: str | None, ylim: Any
 ) -> "Figure":
-    from scbridge.report.axes import finish, text
+    from scbridge.display.axes import finish, text
 
     if main is not None:
         finish(ax, main)

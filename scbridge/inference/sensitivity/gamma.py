@@ -12,11 +12,11 @@ import numpy as np
 import pandas as pd
 
 from scbridge._types import Floats
+from scbridge.display.document import Block, Facts, Table
 from scbridge.errors import OptionError
 from scbridge.inference.bounds import bound_at_gamma
 from scbridge.inference.result import Plots, Result
 from scbridge.inference.sensitivity import worst_case
-from scbridge.report.document import Block, Facts, Table
 
 
 def gamma_fields(
@@ -151,7 +151,7 @@ class GammaSensitivity(Result):
             yield Table(["Γ", "Worst p-value"], rows)
 
     def _plots(self, lead: str = "") -> Plots:
-        from scbridge.report import design_based
+        from scbridge.display import design_based
 
         return {
             "sensitivity": partial(

@@ -10,9 +10,9 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
+from scbridge.display.document import Block, Facts, share
 from scbridge.errors import OptionError
 from scbridge.inference.result import Plots, Result
-from scbridge.report.document import Block, Facts, share
 
 
 def overturning_phi(count: int, total: int, alpha: Fraction) -> float:
@@ -98,7 +98,7 @@ class PhiSensitivity(Result):
             )
 
     def _plots(self) -> Plots:
-        from scbridge.report import design_based
+        from scbridge.display import design_based
 
         curve = self.to_frame()[self.case]
         return {

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from scbridge._types import Floats
+from scbridge.display.document import Block, Facts
 from scbridge.inference.result import Plots, Result
 from scbridge.inference.sensitivity.scip import new_model, solve
-from scbridge.report.document import Block, Facts
 
 _BOUND_SECONDS = 10.0
 

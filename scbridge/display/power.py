@@ -6,7 +6,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
-from scbridge.report.axes import FAILED, OTHER, TREATED, finish
+from scbridge.display.axes import FAILED, OTHER, TREATED, finish
 
 # The placebo tests are pale, thin and open, and the tournaments dark, thick and filled.
 _PLACEBO = {"color": FAILED, "linewidth": 1.3, "markerfacecolor": "white"}

@@ -8,8 +8,8 @@ from typing import Any
 import pandas as pd
 
 from scbridge._phrases import suggestion
+from scbridge.display.document import Block, Facts, Heading
 from scbridge.errors import OptionError
-from scbridge.report.document import Block, Facts, Heading
 
 
 def facts_table(blocks: Iterable[Block]) -> pd.DataFrame:

@@ -5,7 +5,7 @@ import pytest
 from matplotlib import pyplot
 
 import scbridge as sb
-from scbridge.report.document import number
+from scbridge.display.document import number
 from tests import panels
 
 HOSTILE = r"<b>R&D_1%$\oops$"

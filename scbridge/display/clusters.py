@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from scbridge._types import Floats
-from scbridge.report.axes import FAILED, MOST_NAMES, OTHER, PALE, TREATED, finish, name_size, text
+from scbridge.display.axes import FAILED, MOST_NAMES, OTHER, PALE, TREATED, finish, name_size, text
 
 
 def estimates(ax: Axes, table: pd.DataFrame) -> None:

@@ -11,9 +11,9 @@ from collections.abc import Callable
 import pandas as pd
 
 from scbridge._plain import label
-from scbridge.report import latex
-from scbridge.report.files import FilePath, destination, write
-from scbridge.report.sheet import Sheet, with_index
+from scbridge.display import latex
+from scbridge.display.files import FilePath, destination, write
+from scbridge.display.sheet import Sheet, with_index
 
 FORMATS = (".tex", ".md", ".csv")
 

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from scbridge.report.axes import (
+from scbridge.display.axes import (
     FAILED,
     MOST_NAMES,
     OTHER,

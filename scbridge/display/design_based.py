@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
 from scbridge._types import Floats
-from scbridge.report import plots
-from scbridge.report.axes import (
+from scbridge.display import plots
+from scbridge.display.axes import (
     MOST_NAMES,
     OTHER,
     PALE,

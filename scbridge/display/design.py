@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import PercentFormatter
 
-from scbridge.report.axes import FAILED, OTHER, PALE, TREATED, finish, name_size, text, time_axis
+from scbridge.display.axes import FAILED, OTHER, PALE, TREATED, finish, name_size, text, time_axis
 
 _MARKERS = "osD^v"
 _MOST_BARS = 20

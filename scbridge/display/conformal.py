@@ -11,7 +11,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from scbridge._types import Floats
-from scbridge.report.axes import FAILED, OTHER, PALE, TREATED, finish, name_size, text, time_axis
+from scbridge.display.axes import FAILED, OTHER, PALE, TREATED, finish, name_size, text, time_axis
 
 _MOST_DONORS = 20
 

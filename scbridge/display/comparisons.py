@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from scbridge.report.axes import OTHER, finish, name_rows, text, time_axis
+from scbridge.display.axes import OTHER, finish, name_rows, text, time_axis
 
 # Colour, marker, dashes and hatching all differ, so that the fitters can be told apart in grey.
 _STYLES = [

@@ -7,8 +7,8 @@ from collections.abc import Callable
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
+from scbridge.display.files import FilePath, destination, write
 from scbridge.errors import OptionError
-from scbridge.report.files import FilePath, destination, write
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -16,10 +16,10 @@ from markdown_it import MarkdownIt
 from matplotlib import image, pyplot
 
 import scbridge as sb
+from scbridge.display import exports
+from scbridge.display.latex import as_latex
+from scbridge.display.sheet import Sheet, make_sheet
 from scbridge.inference.result import Result
-from scbridge.report import exports
-from scbridge.report.latex import as_latex
-from scbridge.report.sheet import Sheet, make_sheet
 from tests import panels
 
 MARKUP, FORMULA = "<b>R&D_1%$", "=1+1"

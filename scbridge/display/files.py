@@ -1,4 +1,4 @@
-"""Write a table, a figure or a page, without harm to what is already there."""
+"""Write a result, a table, a figure or a page, without harm to what is already there."""
 
 import os
 import shutil
@@ -57,7 +57,10 @@ def write(file: Path, content: bytes, what: str) -> None:
     target = Path(os.path.realpath(file))
     draft = target.with_name(f".{uuid.uuid4().hex}.partial")
     try:
-        draft.write_bytes(content)
+        with draft.open("xb") as new:
+            new.write(content)
+            new.flush()
+            os.fsync(new.fileno())
         if target.exists():
             shutil.copymode(target, draft)
         draft.replace(target)

@@ -4,8 +4,8 @@ import re
 import unicodedata
 from collections.abc import Iterator
 
+from scbridge.display.sheet import Sheet
 from scbridge.errors import OptionError
-from scbridge.report.sheet import Sheet
 
 MARK = "% A table from scbridge."
 
