@@ -1,4 +1,5 @@
 import os
+import signal
 from functools import cache
 
 import matplotlib
@@ -10,6 +11,8 @@ from scbridge.rbridge.doctor import diagnose, synth_function
 from tests import reference
 
 matplotlib.use("agg")
+# A shell starts a background job with Ctrl-C ignored, which the tests that press it must undo.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")
 

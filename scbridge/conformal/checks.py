@@ -9,8 +9,9 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
+from scbridge._checks import whole_number
 from scbridge._phrases import counted, listing
-from scbridge.conformal.permutations import DRAWS, MAX_PERMUTATIONS, Scheme, whole_number
+from scbridge.conformal.permutations import DRAWS, MAX_PERMUTATIONS, Scheme
 from scbridge.conformal.procedure import (
     Log,
     Options,

@@ -9,11 +9,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
-from numbers import Integral, Real
+from numbers import Real
 from typing import Literal, TypeAlias, get_args
 
 import numpy as np
 
+from scbridge._checks import whole_number
 from scbridge._phrases import suggestion
 from scbridge._types import Floats, Ints
 from scbridge.errors import OptionError
@@ -225,13 +226,6 @@ class Permutations:
             orders = rng.random((min(step, self.draws - first), self._blocks)).argsort(axis=1)
             parts.append((fixed + self.block * orders[:, slots] + offsets).T)
         return np.hstack(parts)
-
-
-def whole_number(value: object, option: str, *, least: int) -> int:
-    """Check an option that must be a whole number."""
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise OptionError(f"{option} must be a whole number of at least {least}, not {value!r}.")
-    return int(value)
 
 
 def _count(observed: Floats, permuted: Floats) -> Ints:

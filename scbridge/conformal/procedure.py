@@ -8,9 +8,10 @@ from typing import Any, Literal, Self, TypeAlias
 
 import numpy as np
 
+from scbridge._checks import whole_number
 from scbridge._phrases import counted, listing, suggestion
 from scbridge._types import Floats, Ints
-from scbridge.conformal.permutations import Permutations, Scheme, Statistic, whole_number
+from scbridge.conformal.permutations import Permutations, Scheme, Statistic
 from scbridge.conformal.series import under_nulls
 from scbridge.display.document import share
 from scbridge.engine import Execution, Plan

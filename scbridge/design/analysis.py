@@ -16,8 +16,8 @@ from scbridge.design.experiment import ExperimentResult
 from scbridge.design.holdout import Redesigns, check_design, tested_periods
 from scbridge.design.objective import Objective
 from scbridge.design.outcomes import read_outcomes
-from scbridge.design.procedure import one_blas_thread
 from scbridge.design.result import DesignResult
+from scbridge.engine.blas import one_blas_thread
 from scbridge.errors import OptionError, StudyError
 from scbridge.inference.bounds import exact_level
 from scbridge.inference.result import announce

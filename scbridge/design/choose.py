@@ -10,17 +10,18 @@ from typing import Any, Literal
 
 import pandas as pd
 
+from scbridge._checks import whole_number
 from scbridge._phrases import counted, suggestion
 from scbridge._plain import plain
 from scbridge._types import Floats
-from scbridge.conformal.permutations import whole_number
 from scbridge.design.constraints import LinearConstraint, Roster, finite
 from scbridge.design.objective import KINDS, Objective, ObjectiveName
 from scbridge.design.outcomes import read_outcomes
 from scbridge.design.penalty import Validation, read_penalty
-from scbridge.design.procedure import Procedure, compile_kernels, one_blas_thread
+from scbridge.design.procedure import Procedure, compile_kernels
 from scbridge.design.result import DesignResult, Listed
 from scbridge.design.shortlist import Shortlist, relative_gap
+from scbridge.engine.blas import one_blas_thread
 from scbridge.engine.run import count_workers
 from scbridge.errors import OptionError, StudyError
 from scbridge.inference.result import announce

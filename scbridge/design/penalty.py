@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from scbridge._checks import whole_number
 from scbridge._phrases import counted
 from scbridge._types import Floats
-from scbridge.conformal.permutations import whole_number
 from scbridge.design.constraints import finite
 from scbridge.design.objective import mean_variance
 from scbridge.design.procedure import Procedure

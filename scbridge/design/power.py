@@ -10,16 +10,17 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
+from scbridge._checks import whole_number
 from scbridge._phrases import counted
 from scbridge._plain import plain
 from scbridge._types import Bools, Floats
-from scbridge.conformal.permutations import Permutations, whole_number
+from scbridge.conformal.permutations import Permutations
 from scbridge.design.constraints import finite
 from scbridge.design.holdout import Redesigns, check_design, tested_periods
 from scbridge.design.objective import Objective, Treated
-from scbridge.design.procedure import one_blas_thread
 from scbridge.design.result import DesignResult, design_facts
 from scbridge.display.document import Block, Table, number
+from scbridge.engine.blas import one_blas_thread
 from scbridge.errors import OptionError, StudyError
 from scbridge.inference.bounds import exact_level
 from scbridge.inference.result import Plots, Result, announce

@@ -1,8 +1,6 @@
 """How a design is made from a matrix of outcomes, so that it can be made again on other periods."""
 
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
 from time import monotonic
@@ -16,7 +14,7 @@ from scbridge.design.progress import watch
 from scbridge.design.rules import Rules
 from scbridge.design.search import search
 from scbridge.design.shortlist import Shortlist
-from scbridge.engine.run import _blas_pools
+from scbridge.engine.blas import one_blas_thread
 from scbridge.kernels.design_sets import explore
 
 
@@ -76,13 +74,6 @@ class Procedure:
         if shortlist.interrupted:
             raise KeyboardInterrupt
         return shortlist
-
-
-@contextmanager
-def one_blas_thread() -> Iterator[None]:
-    """Keep BLAS on one thread: the matrices are small, and its rounding depends on the number."""
-    with _blas_pools().limit(limits=1):
-        yield
 
 
 @cache

@@ -9,9 +9,9 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import pandas as pd
 
+from scbridge._checks import whole_number
 from scbridge._phrases import counted, listing
 from scbridge._types import Bools, Floats
-from scbridge.conformal.permutations import whole_number
 from scbridge.design.procedure import Procedure
 from scbridge.design.rules import describe_sizes
 from scbridge.design.shortlist import relative_gap

@@ -19,7 +19,7 @@ class _BlasLimit:
     def __call__(self) -> Iterator[None]:
         with self._lock:
             if not self._users:
-                self._limits.enter_context(blas_pools().limit(limits=1))
+                self._limits.enter_context(_pools_among(len(sys.modules)).limit(limits=1))
             self._users += 1
         try:
             yield
@@ -31,11 +31,6 @@ class _BlasLimit:
 
 
 one_blas_thread = _BlasLimit()
-
-
-def blas_pools() -> ThreadpoolController:
-    """Return the thread pools that are loaded."""
-    return _pools_among(len(sys.modules))
 
 
 @lru_cache(maxsize=1)

@@ -11,7 +11,6 @@ import numpy as np
 from joblib import effective_n_jobs
 
 from scbridge._types import Bools, Ints
-from scbridge.engine.blas import blas_pools
 from scbridge.engine.cache import Cache
 from scbridge.engine.cluster import Cluster
 from scbridge.engine.execution import Execution
@@ -28,8 +27,6 @@ from scbridge.study import Panel
 
 # A plan is cut into at least this many chunks, so that workers share it and progress shows.
 _FEWEST_CHUNKS = 8
-# scbridge.design imports it by this name.
-_blas_pools = blas_pools
 
 
 def run_fits(

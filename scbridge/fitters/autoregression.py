@@ -3,9 +3,9 @@
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
+from scbridge._checks import whole_number
 from scbridge._phrases import counted
 from scbridge.errors import OptionError, StudyError
-from scbridge.fitters.options import whole_number
 from scbridge.fitters.wrapper import Wrapper
 from scbridge.fitting import Fit, Problem
 from scbridge.solvers.linear import autoregress, with_lags

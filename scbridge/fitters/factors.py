@@ -6,6 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from scbridge._checks import whole_number
 from scbridge._phrases import counted
 from scbridge._types import Floats
 from scbridge.errors import FitError, OptionError, StudyError
@@ -14,7 +15,6 @@ from scbridge.fitters.options import (
     check_flag,
     column_names,
     positive_number,
-    whole_number,
 )
 from scbridge.fitting import Fit, Problem
 from scbridge.fitting.covariates import covariate_values

@@ -23,13 +23,6 @@ def seed_number(value: object) -> int:
     return int(value)
 
 
-def whole_number(value: object, option: str, least: int) -> int:
-    """Check an option that counts something."""
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise OptionError(f"{option} must be a whole number of at least {least}, not {value!r}.")
-    return int(value)
-
-
 def fraction(value: object, option: str) -> float:
     """Check an option that must be from 0 to 1."""
     if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= float(value) <= 1:

@@ -1,7 +1,9 @@
 """An R file's content at one moment, so that an edit cannot reach a run that has begun."""
 
+import atexit
 import codecs
 import os
+import shutil
 import tempfile
 from dataclasses import dataclass
 from functools import cache
@@ -29,16 +31,22 @@ class RSource:
     @property
     def copy(self) -> Path:
         """A file with this content, which lasts as long as the process."""
-        return Path(_folder_with(self).name, self.path.name)
+        return _copy_of(self, os.getpid())
 
 
 @cache
-def _folder_with(source: RSource) -> "tempfile.TemporaryDirectory[str]":
-    folder = tempfile.TemporaryDirectory(prefix="scbridge-")
+def _copy_of(source: RSource, owner: int) -> Path:
+    copy = Path(tempfile.mkdtemp(prefix="scbridge-"), source.path.name)
+    atexit.register(_remove, copy.parent, owner)
     # The code must still find what lies beside the original. The path goes as numbers, so none of
     # it is parsed, and on the first line, so that R's line numbers hold.
     codes = ",".join(map(str, os.fsencode(source.path.parent)))
     move = f"try(setwd(rawToChar(as.raw(c({codes})))), silent = TRUE); "
-    content = move.encode() + source.content.removeprefix(codecs.BOM_UTF8)
-    Path(folder.name, source.path.name).write_bytes(content)
-    return folder
+    copy.write_bytes(move.encode() + source.content.removeprefix(codecs.BOM_UTF8))
+    return copy
+
+
+def _remove(folder: Path, owner: int) -> None:
+    # A forked child inherits its parent's exit handlers, and must leave the parent's files alone.
+    if os.getpid() == owner:
+        shutil.rmtree(folder, ignore_errors=True)

@@ -32,7 +32,7 @@ class Fitter(Protocol):
         If true, workers are threads instead of processes.
     `treats_periods_alike: bool`
         True if permuting the fit periods permutes the residuals, which makes the conformal test
-        exact on exchangeable data. The default is false.
+        exact on exchangeable data. Without it, a result promises neither.
     `lags: int`
         The first so many periods have no true residual, as in an autoregression. The default is 0.
     `fixed_weights: bool`

@@ -228,6 +228,4 @@ class FamilywiseResult(Result):
         from scbridge.display import design_based
 
         draw = partial(design_based.family, alpha=self.alpha, by_period=self.by_period)
-        return {
-            "pvalues": partial(draw, pvalues=self.to_frame().rename_axis(self.counts.index.name))
-        }
+        return {"pvalues": partial(draw, pvalues=self.to_frame().set_axis(self.counts.index))}

@@ -10,6 +10,7 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 import pandas as pd
 
+from scbridge._checks import whole_number
 from scbridge._plain import label
 from scbridge._types import Bools, Floats, Ints
 from scbridge.display.document import Block, Facts, Table, number, share
@@ -22,7 +23,7 @@ from scbridge.inference.bounds import exact_level, most_lto_rejections
 from scbridge.inference.design_based import DesignTestResult
 from scbridge.inference.effects import Effect, effect_path
 from scbridge.inference.evidence import Evidence, Fitting
-from scbridge.inference.matches import players, whole_number
+from scbridge.inference.matches import players
 from scbridge.inference.result import Plots, announce
 from scbridge.inference.run import FailedFit, Run, check_size, treated_index
 from scbridge.inference.scoring import Alternative, Score, Statistic

@@ -2,21 +2,11 @@
 
 import math
 from itertools import chain, combinations
-from numbers import Integral
-from typing import Any
 
 import numpy as np
 
 from scbridge._types import Ints
-from scbridge.errors import OptionError
 from scbridge.study.limits import check_fits
-
-
-def whole_number(value: Any, name: str, least: int) -> int:
-    """Check an argument that counts something."""
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise OptionError(f"{name} must be a whole number of at least {least}, not {value!r}.")
-    return int(value)
 
 
 def tournament_name(r: int) -> str:

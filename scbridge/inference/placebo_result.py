@@ -11,6 +11,7 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
+from scbridge._checks import whole_number
 from scbridge._phrases import listing
 from scbridge._plain import plain
 from scbridge._types import Bools, Floats
@@ -19,7 +20,6 @@ from scbridge.errors import OptionError
 from scbridge.inference.effects import Effect
 from scbridge.inference.estimate import FitResult
 from scbridge.inference.evidence import Evidence
-from scbridge.inference.matches import whole_number
 from scbridge.inference.result import Plots, announce, left_off
 from scbridge.inference.scoring import Alternative, Score, Statistic
 from scbridge.inference.sensitivity.phi import PhiSensitivity

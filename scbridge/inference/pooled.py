@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from scbridge._checks import whole_number
 from scbridge._phrases import listing
 from scbridge._plain import plain
 from scbridge._types import Ints
@@ -18,7 +19,6 @@ from scbridge.fitting.chosen import choose
 from scbridge.inference.bounds import exact_level
 from scbridge.inference.effects import Effect, effect_path
 from scbridge.inference.evidence import Fitting
-from scbridge.inference.matches import whole_number
 from scbridge.inference.placebo import check_placebo_size
 from scbridge.inference.pooled_result import Pool, PooledResult, rank_assignments
 from scbridge.inference.result import announce

@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from scbridge._checks import whole_number
 from scbridge.engine import CachePath, Execution, Plan
 from scbridge.fitting import Fitter
 from scbridge.fitting.chosen import Chosen, choose
 from scbridge.inference.bounds import exact_level
 from scbridge.inference.effects import Effect, effect_path
 from scbridge.inference.evidence import Fitting
-from scbridge.inference.matches import players, tournament_name, whole_number
+from scbridge.inference.matches import players, tournament_name
 from scbridge.inference.result import announce
 from scbridge.inference.run import check_size, treated_index
 from scbridge.inference.scoring import RMSPE_RATIO, Alternative, Score, Statistic

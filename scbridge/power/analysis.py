@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from scbridge._checks import whole_number
 from scbridge.engine import CachePath, Execution
 from scbridge.engine.progress import track
 from scbridge.fitting import Fitter
 from scbridge.fitting.chosen import choose
 from scbridge.inference.evidence import Fitting
-from scbridge.inference.matches import whole_number
 from scbridge.inference.result import announce
 from scbridge.inference.run import check_size
 from scbridge.inference.scoring import Alternative, Score, Statistic

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from scbridge._checks import whole_number
 from scbridge._types import Floats
 from scbridge.errors import OptionError, StudyError
-from scbridge.inference.matches import whole_number
 from scbridge.inference.run import treated_index
 from scbridge.study import Study
 

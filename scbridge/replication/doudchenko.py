@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
 
+from scbridge._checks import whole_number
 from scbridge._plain import plain
 from scbridge._types import Floats
-from scbridge.conformal.permutations import whole_number
 from scbridge.design.objective import Objective, mean_variance
 from scbridge.design.outcomes import read_outcomes
 from scbridge.design.procedure import Procedure, compile_kernels

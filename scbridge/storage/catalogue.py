@@ -26,7 +26,9 @@ def catalogue() -> dict[str, type]:
     while waiting:
         if (kind := waiting.pop()) not in found:
             found.append(kind)
-            waiting += filter(_is_own_record, [*kind.__subclasses__(), *_held_by(kind)])
+            subclasses: list[type] = kind.__subclasses__()
+            heirs = [heir for heir in subclasses if _layer(heir) in _LAYERS]
+            waiting += filter(_is_own_record, [*heirs, *_held_by(kind)])
     classes: dict[str, type] = {}
     for kind in found:
         is_base = issubclass(kind, Result) and "_kind" not in vars(kind)
@@ -53,6 +55,10 @@ def saved_fields(kind: type) -> list[str]:
     if not dataclasses.is_dataclass(kind):
         return list(vars(kind)["_fields"])
     return [field.name for field in dataclasses.fields(kind) if field.metadata.get("saved", True)]
+
+
+def _layer(kind: type) -> str:
+    return kind.__module__.removeprefix("scbridge.").partition(".")[0]
 
 
 def _is_own_record(kind: object) -> bool:

@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import stats
 
 import scbridge as sb
-from tests.benchmarks.timing import cores, machine, race, timed
+from tests.benchmarks.timing import cores, machine, megabytes, race, timed
 from tests.clusters import simulation
 
 ESTIMATES, TREATED = np.random.default_rng(0).normal(size=24), np.arange(24) < 12
@@ -34,11 +34,6 @@ def from_rows(data, model):
     return sb.cluster_placebo_test(
         sb.cluster_estimates(data, cluster="k", treatment="d", model=model, **options)
     )
-
-
-def megabytes(field):
-    with open("/proc/self/status") as status:  # noqa: PTH123
-        return int(status.read().split(f"{field}:")[1].split()[0]) / 1000
 
 
 def measure_alone(work, rows):

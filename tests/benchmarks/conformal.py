@@ -132,14 +132,13 @@ def report(title, results):
 
 MEMORY = """
 import sys, time, scbridge as sb
-def megabytes(key):
-    return int(open("/proc/self/status").read().split(key)[1].split()[0]) / 1000
+from tests.benchmarks.timing import megabytes
 study = sb.Study.from_toml(sys.argv[1])
-loaded = megabytes("VmRSS:")
+loaded = megabytes("VmRSS")
 sb.fit(study, "sc")
-idle, began = megabytes("VmRSS:"), time.perf_counter()
+idle, began = megabytes("VmRSS"), time.perf_counter()
 test = sb.conformal_test(study, "sc", permutations="iid")
-seconds, peak = time.perf_counter() - began, megabytes("VmHWM:")
+seconds, peak = time.perf_counter() - began, megabytes()
 print(f"  {test.count}/{test.total} in {1000 * seconds:.0f} ms; peak {peak:.0f} MB")
 print(f"  {peak - idle:.0f} MB above the idle process, {peak - loaded:.0f} MB with loading Numba")
 """

@@ -12,14 +12,13 @@ import statistics
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 import scbridge as sb
 from tests import reference
-from tests.benchmarks.timing import cores, machine, timed
+from tests.benchmarks.timing import cores, machine, megabytes, timed
 
 PARTS = ["sizes", "markets", "scip", "mlsynth"]
 MODES = {"two_way": "two_way_global", "one_way": "one_way_global", "per_unit": "per_unit"}
@@ -74,8 +73,7 @@ def _measure(call, count):
     warnings.simplefilter("ignore")
     with cores(count):
         result = call()
-    peak = int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) / 1000
-    return (*result, peak)
+    return (*result, megabytes())
 
 
 def show(label, call, count, against=None):

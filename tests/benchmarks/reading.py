@@ -9,7 +9,6 @@ write and to read, so workbooks stop at 100,000 rows unless --excel says otherwi
 
 import argparse
 import json
-import re
 import shutil
 import subprocess
 import sys
@@ -19,7 +18,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from tests.benchmarks.timing import machine, timed
+from tests.benchmarks.timing import machine, megabytes, timed
 
 PERIODS = 200
 
@@ -59,10 +58,6 @@ WRITERS = {
 }
 
 
-def memory(field):
-    return int(re.search(rf"{field}:\s*(\d+)", Path("/proc/self/status").read_text())[1]) / 1000
-
-
 def measure(path):
     import openpyxl  # noqa: F401
     import pyarrow.parquet  # noqa: F401
@@ -74,9 +69,9 @@ def measure(path):
     columns = Columns(
         unit="unit", time="time", outcome="y", treated="Region 0", start="1990", predictor=["x"]
     )
-    before = memory("VmRSS")
+    before = megabytes("VmRSS")
     seconds, study = timed(lambda: columns.study(path))
-    print(json.dumps([seconds, memory("VmHWM") - before, study.panel.outcomes.sum()]))
+    print(json.dumps([seconds, megabytes() - before, study.panel.outcomes.sum()]))
 
 
 def main():

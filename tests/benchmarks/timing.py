@@ -40,6 +40,11 @@ def race(calls, rounds):
     return {name: (statistics.median(times[name]), results[name]) for name in calls}
 
 
+def megabytes(field="VmHWM"):
+    """This process's peak memory, or with VmRSS its present memory."""
+    return int(Path("/proc/self/status").read_text().split(f"{field}:")[1].split()[0]) / 1000
+
+
 def machine():
     lines = Path("/proc/cpuinfo").read_text().splitlines()
     names = [line.partition(":")[2].strip() for line in lines if line.startswith("model name")]

@@ -1,7 +1,9 @@
+import errno
 import json
 import os
 import subprocess
 import sys
+from unittest.mock import Mock
 
 import pytest
 
@@ -119,7 +121,7 @@ def test_fitters_lists_names_and_options(run):
         (["lto", CALIFORNIA, "--jobs", "many"], "--jobs"),
         (["fit", CALIFORNIA, "--jobs", "0"], "number of jobs"),
         (["lto", CALIFORNIA, "--start", "1990"], "--start cannot go with a study file"),
-        (["lto", CALIFORNIA, "--plot", "plot.docx"], "--plot must end in"),
+        (["lto", CALIFORNIA, "--plot", "plot.docx"], "its name must end in"),
         (["lto", CALIFORNIA, "--plot", "nowhere/plot.png"], "does not exist"),
         (["lto", CALIFORNIA, "--jsn"], "--jsn"),
         (
@@ -136,8 +138,8 @@ def test_bad_input_exits_2_and_names_the_cause(run, arguments, expected):
     assert expected in err
 
 
-def test_a_plot_that_cannot_be_saved_does_not_cost_the_result(run, data, tmp_path):
-    (tmp_path / "taken.png").mkdir()
+def test_a_plot_that_cannot_be_saved_does_not_cost_the_result(run, data, tmp_path, monkeypatch):
+    monkeypatch.setattr(os, "fsync", Mock(side_effect=OSError(errno.ENOSPC, "No space left")))
     code, out, err = run("lto", data, *FLAGS, "--plot", tmp_path / "taken.png")
     assert code == 2
     assert "p-value" in out

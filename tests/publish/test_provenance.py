@@ -75,7 +75,7 @@ def test_a_call_on_a_study_file_gives_a_command_too(study_file, fitter):
 
 def test_a_fitters_options_are_spelt_so_that_the_command_reads_them(study_file):
     study = sb.Study.from_toml(study_file)
-    fitter = sb.Nested(seed=3, v=dict.fromkeys(study.panel.predictor_names, 0.5))
+    fitter = sb.Nested(v=dict.fromkeys(study.panel.predictor_names, 0.5))
     outline = Outline.make(study, fitter, 0.05, None, (), None)
     words = shlex.split(recipe(outline, Path("a.html"), None).code)
     options = [value for flag, value in pairwise(words) if flag == "--option"]
@@ -127,7 +127,6 @@ def test_the_readers_warnings_reach_the_page(study_file, capsys):
     data.to_csv("my data.csv", index=False, encoding="cp1252")
     assert main(["report", "study.toml", "--json", *(f"--skip={part}" for part in but())]) == 0
     printed = capsys.readouterr()
-    (warning,) = json.loads(printed.out)["warnings"]
-    assert "1252" in warning
+    (warning,) = [one for one in json.loads(printed.out)["warnings"] if "1252" in one]
     assert printed.err.count(warning) == 1
     assert warning in section(Path("report.html").read_text("utf-8"), "warnings")

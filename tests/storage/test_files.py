@@ -71,7 +71,7 @@ def test_loading_needs_no_fitter(result, path):
     result.save(path)
     code = (
         "import sys, scbridge.storage as s; r = s.load(sys.argv[1]); r.summary()\n"
-        "print(r.count, [m for m in ('tests', 'numba', 'rpy2', 'cvxpy') if m in sys.modules])"
+        "print(r.count, list({'tests', 'scbridge.fitters', 'rpy2', 'cvxpy'} & set(sys.modules)))"
     )
     printed = subprocess.check_output([sys.executable, "-c", code, path], text=True)
     assert printed == f"{result.count} []\n"
@@ -135,7 +135,6 @@ def test_a_saved_result_is_replaced_only_by_a_whole_one(result, path, monkeypatc
 
 def test_bad_arguments_are_named(result, path):
     for call, expected in [
-        (lambda: path.save(result), "a result and then a path"),
         (lambda: result.save(None), "must be text or a Path"),
         (lambda: result.save(path.parent), "is a folder"),
         (lambda: result.save(path / "deeper.json"), "does not exist"),

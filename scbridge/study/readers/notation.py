@@ -136,7 +136,7 @@ def _order_dates(table: pd.DataFrame, file: str, order: str) -> None:
     renamed = {
         "".join(parts): parts[0] + header[parts[-1]] for parts in split if parts[-1] in header
     }
-    table.rename(columns=renamed, inplace=True)
+    table.columns = table.rename(columns=renamed).columns
     for at, name in enumerate(table.columns):
         cells = table.iloc[:, at]
         if cells.dtype.kind != "O":
