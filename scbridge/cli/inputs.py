@@ -87,6 +87,10 @@ class Columns:
         A unit that may be a donor; by default all may. Repeat for more.
     exclude
         A unit to leave out. Repeat for more.
+    window
+        The periods to study, as 1970..2000. The default is all.
+    drop_incomplete
+        Leave out each donor that lacks an outcome in some period.
     """
 
     unit: str | None = None
@@ -101,6 +105,8 @@ class Columns:
     fit_periods: str | None = None
     donor: list[str] | None = None
     exclude: list[str] | None = None
+    window: str | None = None
+    drop_incomplete: bool | None = None
     reading: Reading = field(default=Reading())
 
     def study(self, source: Path) -> "Study":
@@ -135,8 +141,11 @@ class Columns:
         del options["reading"]
         options["predictors"] = parse_predictors(options.pop("predictor"), columns)
         options["donors"] = options.pop("donor")
-        if self.fit_periods is not None:
-            options["fit_periods"] = parse_periods(self.fit_periods)
+        for name in ("fit_periods", "window"):
+            if options[name] is not None:
+                options[name] = parse_periods(options[name])
+        if not self.drop_incomplete:
+            del options["drop_incomplete"]
         return options
 
 

@@ -51,7 +51,9 @@ def flag_words(options: Mapping[str, Any]) -> list[str]:
     for name, given in options.items():
         flag = f"--{name.replace('_', '-')}"
         for value in given if isinstance(given, list | tuple) else [given]:
-            if value is not None:
+            if value is True:
+                words.append(flag)
+            elif value is not None and value is not False:
                 words += [f"{flag}={value}"] if str(value).startswith("-") else [flag, str(value)]
     return words
 

@@ -9,6 +9,7 @@ import pandas as pd
 
 from scbridge._phrases import counted, listing
 from scbridge._plain import label
+from scbridge._types import Bools
 from scbridge.errors import StudyError
 from scbridge.study.grid import Grid
 from scbridge.study.periods import Period, describe, locate
@@ -28,11 +29,20 @@ class Roles:
 
 
 def choose_units(
-    units: Units, treated: Any, donors: Any, exclude: Any, treatment: "pd.Series[Any] | None"
+    units: Units,
+    treated: Any,
+    donors: Any,
+    exclude: Any,
+    treatment: "pd.Series[Any] | None",
+    later: Bools,
 ) -> Roles:
-    """Find the treated unit and its donors. A unit that was ever treated is no donor."""
+    """Find the treated unit and its donors.
+
+    A unit that was treated is no donor, unless only in rows that are `later` than the study.
+    """
     excluded = set() if exclude is None else units.find_all(exclude, "excluded unit")
-    marked = set() if treatment is None else set(units.of_row[floats(treatment) == 1].tolist())
+    on = np.zeros_like(later) if treatment is None else (floats(treatment) == 1) & ~later
+    marked = set(units.of_row[on].tolist())
     if treatment is not None and treated is None:
         treated_at = _only(units, marked - excluded, treatment)
     else:

@@ -12,7 +12,7 @@ from scbridge.study.guess import Guess
 from scbridge.study.periods import Span
 from scbridge.study.predictor import Predictor
 
-_PERIODS = ("start", "fit_periods")
+_PERIODS = ("start", "fit_periods", "window")
 _FORMS = {"periods": "a column for each period", "units": "a column for each unit"}
 
 
@@ -63,6 +63,9 @@ def _entries(guess: Guess) -> Iterator[tuple[str, str, Any]]:
     yield "fit_periods", "The periods in which to fit the outcome, if not all.", window
     yield "donors", "The only units that may be donors.", None
     yield "exclude", "Units that may not be donors.", units[-1:]
+    whole = Span(periods[0], periods[-1]) if periods else None
+    yield "window", "The periods to study, if not all.", whole
+    yield "drop_incomplete", "Leave out each donor that lacks an outcome in some period.", True
 
 
 def _first(names: list[str]) -> str | None:

@@ -21,7 +21,8 @@ from scbridge.study.readers.text import decode
 FORMAT_VERSION = 1
 
 _NAMES = ("data", "unit", "time", "outcome", "unit_name", "treatment", "wide", "fitter")
-_OTHERS = ("treated", "start", "predictors", "fit_periods", "donors", "exclude", "fitters")
+_PERIODS = ("fit_periods", "window")
+_OTHERS = ("treated", "start", "predictors", "donors", "exclude", "drop_incomplete", "fitters")
 _TEXT = (*_NAMES, "column", "op", "name")
 # What a word processor or a web page makes of spaces and quotation marks.
 _TYPESET = str.maketrans({"\u00a0": " ", "\u201c": '"', "\u201d": '"', "\u201e": '"'})
@@ -50,10 +51,9 @@ def read_study_file(path: Path) -> tuple[Path, Dialect, dict[str, Any]]:
             f"{path} has version = {version!r}, but this release reads study files of version "
             f"{FORMAT_VERSION}. If the file is newer, upgrade scbridge."
         )
-    known = (*_NAMES, *_OTHERS, *OPTIONS, "version")
+    known = (*_NAMES, *_PERIODS, *_OTHERS, *OPTIONS, "version")
     entries = _checked(entries, ["data", *needed(entries)], known, str(path))
-    if "fit_periods" in entries:
-        entries["fit_periods"] = _periods(entries["fit_periods"], f"{path}, fit_periods")
+    entries |= {key: _periods(entries.get(key), f"{path}, {key}") for key in _PERIODS}
     predictors = entries.get("predictors", [])
     if not isinstance(predictors, list):
         raise StudyError(f"{path}: predictors must be a list, in square brackets.")

@@ -22,6 +22,8 @@ class Grid:
     units: tuple[Hashable, ...]
     cell_of_row: Ints
     """Position of the period, times the number of units, plus position of the unit."""
+    remedy: str = "Fill them in, drop those periods, or exclude those units."
+    """What to do about cells that are missing."""
 
     def __post_init__(self) -> None:
         # The cells are never listed: a wrong column can make far more of them than there are rows.
@@ -36,7 +38,7 @@ class Grid:
             first = np.setdiff1d(np.arange(min(size, present.size + 10)), present)
             raise StudyError(
                 f"The panel is unbalanced: no row for {self._cells(first, size - present.size)}. "
-                "Add the rows, drop those periods, or exclude those units."
+                f"{self.remedy}"
             )
 
     def matrix(self, cells: "pd.Series[Any]") -> Floats:
@@ -51,8 +53,7 @@ class Grid:
         missing = np.flatnonzero(np.isnan(values))
         if missing.size:
             raise StudyError(
-                f"Column {cells.name!r} has no value for {self._cells(missing)}. "
-                "Fill the cells, drop those periods, or exclude those units."
+                f"Column {cells.name!r} has no value for {self._cells(missing)}. {self.remedy}"
             )
         return values
 

@@ -18,13 +18,13 @@ from scbridge.errors import ScbridgeWarning, StudyError
 from scbridge.study.assignment import Roles, choose_units, count_pre_periods
 from scbridge.study.file import needed, read_study_file
 from scbridge.study.fitter_options import read_fitter_options
-from scbridge.study.grid import Grid
 from scbridge.study.measure import measure
 from scbridge.study.panel import Panel
-from scbridge.study.periods import Period, Periods, describe, locate, read_periods
+from scbridge.study.periods import Period, Periods, describe, locate
 from scbridge.study.predictor import Predictor, operator_name
 from scbridge.study.readers import Source, read_file
 from scbridge.study.recipes import list_predictors, make_recipes
+from scbridge.study.sample import Sample, rows_in_time, take_sample
 from scbridge.study.table import as_frame, column, positions
 from scbridge.study.units import Units, read_units
 from scbridge.study.wide import long_table, totals
@@ -58,6 +58,10 @@ class Study:
         The pre-periods in which the outcome is fitted. The default is all of them.
     donors, exclude
         The only units that may be donors, and units that may not. Others play no part in a test.
+    window
+        The periods to study. The default is all that the data has.
+    drop_incomplete
+        Leave out each donor that lacks an outcome in some period, with a warning that names it.
     fitter
         The name of the fitter for a call that names none.
     fitters
@@ -96,6 +100,8 @@ class Study:
         fit_periods: Periods | None = None,
         donors: Iterable[Hashable] | None = None,
         exclude: Iterable[Hashable] | None = None,
+        window: Periods | None = None,
+        drop_incomplete: bool = False,
         fitter: str | None = None,
         fitters: Mapping[str, Mapping[str, Any]] | None = None,
     ) -> None:
@@ -109,22 +115,22 @@ class Study:
             others = [unit_name, treatment, *(predictor.column for predictor in chosen)]
             data = long_table(data, wide, unit, time, outcome, filter(None, others))
         _check_table(data, {"unit": unit, "time": time, "outcome": outcome})
+        if not isinstance(drop_incomplete, bool):
+            raise StudyError(f"drop_incomplete must be true or false, not {drop_incomplete!r}.")
 
+        times, observed = column(data, time, "time"), column(data, outcome, "outcome")
         names = None if unit_name is None else column(data, unit_name, "unit_name")
-        units = read_units(column(data, unit, "unit"), names, column(data, time, "time"))
+        units = read_units(column(data, unit, "unit"), names, times)
+        in_window, later = rows_in_time(times, window)
         marks = None if treatment is None else column(data, treatment, "treatment")
-        cast = choose_units(units, treated, donors, exclude, marks)
+        cast = choose_units(units, treated, donors, exclude, marks, later)
         self._treated = units.names[cast.treated]
-        in_study = np.isin(units.of_row, cast.kept)
-        rows = data.loc[in_study]
-        period_of_row, periods = read_periods(column(rows, time, "time"))
-        grid = Grid(
-            periods,
-            tuple(units.names[position] for position in cast.kept),
-            period_of_row * len(cast.kept) + np.searchsorted(cast.kept, units.of_row[in_study]),
+        sample = take_sample(
+            units, cast, times, observed, in_window=in_window, drop_incomplete=drop_incomplete
         )
-        outcomes = grid.complete_matrix(column(rows, outcome, "outcome"))
-        marks = None if marks is None else marks.loc[in_study]
+        rows, grid, periods = data.loc[sample.rows], sample.grid, sample.grid.periods
+        outcomes = grid.complete_matrix(observed.loc[sample.rows])
+        marks = None if marks is None else marks.loc[sample.rows]
         n_pre = count_pre_periods(grid, self._treated, start, marks)
 
         recipes = make_recipes(chosen, periods, n_pre)
@@ -134,10 +140,8 @@ class Study:
             for name in dict.fromkeys(predictor.column for predictor, _ in recipes)
         }
         values = [
-            measure(
-                predictor, columns[predictor.column][window], grid.units, f"The predictor {name!r}"
-            )
-            for name, (predictor, window) in zip(labels, recipes, strict=True)
+            measure(predictor, columns[predictor.column][at], grid.units, f"The predictor {name!r}")
+            for name, (predictor, at) in zip(labels, recipes, strict=True)
         ]
         self._panel = Panel(
             units=grid.units,
@@ -155,7 +159,10 @@ class Study:
         self._fitter = fitter or ("nested" if recipes else "sc")
         self._fitters = read_fitter_options(fitters)
         self._outcome = outcome
-        self._warnings = (*_unit_warnings(units, cast, wide), *_predictor_warnings(self._panel))
+        self._warnings = (
+            *_unit_warnings(units, cast, sample, wide),
+            *_predictor_warnings(self._panel),
+        )
         for message in self._warnings:
             warnings.warn(message, ScbridgeWarning, stacklevel=2)
 
@@ -240,11 +247,14 @@ def _check_table(data: pd.DataFrame, roles: dict[str, str]) -> None:
         raise StudyError("The data has no rows.")
 
 
-def _unit_warnings(units: Units, roles: Roles, wide: str | None) -> Iterator[str]:
+def _unit_warnings(units: Units, roles: Roles, sample: Sample, wide: str | None) -> Iterator[str]:
     if roles.also_treated:
         names = listing((units.names[position] for position in roles.also_treated), limit=15)
         yield f"These units were treated too, so they are left out of the donors: {names}."
-    if wide and (margins := totals(units.names[position] for position in roles.kept)):
+    if sample.incomplete:
+        names = listing(sample.incomplete, limit=len(sample.incomplete), separator="; ")
+        yield f"These units lack an outcome in some period, so they are not donors: {names}."
+    if wide and (margins := totals(sample.grid.units)):
         yield f"{listing(map(repr, margins))} is read as a unit. If it is not one, exclude it."
 
 
