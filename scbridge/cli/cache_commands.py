@@ -1,6 +1,5 @@
 """The commands that show and prune a cache of fits."""
 
-import json as json_module
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -9,6 +8,7 @@ from cyclopts import App
 
 from scbridge._phrases import counted
 from scbridge.cli.commands import app
+from scbridge.cli.output import print_json
 from scbridge.display.document import Block, Facts, Table, as_text
 from scbridge.errors import OptionError
 
@@ -35,8 +35,7 @@ def show(file: Path, /, *, json: bool = False) -> None:
     entries = contents(file)
     fits = sum(entry.fits for entry in entries)
     if json:
-        listed = {"fits": fits, "bytes": _size(file), "entries": list(map(_as_json, entries))}
-        print(json_module.dumps(listed, indent=2))
+        print_json({"fits": fits, "bytes": _size(file), "entries": list(map(_as_json, entries))})
         return
     blocks: list[Block] = [f"{file} holds {counted(fits, 'fit')} in {_megabytes(file)}."]
     if entries:

@@ -1,6 +1,5 @@
 """The commands. Each reads its options, makes one call and shows the result."""
 
-import json as json_module
 import sys
 from typing import Annotated, Literal
 
@@ -9,7 +8,7 @@ from cyclopts import App, Group, Parameter
 import scbridge as sb
 from scbridge.cli.inputs import Columns, Source
 from scbridge.cli.options import FITTER, Fitting
-from scbridge.cli.output import Output
+from scbridge.cli.output import Output, print_json
 from scbridge.cli.workers import Testing
 from scbridge.display.document import Facts, as_text
 
@@ -99,11 +98,7 @@ def fitters(*, json: bool = False) -> None:
     if json:
         keys = ("name", "description", "options", "owner", "version")
         listed = [{key: getattr(entry, key) for key in keys} for entry in registry.entries]
-        print(
-            json_module.dumps(
-                {"fitters": listed, "problems": registry.failures + clashes}, indent=2
-            )
-        )
+        print_json({"fitters": listed, "problems": registry.failures + clashes})
     else:
         rows = []
         for entry in registry.entries:

@@ -1,7 +1,6 @@
 """The commands for users who come from R."""
 
 import dataclasses
-import json as json_module
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -15,7 +14,7 @@ from scbridge.cli.options import (
     TEST,
     Fitting,
 )
-from scbridge.cli.output import Output
+from scbridge.cli.output import Output, print_json
 from scbridge.cli.workers import Testing
 from scbridge.display.document import Facts, as_text
 
@@ -73,11 +72,7 @@ def doctor(*, library: Path | None = None, json: bool = False) -> int:
     checks = list(diagnose(synth_function(absolute(library, "--library"))))
     ready = all(check.ok for check in checks)
     if json:
-        print(
-            json_module.dumps(
-                {"ok": ready, "checks": [dataclasses.asdict(check) for check in checks]}, indent=2
-            )
-        )
+        print_json({"ok": ready, "checks": [dataclasses.asdict(check) for check in checks]})
     else:
         print(
             as_text(
