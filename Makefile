@@ -5,15 +5,21 @@ RSCRIPT := $(if $(R_HOME),$(R_HOME)/bin/)Rscript
 RPY2_FOR_THIS_R := from scbridge.rbridge import doctor; \
 	print(doctor.rpy2_requirement(doctor.find_r().version))
 KERNELS := $(wildcard scbridge/kernels/*.py)
+PLUGINS := $(wildcard plugins/*/pyproject.toml)
+BENCHMARKS ?= main_job search_quality design_based conformal design long_runs clusters reading
 
-.PHONY: demo test r rpy2 lint benchmark clean
+.PHONY: demo test test-install r rpy2 lint benchmark clean
 
 demo: $(VENV)/installed $(VENV)/kernels
 	$(BIN)/scbridge demo --plot demo.png
 	@echo "The plots are in demo.png."
 
 test: $(VENV)/installed-dev $(VENV)/kernels
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+
+# Installs into clean environments. FROM=wheel, sdist or git picks one way.
+test-install: $(VENV)/installed-dev
+	$(BIN)/pytest tests/test_install.py -m install -k "$(FROM)"
 
 # Needs R itself. Installs the rpy2 that fits it, and Synth from CRAN.
 r: rpy2
@@ -31,9 +37,7 @@ lint: $(VENV)/installed-dev
 	$(BIN)/lint-imports
 
 benchmark: $(VENV)/installed-peers $(VENV)/kernels
-	$(BIN)/python -m tests.benchmarks.main_job
-	$(BIN)/python -m tests.benchmarks.search_quality
-	$(BIN)/python -m tests.benchmarks.clusters
+	for name in $(BENCHMARKS); do $(BIN)/python -m tests.benchmarks.$$name || exit; done
 
 clean:
 	rm -rf $(VENV) demo.png
@@ -45,8 +49,8 @@ $(VENV)/installed: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
-$(VENV)/installed-dev: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+$(VENV)/installed-dev: pyproject.toml $(PLUGINS) | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[dev]" $(addprefix --editable ./,$(dir $(PLUGINS)))
 	touch $@ $(VENV)/installed
 
 $(VENV)/installed-peers: tests/benchmarks/requirements.txt $(VENV)/installed

@@ -20,22 +20,31 @@ class _Announcer(event.Listener):  # type: ignore[misc]
     """Logs the first compilation, which is the one pause that no progress bar explains."""
 
     announced = False
+    outlook = "Later runs skip this step."
 
     def on_start(self, started: Any) -> None:
         if not self.announced and started.data["dispatcher"].__module__.startswith(__package__):
             self.announced = True
-            logging.getLogger(__name__).info("Compiling the solvers. Later runs skip this step.")
+            logging.getLogger(__name__).info("Compiling the solvers. %s", self.outlook)
 
     def on_end(self, ended: Any) -> None:
         pass
 
 
-event.register("numba:compile", _Announcer())
+_announcer = _Announcer()
+event.register("numba:compile", _announcer)
 
 
 def entry(function: _Function) -> _Function:
     """Compile a function that Python calls. It is cached on disk, and releases the GIL."""
-    return cast(_Function, njit(cache=True, nogil=True, **_SHARED)(function))
+    try:
+        return cast(_Function, njit(cache=True, nogil=True, **_SHARED)(function))
+    except RuntimeError:
+        # Numba can write neither beside the source nor in the user's own cache folder.
+        _announcer.outlook = (
+            "To keep them for later runs, set NUMBA_CACHE_DIR to a writable folder."
+        )
+        return cast(_Function, njit(nogil=True, **_SHARED)(function))
 
 
 def allocator(function: _Function) -> _Function:

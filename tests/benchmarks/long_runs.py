@@ -74,7 +74,8 @@ def report(title, results):
 def dask():
     from distributed import Client, LocalCluster
 
-    cluster = partial(LocalCluster, threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
+    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    cluster = partial(LocalCluster, threads_per_worker=1, **loopback)
     with cluster(n_workers=1) as small, cluster(n_workers=2) as large:  # noqa: SIM117
         with Client(small) as one, Client(large) as two:
             calls = {"one worker": partial(lto, client=one), "two": partial(lto, client=two)}
