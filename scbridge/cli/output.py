@@ -3,6 +3,7 @@
 import json
 import re
 import sys
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -56,12 +57,18 @@ class Output:
             check_destination(self.save)
 
     def show(self, result: "Result") -> None:
-        """Save, print and plot the result. It is printed even if it cannot be saved."""
+        """Write the files and print the result. A failure of either does not stop the other."""
         try:
-            if self.save is not None:
-                result.save(self.save)
-        finally:
-            self._print(result)
+            self._write(result)
+        except Exception:
+            with suppress(BrokenPipeError):
+                self._print(result)
+            raise
+        self._print(result)
+
+    def _write(self, result: "Result") -> None:
+        if self.save is not None:
+            result.save(self.save)
         if self.plot is not None:
             from matplotlib import pyplot
 

@@ -168,3 +168,15 @@ def test_only_the_first_run_compiles(tmp_path):
         later = python(*arguments, NUMBA_CACHE_DIR=str(tmp_path))
         assert later.returncode == 0
         assert "Compiling" not in later.stderr
+
+
+def test_files_are_written_when_the_reader_of_the_output_has_left(data, tmp_path):
+    files = {"--plot": "fit.png", "--table": "weights.tex", "--save": "fit.json"}
+    flags = [part for pair in files.items() for part in pair]
+    command = [sys.executable, "-u", "-m", "scbridge", "fit", data, *FLAGS, *flags]
+    reader, writer = os.pipe()
+    os.close(reader)
+    done = subprocess.run(command, stdout=writer, cwd=tmp_path)
+    os.close(writer)
+    assert done.returncode == 0
+    assert all((tmp_path / name).stat().st_size for name in files.values())
