@@ -59,7 +59,7 @@ class Redesigns:
         if self.time_limit is not None:
             procedure = replace(procedure, time_limit=self.time_limit)
         estimates = np.empty(len(distinct))
-        with track(title, len(distinct), self.progress) as advance:
+        with track(title, len(distinct), self.progress, noun="design") as advance:
             for place, held_out in enumerate(distinct):
                 found = procedure.finish(outcomes[~held_out], workers)
                 self.unproved += not found.complete

@@ -21,9 +21,9 @@ _MANY_CHUNKS, _SECONDS_TO_SET_A_PACE, _LONG_SECONDS = 300, 3.0, 60.0
 
 @contextmanager
 def track(
-    title: str, total: int, wanted: bool | None, cached: int = 0
+    title: str, total: int, wanted: bool | None, cached: int = 0, noun: str = "fit"
 ) -> Iterator[Callable[[int], None]]:
-    """Give a function that counts finished fits.
+    """Give a function that counts finished fits, or whatever `noun` names.
 
     A terminal or a notebook gets a bar. A log gets a line now and then, but only on request.
     """
@@ -37,7 +37,7 @@ def track(
             TextColumn("{task.description}", markup=False),
             BarColumn(),
             MofNCompleteColumn(),
-            TextColumn("fits,"),
+            TextColumn(f"{noun}s,"),
             TimeRemainingColumn(compact=True),
             TextColumn("left"),
         ]
@@ -47,15 +47,15 @@ def track(
     elif wanted or (wanted is None and console.is_jupyter):
         if wanted:
             found = f", {cached:,} of them in the cache" if cached else ""
-            print(f"{title}: {counted(total, 'fit')}{found}", file=sys.stderr, flush=True)
-        yield _Lines(title, total, cached).advance
+            print(f"{title}: {counted(total, noun)}{found}", file=sys.stderr, flush=True)
+        yield _Lines(title, total, cached, noun).advance
     else:
         yield lambda done: None
 
 
 class _Lines:
-    def __init__(self, title: str, total: int, done: int) -> None:
-        self.title, self.total, self.done = title, total, done
+    def __init__(self, title: str, total: int, done: int, noun: str) -> None:
+        self.title, self.total, self.done, self.noun = title, total, done, noun
         self.printed = 0.0
         self.first: tuple[float, int] | None = None
 
@@ -69,8 +69,8 @@ class _Lines:
             self.printed = now
             pace = (now - self.first[0]) / (self.done - self.first[1])
             left = timedelta(seconds=round(pace * (self.total - self.done)))
-            line = f"{self.title}: {self.done:,} of {self.total:,} fits, about {left} left"
-            print(line, file=sys.stderr, flush=True)
+            share = f"{self.done:,} of {counted(self.total, self.noun)}"
+            print(f"{self.title}: {share}, about {left} left", file=sys.stderr, flush=True)
 
 
 class CacheReminder:
