@@ -4,6 +4,8 @@ import re
 import runpy
 import shlex
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -69,6 +71,24 @@ def test_the_example_command_runs(folder):
     assert main(shlex.split(command)[1:]) == 0
 
 
+def test_the_tutorial_runs_and_gives_its_figures(folder, capsys):
+    script = "".join(blocks(ROOT / "docs" / "tutorial.md", "sh"))
+    for program, *arguments in map(shlex.split, script.splitlines()):
+        if program == "python":
+            subprocess.run([sys.executable, *arguments], check=True)
+        else:
+            assert main(arguments) == 0
+    out = capsys.readouterr().out
+    figures = ["-19.51", "-3.865", "3/39", "-32.99 to -5.306", "0.2877", "73/703", "3/31"]
+    assert [figure for figure in figures if figure not in out] == []
+    assert all((folder / name).exists() for name in ["smoking.html", "weights.tex", "fit.pdf"])
+
+
+def test_the_readme_lists_every_page():
+    readme = PAGES[0].read_text("utf-8")
+    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
+
+
 def test_every_public_name_and_hook_exists_and_is_in_the_manual():
     manual = "".join(page.read_text("utf-8") for page in PAGES)
     hooks = [name for name in vars(hookspecs) if name.startswith("scbridge_")]
@@ -76,7 +96,14 @@ def test_every_public_name_and_hook_exists_and_is_in_the_manual():
     assert all(getattr(sb, name) for name in sb.__all__)
 
 
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text("utf-8"), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8"))
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        target = page.parent / name if name else page
+        assert target.exists()
+        assert not anchor or anchor in anchors(target), name
