@@ -14,8 +14,9 @@ pytestmark = pytest.mark.install
 
 ROOT = Path(__file__).parents[1]
 PROJECTS = [ROOT, *sorted(path.parent for path in ROOT.glob("plugins/*/pyproject.toml"))]
-# Root may write anywhere, so it runs the installed program as the user "nobody".
-UNPRIVILEGED = {"user": 65534, "group": 65534, "extra_groups": []} if os.getuid() == 0 else {}
+# Root may write anywhere, so it gives up that power to run the installed program.
+WITHOUT_OVERRIDE = ["/usr/bin/setpriv", "--bounding-set=-dac_override", "--inh-caps=-dac_override"]
+PREFIX = WITHOUT_OVERRIDE if os.getuid() == 0 else []
 
 
 def run(*command, **options):
@@ -45,13 +46,11 @@ def installed(request):
     """A folder with a read-only environment in `venv`, and a writable `home`."""
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        folder.chmod(0o755)
         (folder / "home").mkdir()
-        (folder / "home").chmod(0o777)
         sources = SOURCES[request.param](folder / "dist")
         run(sys.executable, "-m", "venv", folder / "venv")
         run(folder / "venv/bin/pip", "install", "--quiet", "--no-compile", *sources, cwd=folder)
-        run("chmod", "-R", "a+rX,a-w", folder / "venv")
+        run("chmod", "-R", "a-w", folder / "venv")
         yield folder
         run("chmod", "-R", "u+w", folder / "venv")
 
@@ -59,7 +58,7 @@ def installed(request):
 def scbridge(folder, *arguments, home="home"):
     environment = {"HOME": str(folder / home), "PATH": str(folder / "venv/bin")}
     program = folder / "venv/bin/scbridge"
-    return run(program, *arguments, cwd=folder / "home", env=environment, **UNPRIVILEGED)
+    return run(*PREFIX, program, *arguments, cwd=folder / "home", env=environment)
 
 
 def package(folder):
