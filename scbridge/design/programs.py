@@ -20,6 +20,9 @@ from scbridge.kernels.design_weights import ONE_WAY, PER_UNIT
 _TOLERANCE = 1e-5
 # SCIP's tolerances are absolute, so the objective is scaled to about this.
 _TYPICAL = 5.0
+# SCIP's heuristics call Ipopt, whose METIS corrupts the heap on large programs (PySCIPOpt 6.3).
+# The proof needs only linear relaxations.
+_NO_IPOPT = {"nlp/disable": True}
 
 
 def solve_programs(shortlist: Shortlist, rules: Rules, report: Callable[[], None]) -> None:
@@ -76,7 +79,8 @@ def _solve(
     problem = cp.Problem(cp.Minimize(cost), constraints)
     data, chain, _ = problem.get_problem_data(cp.SCIP)
     seconds = min(max(shortlist.deadline - monotonic(), 0.0), 1e20)
-    solution = chain.solve_via_data(problem, data, solver_opts={"limits/time": seconds})
+    options = {"limits/time": seconds, **_NO_IPOPT}
+    solution = chain.solve_via_data(problem, data, solver_opts=options)
     status = solution["scip_status"]
     if status == "infeasible":
         return None, math.inf, status

@@ -183,6 +183,16 @@ def test_scip_stopped_by_its_own_clock_gives_a_true_bound():
     assert found.lower_bound < design(y, n_treated=6).objective_value <= found.objective_value
 
 
+@pytest.mark.slow
+def test_scip_proves_a_program_large_enough_to_crash_its_ipopt(unemployment):
+    table = unemployment[unemployment["state"] <= "state 35"]
+    found = sb.design_experiment(
+        table, **BLS, n_treated=3, objective="per_unit", n_alternatives=0, solver="scip"
+    )
+    searched = sb.design_experiment(table, **BLS, n_treated=3, objective="per_unit")
+    assert (found.status, found.treated) == ("optimal", searched.treated)
+
+
 @pytest.mark.parametrize("objective", OBJECTIVES)
 def test_ctrl_c_at_any_moment_leaves_a_true_bound_that_rises(objective, monkeypatch):
     y = outcomes(5, 12, 16)
