@@ -10,7 +10,7 @@ import argparse
 import multiprocessing
 import statistics
 import warnings
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 from functools import partial
 
 import numpy as np
@@ -23,10 +23,9 @@ from tests.benchmarks.timing import cores, machine, megabytes, timed
 PARTS = ["sizes", "markets", "scip", "mlsynth"]
 MODES = {"two_way": "two_way_global", "one_way": "one_way_global", "per_unit": "per_unit"}
 COLUMNS = {"unit": "state", "time": "month", "outcome": "unemployment"}
-# The first so many states, and the number treated. SCIP proves QUICK in about a minute, and
-# LARGEST in most of ten.
+# The first so many states, and the number treated. SCIP takes minutes to prove LARGEST.
 QUICK = {"two_way": (20, 3), "one_way": (35, 3), "per_unit": (18, 3)}
-LARGEST = {"two_way": (30, 3), "one_way": (50, 3), "per_unit": (25, 3)}
+LARGEST = {"two_way": (30, 3), "one_way": (50, 3), "per_unit": (50, 3)}
 
 
 def unemployment(states=50):
@@ -78,7 +77,11 @@ def _measure(call, count):
 
 def show(label, call, count, against=None):
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        seconds, value, status, peak = pool.submit(_measure, call, count).result()
+        try:
+            seconds, value, status, peak = pool.submit(_measure, call, count).result()
+        except BrokenExecutor:
+            print(f"  {label:20} crashed", flush=True)
+            return None
     ratio = "" if against is None else f"   {seconds / against:,.0f} x"
     print(
         f"  {label:20} {seconds:9.3f} s {peak:5.0f} MB   {value:.6e}   {status}{ratio}", flush=True
@@ -92,7 +95,7 @@ def main():
     parser.add_argument("--objective", action="append", choices=MODES)
     parser.add_argument("--scip-limit", type=float, default=120, help="seconds for each solve")
     parser.add_argument("--market-limit", type=float, default=20, help="seconds for each search")
-    parser.add_argument("--largest", action="store_true", help="race at the ten-minute sizes")
+    parser.add_argument("--largest", action="store_true", help="race at sizes that take minutes")
     parser.add_argument("--size", type=int, nargs=2, metavar=("STATES", "TREATED"))
     asked = parser.parse_args()
     parts, objectives = asked.parts or PARTS, asked.objective or list(MODES)
