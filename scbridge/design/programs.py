@@ -20,9 +20,6 @@ from scbridge.kernels.design_weights import ONE_WAY, PER_UNIT
 _TOLERANCE = 1e-5
 # SCIP's tolerances are absolute, so the objective is scaled to about this.
 _TYPICAL = 5.0
-# SCIP's heuristics call Ipopt, whose METIS corrupts the heap on large programs (PySCIPOpt 6.3).
-# The proof needs only linear relaxations.
-_NO_IPOPT = {"nlp/disable": True}
 
 
 def solve_programs(shortlist: Shortlist, rules: Rules, report: Callable[[], None]) -> None:
@@ -79,7 +76,9 @@ def _solve(
     problem = cp.Problem(cp.Minimize(cost), constraints)
     data, chain, _ = problem.get_problem_data(cp.SCIP)
     seconds = min(max(shortlist.deadline - monotonic(), 0.0), 1e20)
-    options = {"limits/time": seconds, **_NO_IPOPT}
+    # SCIP's heuristics call Ipopt, whose METIS corrupts the heap on large programs (PySCIPOpt 6.3).
+    # The proof needs only linear relaxations.
+    options = {"limits/time": seconds, "nlp/disable": True}
     solution = chain.solve_via_data(problem, data, solver_opts=options)
     status = solution["scip_status"]
     if status == "infeasible":
