@@ -38,6 +38,7 @@ class NativeFitter(ABC):
         fits = self.fit_batch(Batch(problem.panel, np.array([problem.target_index]), mask[None]))
         if fits.errors:
             raise FitError(fits.errors[0])
+        bound = np.nan if fits.lower_bounds is None else float(fits.lower_bounds[0])
         return Fit(
             fits.counterfactuals[0],
             weights=None if fits.weights is None else fits.weights[0, problem.donor_indices],
@@ -45,6 +46,7 @@ class NativeFitter(ABC):
             predictor_weights=None if fits.predictor_weights is None else fits.predictor_weights[0],
             unique=fits.unique is None or bool(fits.unique[0]),
             warnings=fits.warnings.get(0, ()),
+            lower_bound=None if np.isnan(bound) else bound,
         )
 
 

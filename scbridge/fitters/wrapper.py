@@ -69,7 +69,10 @@ class Wrapper:
             self._inner.cancel()
 
     def _fit_inner(self, problem: Problem) -> tuple[Fit, Floats]:
-        """Return the model's fit and its counterfactual, which the engine has not checked."""
+        """Return the model's fit and its counterfactual, which the engine has not checked.
+
+        The model's lower bound is dropped: it is on the model's loss, not on the wrapper's.
+        """
         fit = self._inner.fit(problem)
         if not isinstance(fit, Fit):
             raise FitError(f"The model returned {type(fit).__name__}, not a scbridge.Fit.")
@@ -77,4 +80,4 @@ class Wrapper:
         is_whole = path.shape == problem.fit_mask.shape and not np.iscomplexobj(path)
         if not is_whole or not np.isfinite(path).all():
             raise FitError("The model's counterfactual is not one finite number a period.")
-        return fit, path.astype(np.float64)
+        return replace(fit, lower_bound=None), path.astype(np.float64)

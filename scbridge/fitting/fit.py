@@ -26,6 +26,10 @@ class Fit:
         False if other weights fit equally well.
     warnings
         What the reader of a result should know about this fit.
+    lower_bound
+        A number below which the fitter's own problem allows no loss, the mean squared gap over
+        the fit periods. The fit is certified if its loss is within a millionth of that, and fails
+        if its loss is lower. None makes no claim.
     """
 
     counterfactual: ArrayLike
@@ -35,6 +39,7 @@ class Fit:
     predictor_weights: ArrayLike | None = None
     unique: bool = True
     warnings: Sequence[str] = ()
+    lower_bound: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +60,8 @@ class BatchFit:
         The warnings of each row that has any.
     errors
         The reason for each row that failed. Its numbers are not read.
+    lower_bounds
+        (fits,), NaN in a row that makes no claim.
     """
 
     counterfactuals: Floats
@@ -65,3 +72,4 @@ class BatchFit:
     unique: Bools | None = None
     warnings: Mapping[int, Sequence[str]] = field(default_factory=dict)
     errors: Mapping[int, str] = field(default_factory=dict)
+    lower_bounds: Floats | None = None

@@ -22,6 +22,10 @@ class Fitter(Protocol):
         Called once before any fit. Raise a `ScbridgeError` to refuse the study.
     `fit_batch(batch: Batch) -> BatchFit`
         Used instead of `fit`, with at most `batch_size` problems (default 64) at a time.
+    `effect_range(problem: Problem) -> tuple[float, float] | None`
+        The least and the greatest average effect, the mean gap from the start on, over all equally
+        good weights, or None if it cannot say. Called only for the treated unit's own fit, and
+        only if that is not `unique`.
     `versions() -> Mapping[str, str]`
         The versions of the software behind it, for the result.
     `cancel() -> None`

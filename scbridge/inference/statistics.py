@@ -4,11 +4,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from scbridge._types import Bools, Floats
+from scbridge.fitting.certificate import ROUNDING
 
 # Statistics that differ by relatively less than this are tied.
 _TIE = 1e-9
-# Gaps that are smaller than this, relative to the outcomes, are rounding error.
-_ROUNDING = 1e-11
 
 
 def mean_square(gaps: Floats) -> Floats:
@@ -24,7 +23,7 @@ def rmspe_ratio(gaps: Floats, n_pre: int, magnitude: float) -> Floats:
     that is exact up to the rounding of outcomes of this `magnitude` has an infinite ratio. A
     failed fit, whose gaps are NaN, has NaN.
     """
-    noise = (_ROUNDING * magnitude) ** 2
+    noise = (ROUNDING * magnitude) ** 2
     pre, post = mean_square(gaps[..., :n_pre]), mean_square(gaps[..., n_pre:])
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.where(pre <= noise, np.inf, np.where(post <= noise, 0.0, post) / pre)
@@ -89,4 +88,4 @@ def winning_margins(own: Floats, other: Floats) -> Floats:
 
 
 def _denoised(values: Floats, magnitude: float) -> Floats:
-    return np.where(np.abs(values) <= _ROUNDING * magnitude, 0.0, values)
+    return np.where(np.abs(values) <= ROUNDING * magnitude, 0.0, values)

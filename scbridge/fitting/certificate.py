@@ -1,0 +1,30 @@
+"""When a lower bound proves a fit optimal, and when the fit refutes the bound."""
+
+import numpy as np
+
+from scbridge._types import Bools, Floats
+
+GAP = 1e-6
+"""A fit is proved optimal if its bound is within this share of its loss."""
+ROUNDING = 1e-11
+"""Gaps that are smaller than this, relative to the outcomes, are rounding error."""
+# The error of one computed gap, relative to the outcomes.
+_GAP_ERROR = 1e-14
+
+
+def tolerance(loss: Floats | float, magnitude: Floats | float) -> Floats:
+    """Return how far a bound may lie from a loss, with outcomes of this size, and still meet it."""
+    rounding = np.square(ROUNDING * magnitude) + _GAP_ERROR * magnitude * np.sqrt(loss)
+    return np.asarray(GAP * loss + rounding)
+
+
+def is_certified(loss: Floats | float, bound: Floats | float, magnitude: Floats | float) -> Bools:
+    """Say where a bound proves that no loss is lower. NaN, which is no claim, proves nothing."""
+    return np.asarray(np.isfinite(loss) & (np.abs(loss - bound) <= tolerance(loss, magnitude)))
+
+
+def is_contradicted(
+    loss: Floats | float, bound: Floats | float, magnitude: Floats | float
+) -> Bools:
+    """Say where a bound is infinite, or above a loss that was attained."""
+    return np.asarray(np.isinf(bound) | (bound - loss > tolerance(loss, magnitude)))
