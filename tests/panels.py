@@ -70,6 +70,54 @@ class FailsOn:
         return DonorMean().fit(problem)
 
 
+@dataclass(frozen=True)
+class Bounded:
+    """The donors' mean, with a bound that is its loss, or `share` of it for the `loose` targets.
+
+    An `effort` of 10 proves every fit.
+    """
+
+    loose: tuple = ()
+    share: float = 0.75
+    failing: tuple = ()
+    effort: float = 1.0
+
+    def fit(self, problem):
+        path = FailsOn(self.failing).fit(problem).counterfactual
+        return with_bound(
+            problem, path, self.share if problem.target in self.loose and self.effort < 10 else 1
+        )
+
+
+@dataclass
+class Twins:
+    """Says that other weights would move the mean counterfactual by up to `spread` either way."""
+
+    spread: object = 1.0
+    unique: bool = False
+
+    def fit(self, problem):
+        weights = np.full(len(problem.donors), 1 / len(problem.donors))
+        return sb.Fit(problem.donor_outcomes @ weights, weights=weights, unique=self.unique)
+
+    def effect_range(self, problem):
+        assert (problem.target, self.unique) == ("u00", False)
+        gaps = problem.target_outcomes - problem.donor_outcomes.mean(axis=1)
+        effect = gaps[problem.panel.n_pre :].mean()
+        return None if self.spread is None else (effect - self.spread, effect + self.spread)
+
+
+def with_bound(problem, path, share=1.0):
+    """A fit whose lower bound is a share of its loss."""
+    loss = np.mean((problem.target_outcomes - path)[problem.fit_mask] ** 2)
+    return sb.Fit(path, lower_bound=share * loss)
+
+
+def words(text):
+    """Undo the wrapping of a summary."""
+    return " ".join(text.split())
+
+
 def with_ratios(ratios, **changes):
     """A study in which `Zero` gives the units these RMSPE ratios."""
     return study(np.vstack([np.ones((2, len(ratios))), np.sqrt(ratios)]), start=2002, **changes)

@@ -15,6 +15,7 @@ from scbridge._plain import plain
 from scbridge._types import Floats, Ints
 from scbridge.clusters.models import NotEstimable, Sample, estimate
 from scbridge.errors import OptionError, StudyError
+from scbridge.inference.proof import Proof
 from scbridge.study.clusters import ClusterTable
 from scbridge.study.periods import Period
 
@@ -50,6 +51,7 @@ class ClusterEstimates:
     settings: dict[str, Any] = field(default_factory=dict)
     versions: dict[str, str] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
+    _proof: Proof = field(default_factory=Proof, repr=False)
 
     def to_frame(self) -> pd.DataFrame:
         """Return one row a cluster: its estimate, and whether it was treated."""

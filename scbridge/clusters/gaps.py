@@ -76,6 +76,7 @@ def cluster_gaps(
     settings = {
         key: value for key, value in run.settings().items() if key not in ("treated", "donors")
     }
+    proof = run.proof()
     return ClusterEstimates(
         estimates=pd.Series(
             run.gaps[:, study.panel.n_pre :].mean(axis=1), table.labels, name="estimate"
@@ -84,5 +85,6 @@ def cluster_gaps(
         independent=False,
         settings={"model": "gaps", "cluster": cluster, "treatment": str(treatment), **settings},
         versions=run.versions(),
-        warnings=(*study.warnings, *run.fit_warnings()),
+        warnings=(*study.warnings, *run.fit_warnings(), *proof.warnings()),
+        _proof=proof,
     )

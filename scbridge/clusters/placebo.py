@@ -129,6 +129,7 @@ def cluster_placebo_test(
         distribution=distribution,
         _placebos=placebos,
         _independent=given.independent,
+        _proof=given._proof,
     )
     announce(result, ())
     return result

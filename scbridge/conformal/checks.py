@@ -108,6 +108,7 @@ def conformal_checks(
 
     before = with_panel(whole, fit_mask=np.arange(len(study.periods)) < n_pre)
     fit = plain_fit(before, fitter, quiet)
+    log.proofs.append(fit.proof().in_case("before the start"))
     donors = _weighted_donors(fit) if leave_out is None else named
     without = np.array([whole.panel.units.index(donor) for donor in donors], dtype=np.int64)
     early = [
@@ -134,6 +135,7 @@ def conformal_checks(
         ),
         exact=main.exact,
         failures=tuple(log.failures),
+        _proof=log.proof,
         test=_table([(count, total)], pd.Index(["all donors"]), level),
         placebos=_table(early, pd.Index(lasts, name="periods"), level),
         leave_one_out=_table(dropped, pd.Index(donors, name="without"), level),

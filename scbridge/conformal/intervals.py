@@ -118,6 +118,7 @@ def conformal_intervals(
 
     execution, log = Execution(n_jobs, False, cache, client), Log()
     estimate = plain_fit(whole, fitter, execution)
+    log.proofs.append(estimate.proof().in_case("before the start"))
     guide, noise = _guide(whole, estimate.gaps[0], first.lags)
     tolerance = None if values is not None else tolerance or _TOLERANCE * noise
     spans = steps[:, None] if kind == "pointwise" else steps[None]
@@ -153,6 +154,7 @@ def conformal_intervals(
         warnings=tuple(dict.fromkeys(warnings)),
         exact=first.exact,
         failures=tuple(log.failures),
+        _proof=log.proof,
         start=study.start,
         gaps=gaps,
         estimates=pd.Series(

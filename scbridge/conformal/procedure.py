@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any, Literal, Self, TypeAlias
 
@@ -17,15 +17,15 @@ from scbridge.display.document import share
 from scbridge.engine import Execution, Plan
 from scbridge.errors import OptionError, StudyError
 from scbridge.fitting import Fitter
+from scbridge.fitting.certificate import ROUNDING
 from scbridge.fitting.chosen import Chosen, choose
+from scbridge.inference.proof import Proof
 from scbridge.inference.run import FailedFit, Run, treated_index
 from scbridge.study import Study
 from scbridge.study.derived import with_panel
 
 StatisticName: TypeAlias = Literal["norm", "average"]
 
-# Residuals that are smaller than this, relative to the outcomes, are rounding error.
-_ROUNDING = 1e-11
 _EXACT_FIT = "The fit under the null is exact, so every residual is zero and nothing is rejected."
 
 
@@ -60,6 +60,12 @@ class Log:
     fits: int = 0
     failures: list[FailedFit] = field(default_factory=list)
     notes: Counter[str] = field(default_factory=Counter)
+    proofs: list[Proof] = field(default_factory=list)
+
+    @property
+    def proof(self) -> Proof:
+        """What is proved of them."""
+        return Proof.of(self.proofs)
 
     def warnings(self) -> Iterator[str]:
         """Say each thing once."""
@@ -70,6 +76,7 @@ class Log:
             )
         for note, fits in self.notes.items():
             yield note if self.fits == 1 else f"In {fits:,} of {self.fits:,} fits: {note}"
+        yield from self.proof.warnings()
 
 
 @dataclass(frozen=True)
@@ -127,12 +134,11 @@ class Procedure:
         """Return the residuals to permute, (fits, periods), and log what went wrong."""
         observed = run.study.panel.outcomes.T[run.plan.targets]
         magnitude = np.abs(self.study.panel.outcomes).max()
-        noise = _ROUNDING * np.abs(observed).max(axis=1, keepdims=True, initial=magnitude)
+        noise = ROUNDING * np.abs(observed).max(axis=1, keepdims=True, initial=magnitude)
         residuals = np.where(np.abs(run.gaps) <= noise, 0.0, run.gaps)[:, self.lags :]
         log.fits += len(residuals)
-        for failure in run.failures:
-            donors = tuple(unit for unit in failure.left_out if unit != failure.target)
-            log.failures.append(replace(failure, left_out=donors))
+        log.failures += run.failures
+        log.proofs.append(run.proof())
         # Weights that are not unique are no matter here: with every period in the fit, they all
         # leave the same residuals.
         for notes in run.fits.warnings.values():

@@ -127,6 +127,7 @@ def conformal_test(
         _level=level,
         exact=procedure.exact,
         failures=tuple(log.failures),
+        _proof=log.proof,
         start=procedure.study.start,
         residuals=pd.Series(residuals, periods, name="residual"),
         statistic=float(procedure.statistic.of(residuals[-post:])),

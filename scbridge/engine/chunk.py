@@ -9,6 +9,9 @@ from scbridge._types import Floats
 from scbridge.engine.fits import DETAILS, Fits
 from scbridge.errors import FitError
 from scbridge.fitting import Batch, BatchFit, Fit, Fitter, Problem
+from scbridge.fitting.certificate import is_contradicted, measure
+
+FALSE_BOUND = "The fitter returned a lower bound that its own fit contradicts"
 
 
 def fit_chunk(fitter: Fitter, batch: Batch, details: bool) -> Fits:
@@ -42,7 +45,7 @@ def _one_by_one(fitter: Fitter, batch: Batch, details: bool) -> Fits:
 def _as_batch(fit: object, problem: Problem) -> BatchFit:
     if not isinstance(fit, Fit):
         raise FitError(f"The fitter returned {type(fit).__name__}, not a scbridge.Fit.")
-    panel, weights, v = problem.panel, None, None
+    panel, weights, v, bound = problem.panel, None, None, fit.lower_bound
     if fit.weights is not None:
         weights = np.zeros((1, len(panel.units)))
         weights[0, problem.donor_indices] = _array(
@@ -57,6 +60,7 @@ def _as_batch(fit: object, problem: Problem) -> BatchFit:
         predictor_weights=v,
         unique=np.array([bool(fit.unique)]),
         warnings={0: fit.warnings},
+        lower_bounds=None if bound is None else _array(bound, "lower_bound", ())[None],
     )
 
 
@@ -86,6 +90,9 @@ def _checked(answer: object, batch: Batch) -> Fits:
         strays = ((arrays["weights"] != 0) & ~batch.donor_masks).any(axis=1)
         for row in np.flatnonzero(strays).tolist():
             errors.setdefault(row, "The fitter put weight on a unit that is not a donor.")
+    if answer.lower_bounds is not None:
+        arrays["lower_bounds"] = _array(answer.lower_bounds, "lower_bounds", (count,))
+        errors = _false_bounds(batch, arrays["counterfactuals"], arrays["lower_bounds"]) | errors
     unique = np.ones(count) if answer.unique is None else _array(answer.unique, "unique", (count,))
     for values in arrays.values():
         values[list(errors)] = np.nan
@@ -95,7 +102,21 @@ def _checked(answer: object, batch: Batch) -> Fits:
         for row, notes in answer.warnings.items()
         if len(notes)
     }
-    return Fits(arrays.pop("counterfactuals"), unique != 0, arrays, errors, warnings)
+    bounds = arrays.pop("lower_bounds", None)
+    if bounds is not None and np.isnan(bounds).all():
+        bounds = None
+    return Fits(arrays.pop("counterfactuals"), unique != 0, arrays, errors, warnings, bounds)
+
+
+def _false_bounds(batch: Batch, counterfactuals: Floats, bounds: Floats) -> dict[int, str]:
+    # The numbers of a row that has already failed may be anything.
+    with np.errstate(all="ignore"):
+        losses, magnitudes = measure(batch, counterfactuals)
+        rows = np.flatnonzero(is_contradicted(losses, bounds, magnitudes)).tolist()
+    return {
+        row: f"{FALSE_BOUND}: the bound is {bounds[row]:.9g}, and the loss {losses[row]:.9g}."
+        for row in rows
+    }
 
 
 def _array(values: Any, name: str, shape: tuple[int, ...]) -> Floats:

@@ -15,7 +15,9 @@ from typing import Any, NamedTuple
 from scbridge.engine.records import Record
 from scbridge.errors import OptionError
 
-VERSION = 1
+# Step i takes a file from format i + 1 to the next.
+_MIGRATIONS = ("ALTER TABLE fits ADD COLUMN lower_bound BLOB",)
+VERSION = len(_MIGRATIONS) + 1
 APPLICATION_ID = int.from_bytes(b"scbr")
 _SECONDS_TO_WAIT_FOR_A_LOCK = 60.0
 _SMALLEST_DATABASE = 512
@@ -30,7 +32,7 @@ _SCHEMA = (
         setup INTEGER NOT NULL REFERENCES setups ON DELETE CASCADE, checksum INTEGER NOT NULL,
         problem TEXT NOT NULL, detailed INTEGER NOT NULL, is_unique INTEGER NOT NULL,
         warnings TEXT, counterfactual BLOB NOT NULL,
-        weights BLOB, intercepts BLOB, predictor_weights BLOB,
+        weights BLOB, intercepts BLOB, predictor_weights BLOB, lower_bound BLOB,
         PRIMARY KEY (setup, problem))""",
     f"PRAGMA application_id = {APPLICATION_ID}",
     f"PRAGMA user_version = {VERSION}",
@@ -95,16 +97,16 @@ class Database:
 
     def read(self, setup: Setup, problems: Sequence[str]) -> dict[str, Record]:
         """Return those of some problems' fits that are here."""
+        # An older format has fewer columns, and another process may add the rest at any time.
         rows = self.query(
-            f"SELECT checksum, {', '.join(Record._fields)} FROM fits "
-            f"WHERE setup = (SELECT id FROM setups WHERE {_IS_SETUP}) "
+            f"SELECT * FROM fits WHERE setup = (SELECT id FROM setups WHERE {_IS_SETUP}) "
             f"AND problem IN ({', '.join('?' * len(problems))})",
             [*setup[:2], *problems],
         )
         records = {}
-        for checksum, *fields in rows:
-            record = Record(*fields)
+        for _, checksum, *fields in rows:
             with suppress(TypeError):
+                record = Record(*fields)
                 if record.checksum == checksum:
                     records[record.problem] = record
                     continue
@@ -119,6 +121,7 @@ class Database:
     def write(self, setup: Setup, records: Iterable[Record]) -> None:
         """Add some fits, all or none, and mark their setup as used now."""
         with self._writing():
+            self._migrate()
             # Another process may have pruned the setup since the last write.
             self._connection.execute(
                 "INSERT INTO setups VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT "
@@ -129,7 +132,7 @@ class Database:
                 f"SELECT id FROM setups WHERE {_IS_SETUP}", setup[:2]
             )
             self._connection.executemany(
-                "INSERT OR REPLACE INTO fits VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+                "INSERT OR REPLACE INTO fits VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
                 ((number, record.checksum, *record) for record in records),
             )
 
@@ -166,6 +169,13 @@ class Database:
         except BaseException:
             connection.close()
             raise
+
+    def _migrate(self) -> None:
+        """Bring an older file up to date, inside a write: one that is only read stays as it is."""
+        ((version,),) = self._connection.execute("PRAGMA user_version")
+        if version < VERSION:
+            for statement in (*_MIGRATIONS[version - 1 :], f"PRAGMA user_version = {VERSION}"):
+                self._connection.execute(statement)
 
     def _is_blank(self) -> bool:
         """Say whether the file has yet to be made a cache, and refuse what cannot be one."""

@@ -16,6 +16,7 @@ class Fits:
     """What the engine returns. The numbers of a failed fit are NaN, and it has an error.
 
     `details` holds those of `DETAILS` that the fitter gave and the caller asked for.
+    `lower_bounds` is NaN where a fit makes no claim, and None if none does.
     """
 
     counterfactuals: Floats
@@ -23,6 +24,7 @@ class Fits:
     details: dict[str, Floats] = field(default_factory=dict)
     errors: dict[int, str] = field(default_factory=dict)
     warnings: dict[int, tuple[str, ...]] = field(default_factory=dict)
+    lower_bounds: Floats | None = None
 
     @classmethod
     def blank(cls, count: int, panel: Panel) -> Self:
@@ -39,6 +41,10 @@ class Fits:
             if name not in self.details:
                 self.details[name] = np.full((len(self), *values.shape[1:]), np.nan)
             self.details[name][rows] = values
+        if part.lower_bounds is not None:
+            if self.lower_bounds is None:
+                self.lower_bounds = np.full(len(self), np.nan)
+            self.lower_bounds[rows] = part.lower_bounds
         self.errors |= {int(rows[row]): error for row, error in part.errors.items()}
         self.warnings |= {int(rows[row]): notes for row, notes in part.warnings.items()}
 

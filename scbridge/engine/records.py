@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from scbridge._types import Floats
 from scbridge.engine.fits import DETAILS, Fits
 from scbridge.study import Panel
 
@@ -23,17 +24,20 @@ class Record(NamedTuple):
     weights: bytes | None
     intercepts: bytes | None
     predictor_weights: bytes | None
+    lower_bound: bytes | None = None
+    """None if the fit makes no claim, as every fit of format 1 does."""
 
     @property
     def checksum(self) -> int:
         """A check on the fields, which SQLite does not make."""
-        numbers = b"|".join([part or b"" for part in self[4:]])
+        # With no bound it is the checksum of format 1, whose rows therefore stay valid.
+        numbers = b"|".join([part or b"" for part in self[4:8]]) + (self.lower_bound or b"")
         return zlib.crc32(numbers, zlib.crc32(ascii(self[:4]).encode()))
 
 
 def to_records(problems: Sequence[str], fits: Fits, detailed: bool) -> Iterator[Record]:
     """Write the fits that succeeded. A failure may not recur, so it is always tried again."""
-    arrays = [fits.counterfactuals, *map(fits.details.get, DETAILS)]
+    arrays = [fits.counterfactuals, *map(fits.details.get, DETAILS), fits.lower_bounds]
     columns = [None if values is None else values.astype("<f8") for values in arrays]
     for row, (problem, unique) in enumerate(zip(problems, fits.unique.tolist(), strict=True)):
         if row not in fits.errors:
@@ -52,9 +56,18 @@ def from_records(records: Sequence[Record], panel: Panel, details: bool) -> Fits
             fits.warnings[row] = tuple(json.loads(record.warnings))
     shapes = [(len(panel.units),), (), (len(panel.predictors),)]
     for name, shape in zip(DETAILS, shapes, strict=True) if details else ():
-        cells = [getattr(record, name) for record in records]
-        if rows := [row for row, cell in enumerate(cells) if cell is not None]:
-            values = np.frombuffer(b"".join(cells[row] for row in rows), "<f8")
-            fits.details[name] = np.full((len(records), *shape), np.nan)
-            fits.details[name][rows] = values.reshape(len(rows), *shape)
+        if (values := _column(records, name, shape)) is not None:
+            fits.details[name] = values
+    fits.lower_bounds = _column(records, "lower_bound", ())
     return fits
+
+
+def _column(records: Sequence[Record], name: str, shape: tuple[int, ...]) -> Floats | None:
+    """Read one field of each record, with NaN where it is missing, unless it always is."""
+    cells = [getattr(record, name) for record in records]
+    if not (rows := [row for row, cell in enumerate(cells) if cell is not None]):
+        return None
+    values = np.full((len(records), *shape), np.nan)
+    stored = np.frombuffer(b"".join(cells[row] for row in rows), "<f8")
+    values[rows] = stored.reshape(len(rows), *shape)
+    return values

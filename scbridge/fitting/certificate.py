@@ -3,6 +3,7 @@
 import numpy as np
 
 from scbridge._types import Bools, Floats
+from scbridge.fitting.problem import Batch
 
 GAP = 1e-6
 """A fit is proved optimal if its bound is within this share of its loss."""
@@ -10,6 +11,15 @@ ROUNDING = 1e-11
 """Gaps that are smaller than this, relative to the outcomes, are rounding error."""
 # The error of one computed gap, relative to the outcomes.
 _GAP_ERROR = 1e-14
+
+
+def measure(batch: Batch, counterfactuals: Floats) -> tuple[Floats, Floats]:
+    """Return each fit's loss, and the magnitude of the outcomes of its own target and donors."""
+    outcomes = batch.panel.outcomes[batch.panel.fit_mask]
+    gaps = outcomes.T[batch.targets] - counterfactuals[:, batch.panel.fit_mask]
+    sizes = np.abs(outcomes).max(axis=0)
+    magnitudes = np.maximum(sizes[batch.targets], (batch.donor_masks * sizes).max(axis=1))
+    return np.square(gaps, order="C").mean(axis=1), magnitudes
 
 
 def tolerance(loss: Floats | float, magnitude: Floats | float) -> Floats:

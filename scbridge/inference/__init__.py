@@ -14,6 +14,7 @@ from scbridge.inference.placebo_result import PlaceboResult
 from scbridge.inference.pooled import pooled_test
 from scbridge.inference.pooled_result import PooledResult
 from scbridge.inference.powered import PoweredResult
+from scbridge.inference.proof import UnprovedFit
 from scbridge.inference.run import FailedFit
 from scbridge.inference.sensitivity.gamma import GammaSensitivity
 from scbridge.inference.sensitivity.phi import PhiSensitivity
@@ -37,6 +38,7 @@ __all__ = [
     "PooledResult",
     "PoweredResult",
     "TournamentResult",
+    "UnprovedFit",
     "WeightedResult",
     "analyze",
     "backdate",

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 
 import pandas as pd
 
-from scbridge.display.document import Block, Heading, Table, number, share
+from scbridge.display.document import Block, Facts, Heading, Table, number, share
 from scbridge.engine import CachePath, Execution
 from scbridge.fitting import Fitter
 from scbridge.fitting.chosen import choose
@@ -15,6 +15,7 @@ from scbridge.inference.bounds import exact_level
 from scbridge.inference.estimate import FitResult
 from scbridge.inference.placebo import run_placebo
 from scbridge.inference.placebo_result import PlaceboResult
+from scbridge.inference.proof import Proof
 from scbridge.inference.result import Plots, Result, announce
 from scbridge.inference.tournament import check_tournament_size, run_tournament
 from scbridge.inference.tournament_result import TournamentResult
@@ -57,6 +58,7 @@ def analyze(
         warnings=tuple(dict.fromkeys([*placebo.warnings, *lto.warnings])),
         placebo=placebo,
         lto=lto,
+        _proof=Proof.of([placebo._proof, lto._proof]),
     )
     announce(result, study.warnings)
     return result
@@ -118,6 +120,13 @@ class Analysis(Result):
         ]
         header = ["Test of no effect", "p-value", f"At {self.lto._percent}", "Type-I error bound"]
         yield Table(header, rows)
+        if facts := self._proof.facts():
+            yield Facts(facts)
+        yield from filter(None, (self.placebo._stakes(), self.lto._stakes()))
+
+    def _proof_facts(self) -> list[tuple[str, str]]:
+        # The certificate stands at the end, with the counts.
+        return []
 
     def _plots(self) -> Plots:
         own = {} if self.fit is None else self.fit._plots()

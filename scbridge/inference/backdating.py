@@ -58,6 +58,7 @@ def backdate(study: Study, start: Period, fitter: str | Fitter | None = None) ->
         warnings=tuple(dict.fromkeys([*study.warnings, *early.warnings])),
         start=study.start,
         fit=early,
+        _proof=early._proof,
     )
     announce(result, study.warnings)
     return result
@@ -98,6 +99,11 @@ class BackdatedFit(Result):
         """The mean gap from the real start on."""
         return float(self.to_frame().query("stage == 'treated'")["gap"].mean())
 
+    @property
+    def lower_bound(self) -> float | None:
+        """The bound on the loss of `fit`, or None if the fitter makes no claim."""
+        return self.fit.lower_bound
+
     def to_frame(self) -> pd.DataFrame:
         """Return the fit's table, with each period's `stage`: fitted, held out or treated."""
         frame = self.fit.to_frame()
@@ -105,7 +111,7 @@ class BackdatedFit(Result):
         return frame.assign(stage=np.where(frame.index >= self.start, "treated", untreated))
 
     def _entries(self) -> dict[str, Any]:
-        names = ("placebo_effect", "placebo_ratio", "average_effect")
+        names = ("placebo_effect", "placebo_ratio", "average_effect", "lower_bound")
         return {name: getattr(self, name) for name in names} | {
             "path": self.to_frame().rename_axis("period").reset_index(),
             "fit": self.fit.to_dict(),

@@ -11,17 +11,24 @@ import pandas as pd
 from scbridge.display.document import Block, Table, number, share
 from scbridge.inference.design_based import DesignTestResult
 from scbridge.inference.placebo_result import PlaceboResult
+from scbridge.inference.proof import Proof
 from scbridge.inference.result import Plots, Result, describe_fitter, left_off
+from scbridge.inference.shortfalls import (
+    MARGIN,
+    Tests,
+    shortfall_findings,
+    shortfall_table,
+    solvers,
+)
 from scbridge.inference.tournament_display import unbeaten_counts
 from scbridge.inference.tournament_result import TournamentResult
-
-# A fitter fits a unit better only if its loss is lower than every other's by this share.
-_MARGIN = 0.01
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class CrosscheckResult(Result):
     """The outcome of `crosscheck`. Its plots are "path", "weights", "losses" and "ratios".
+
+    Its `certified` is None unless every fitter makes a claim. Each fitter's tests have their own.
 
     Attributes
     ----------
@@ -58,9 +65,26 @@ class CrosscheckResult(Result):
         """For each unit, the fitter whose loss is lowest by more than 1%, or else None."""
         losses = self.losses.fillna(np.inf)
         least, next_least = np.sort(losses.to_numpy(), axis=1).T[:2]
-        clear = next_least > least * (1 + _MARGIN)
+        clear = next_least > least * (1 + MARGIN)
         labels = np.where(clear, losses.idxmin(axis=1).to_numpy(dtype=object), np.array(None))
         return pd.Series(labels, losses.index, dtype=object, name="better")
+
+    @property
+    def reference(self) -> str | None:
+        """The fitter whose bounded fits the `shortfalls` are measured from, if there are any."""
+        return solvers(self._tests)[0]
+
+    @property
+    def shortfalls(self) -> pd.DataFrame:
+        """How far each search for V stopped from the optimum, with one row a fit.
+
+        A fit is named by its `fitter`, `test`, `target` and `left_out`. It has its `loss`, the
+        loss of the `reference` as `optimum`, whether that is `proved`, the `excess` of the first
+        over the second as a share, and the `statistic` and `optimal_statistic` of the two. Synth's
+        excess can be negative, since it solves for the weights only roughly. The table is empty
+        unless two fitters look for the V of least loss, and one of them gives lower bounds.
+        """
+        return shortfall_table(self._tests)
 
     @property
     def verdict_changes(self) -> bool:
@@ -68,7 +92,7 @@ class CrosscheckResult(Result):
         return any(_disagree(tests) for tests in self._tests.values())
 
     @property
-    def _tests(self) -> dict[str, Mapping[str, DesignTestResult]]:
+    def _tests(self) -> Tests:
         return {"placebo": self.placebo, "lto": self.lto} if self.lto else {"placebo": self.placebo}
 
     def to_frame(self) -> pd.DataFrame:
@@ -90,6 +114,8 @@ class CrosscheckResult(Result):
             "verdict_changes": self.verdict_changes,
             "fitters": self.to_frame().reset_index(),
             "better": self.better,
+            "reference": self.reference,
+            "shortfalls": self.shortfalls,
             "placebo": {label: test.to_dict() for label, test in self.placebo.items()},
             "lto": {label: test.to_dict() for label, test in self.lto.items()},
         }
@@ -98,6 +124,17 @@ class CrosscheckResult(Result):
         return [
             ("Fitter", ("" if label == one["fitter"] else f"{label}: ") + describe_fitter(one))
             for label, one in self.settings["fitters"].items()
+        ]
+
+    def _proof_facts(self) -> list[tuple[str, str]]:
+        proofs = {
+            label: Proof.of(tests[label]._proof for tests in self._tests.values())
+            for label in self.placebo
+        }
+        return [
+            ("Certificate", f"{label}: {proof.line(among_fitters=True)}")
+            for label, proof in proofs.items()
+            if proof.certified is not None
         ]
 
     def _findings(self, limit: int | None) -> Iterator[Block]:
@@ -127,6 +164,7 @@ class CrosscheckResult(Result):
             for kind, tests in self._tests.items()
             for paragraph in self._verdict(kind, tests)
         )
+        yield from shortfall_findings(self._tests, limit)
 
         if not (weights := self.weights).empty:
             yield _weight_table(weights, limit)
@@ -191,7 +229,7 @@ class CrosscheckResult(Result):
             f"{number(losses[high])} with {high}, and an RMSPE ratio of {number(ratios[low])} and "
             f"{number(ratios[high])}."
         )
-        if losses[high] * (1 + _MARGIN) < losses[low] and ratios[high] > ratios[low]:
+        if losses[high] * (1 + MARGIN) < losses[low] and ratios[high] > ratios[low]:
             explanation += (
                 f" So the smaller p-value owes something to the poorer fit of {unit} by {low}."
             )

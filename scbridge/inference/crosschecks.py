@@ -12,6 +12,7 @@ from scbridge.fitting.chosen import Chosen, choose
 from scbridge.inference.bounds import exact_level
 from scbridge.inference.comparison import CrosscheckResult
 from scbridge.inference.placebo import check_placebo_size, run_placebo
+from scbridge.inference.proof import Proof
 from scbridge.inference.result import Result, announce
 from scbridge.inference.tournament import check_tournament_size, run_tournament
 from scbridge.study import Study
@@ -29,6 +30,9 @@ def crosscheck(
     client: Any = None,
 ) -> "CrosscheckResult":
     """Fit the treated unit and the placebos with two or more fitters, and compare them.
+
+    Where one searches for V, as Synth does, and `nested` solves the same problem, the result also
+    shows how far the search stopped from the optimum.
 
     Parameters
     ----------
@@ -54,6 +58,9 @@ def crosscheck(
         label: run_tournament(study, one, level, execution) for label, one in chosen.items() if lto
     }
 
+    tests: list[tuple[str, Result]] = [*placebos.items(), *matches.items()]
+    proofs = [test._proof.in_case(f"with {label}") for label, test in tests]
+    all_claim = all(proof.certified is not None for proof in proofs)
     own = ("fitter", "fitter_options")
     first = next(iter(placebos.values())).settings
     result = CrosscheckResult(
@@ -65,9 +72,10 @@ def crosscheck(
             }
         },
         versions=_merged_versions(placebos),
-        warnings=_merged_warnings([*placebos.items(), *matches.items()], len(chosen)),
+        warnings=_merged_warnings(tests, len(chosen)),
         placebo=placebos,
         lto=matches,
+        _proof=Proof.of(proofs) if all_claim else Proof(),
     )
     announce(result, study.warnings)
     return result

@@ -2,14 +2,17 @@
 
 from abc import abstractmethod
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import Any
+from typing import Any, Self
 
 from scbridge._plain import plain
+from scbridge._types import Bools
 from scbridge.display.document import Block, Table, share
 from scbridge.inference.bounds import exact_level
 from scbridge.inference.effects import describe_null
+from scbridge.inference.proof import Proof
+from scbridge.inference.pvalue_range import PvalueRange
 from scbridge.inference.result import TestResult, left_off
 from scbridge.inference.run import FailedFit
 from scbridge.inference.scoring import Statistic
@@ -38,6 +41,21 @@ class DesignTestResult(TestResult):
     def _most_rejections(self, level: Fraction) -> int | None:
         """Return how many units could be rejected under the null, if a theorem says."""
 
+    @abstractmethod
+    def _range(self) -> PvalueRange:
+        """Bound the p-value that the optimal fits would give."""
+
+    @property
+    def pvalue_range(self) -> tuple[float, float] | None:
+        """Bounds on the p-value that optimal fits would give, whatever the unproved ones hide.
+
+        They meet if the test is `certified`. None if the fitter makes no claim.
+        """
+        if self.certified is None:
+            return None
+        least, greatest = self._range().ends
+        return float(least), float(greatest)
+
     def type1_bound(self, alpha: float | Fraction | None = None) -> float | None:
         """Bound the chance of rejecting a true null at a level, by default the test's own.
 
@@ -50,15 +68,37 @@ class DesignTestResult(TestResult):
         return self._level if alpha is None else exact_level(alpha)
 
     def _provenance(
-        self, own: dict[str, Any], warnings: Iterable[str] | None = None
+        self, own: dict[str, Any], warnings: Iterable[str] = (), refits: Iterable[Proof] = ()
     ) -> dict[str, Any]:
         """Return the fields that every result has, for one that is derived from this test."""
+        proof = Proof.of([self._proof, *refits])
         return {
             "treated": self.treated,
             "settings": self.settings | plain(own),
             "versions": self.versions,
-            "warnings": self.warnings if warnings is None else tuple(warnings),
+            "warnings": (*self.warnings, *warnings, *proof.warnings()),
+            "_proof": proof,
         }
+
+    def _settled(self, proved: Bools) -> Bools:
+        """Say which fits' statistics a better fit would leave as they are."""
+        return proved | (not self._statistic.reads_fits)
+
+    def _stakes(self) -> str:
+        if not self._proof.leaves_doubt:
+            return ""
+        pvalues = self._range()
+        return (
+            f"The unproved fits {'cannot' if pvalues.settles(self._level) else 'could'} change the "
+            f"verdict of the {self._method.lower()} at {self._percent}: with optimal fits the "
+            f"p-value is {pvalues}."
+        )
+
+    def _warning_of_stakes(self) -> Self:
+        """Return the result, with a warning if the unproved fits could change its verdict."""
+        if not self._proof.leaves_doubt or self._range().settles(self._level):
+            return self
+        return replace(self, warnings=(*self.warnings, self._stakes()))
 
     def _phi_sensitivity(self, alpha: float | Fraction | None) -> PhiSensitivity:
         level = self._level_or_own(alpha)
@@ -91,7 +131,11 @@ class DesignTestResult(TestResult):
             ("Smallest attainable p", smallest),
         ]
 
-    def _failure_table(self, limit: int | None) -> Iterator[Block]:
+    def _doubtful_fits(self, limit: int | None) -> Iterator[Block]:
+        """List the fits that are not proved, with what hangs on them, and those that failed."""
+        if stakes := self._stakes():
+            yield stakes
+        yield from self._unproved_table(limit)
         if self.failures:
             rows = [
                 [
@@ -105,4 +149,8 @@ class DesignTestResult(TestResult):
             yield Table(["Failed fit", "Without", "Error"], rows, labels=3, note=note)
 
     def _entries(self) -> dict[str, Any]:
-        return super()._entries() | {"type1_bound": self.type1_bound(), "failures": self.failures}
+        return super()._entries() | {
+            "type1_bound": self.type1_bound(),
+            "failures": self.failures,
+            "pvalue_range": self.pvalue_range,
+        }

@@ -1,7 +1,7 @@
 """The treated unit's synthetic control."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, ClassVar
 
@@ -14,8 +14,10 @@ from scbridge.engine import Execution, Plan
 from scbridge.errors import FitError
 from scbridge.fitting import Fitter
 from scbridge.fitting.chosen import choose
+from scbridge.inference.choice_of_v import v_caveat, v_text
+from scbridge.inference.equal_fits import EffectRange, find_effect_range
 from scbridge.inference.result import Plots, Result, announce, left_off
-from scbridge.inference.run import Run, check_size, treated_index
+from scbridge.inference.run import NOT_UNIQUE, Run, check_size, treated_index
 from scbridge.inference.statistics import mean_square
 from scbridge.study import Study
 
@@ -58,7 +60,7 @@ def run_fit(study: Study, fitter: str | Fitter | None) -> "FitResult":
         raise FitError(
             f"The {run.chosen.name} fit of {study.treated} failed: {run.failures[0].error}"
         )
-    return treated_fit(run, 0)
+    return treated_fit(run, 0, study)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -75,12 +77,19 @@ class FitResult(Result):
         The mean gap from the start on.
     loss
         The mean squared gap over the fit periods.
+    lower_bound
+        The fitter's problem allows no loss below this. The fit is `certified` if the two meet, to
+        a millionth. None if the fitter makes no claim.
     rmspe_ratio
         The mean squared gap from the start on, over that before it.
     weights, intercept, predictor_weights
         The donors' weights, the constant and the diagonal of V. None if the fitter has none.
+        Many V can give the same weights, so one chosen from the data does not rank the predictors.
     unique
         False if other weights fit equally well.
+    effect_range
+        The least and the greatest average effect over those weights. None if the weights are
+        unique, or the fitter cannot say.
     balance
         Each predictor's value for the treated unit, the synthetic control and the mean donor.
         None without predictors or without weights.
@@ -92,12 +101,16 @@ class FitResult(Result):
     gaps: "pd.Series[float]"
     average_effect: float
     loss: float
+    lower_bound: float | None
     rmspe_ratio: float
     weights: "pd.Series[float] | None"
     intercept: float | None
     predictor_weights: "pd.Series[float] | None"
     unique: bool
+    effect_range: tuple[float, float] | None
     balance: pd.DataFrame | None
+    _ambiguity: str | None
+    """What came of looking for `effect_range`, as a warning."""
 
     _kind: ClassVar[str] = "fit"
     _title: ClassVar[str] = "Synthetic control"
@@ -111,10 +124,13 @@ class FitResult(Result):
         names = (
             "average_effect",
             "loss",
+            "lower_bound",
+            "certified",
             "rmspe_ratio",
             "weights",
             "intercept",
             "unique",
+            "effect_range",
             "predictor_weights",
         )
         return {name: getattr(self, name) for name in names} | {
@@ -127,11 +143,14 @@ class FitResult(Result):
         effect, baseline = number(self.average_effect), self.counterfactual[post]
         if (baseline > 0).all():
             effect += f" ({self.average_effect / baseline.mean():+.1%} of the synthetic control)"
-        facts = [
-            ("Average effect", effect),
-            ("Loss", f"{number(self.loss)} (mean squared gap in the fit periods)"),
-            ("RMSPE ratio", number(self.rmspe_ratio)),
-        ]
+        facts = [("Average effect", effect)]
+        if self.effect_range is not None:
+            facts.append(("With equally good weights", " to ".join(map(number, self.effect_range))))
+        facts.append(("Loss", f"{number(self.loss)} (mean squared gap in the fit periods)"))
+        if self.lower_bound is not None:
+            proved = "proved optimal" if self.certified else "not proved optimal"
+            facts.append(("Lower bound", f"{number(self.lower_bound)} (the fit is {proved})"))
+        facts.append(("RMSPE ratio", number(self.rmspe_ratio)))
         yield Facts(
             facts if self.intercept is None else [*facts, ("Intercept", number(self.intercept))]
         )
@@ -151,8 +170,8 @@ class FitResult(Result):
         rows = [[str(name), *map(number, row)] for name, *row in balance.itertuples()]
         if self.predictor_weights is None:
             return Table(header, rows)
-        shares = [f"{v:.4f}" if v >= 5e-5 or v == 0 else f"{v:.0e}" for v in self.predictor_weights]
-        return Table([*header, "V"], [[*row, v] for row, v in zip(rows, shares, strict=True)])
+        rows = [[*row, v_text(v)] for row, v in zip(rows, self.predictor_weights, strict=True)]
+        return Table([*header, "V"], rows, note=v_caveat(self.settings))
 
     def _plots(self) -> Plots:
         from scbridge.display import plots
@@ -166,9 +185,19 @@ class FitResult(Result):
         }
 
 
-def treated_fit(run: Run, row: int) -> FitResult:
-    """Present one row of a run, which predicts the treated unit from all of its donors."""
-    study, panel, treated = run.study, run.study.panel, treated_index(run.study)
+def treated_fit(run: Run, row: int, study: Study) -> FitResult:
+    """Present one row of a run, which predicts the treated unit from all of its donors.
+
+    The run's own study may have had a null's effect taken off. The estimate is of the whole
+    effect, in `study`.
+    """
+    effects = EffectRange() if run.fits.unique[row] else _effect_range(run, row, study)
+    proof, bounds = run.proof(only=row), run.fits.lower_bounds
+    run, panel, treated = replace(run, study=study), study.panel, treated_index(study)
+    warnings = [
+        effects.warning if effects.warning and message == NOT_UNIQUE else message
+        for message in run.warnings(only=row)
+    ]
     details = {
         name: values[row]
         for name, values in run.fits.details.items()
@@ -193,7 +222,7 @@ def treated_fit(run: Run, row: int) -> FitResult:
         treated=study.treated,
         settings=run.settings(),
         versions=run.versions(),
-        warnings=(*study.warnings, *run.warnings(only=row)),
+        warnings=(*study.warnings, *warnings, *proof.warnings()),
         start=study.start,
         observed=pd.Series(panel.outcomes[:, treated], panel.periods, name="observed", copy=True),
         counterfactual=pd.Series(
@@ -202,13 +231,24 @@ def treated_fit(run: Run, row: int) -> FitResult:
         gaps=pd.Series(gaps, panel.periods, name="gap", copy=True),
         average_effect=float(gaps[panel.n_pre :].mean()),
         loss=float(mean_square(gaps[panel.fit_mask])),
+        lower_bound=None if bounds is None or np.isnan(bounds[row]) else float(bounds[row]),
         rmspe_ratio=float(run.ratios[row]),
         weights=weights,
         intercept=float(details["intercepts"]) if "intercepts" in details else None,
         predictor_weights=v,
         unique=bool(run.fits.unique[row]),
+        effect_range=effects.ends,
         balance=balance,
+        _ambiguity=effects.warning,
+        _proof=proof,
     )
+
+
+def _effect_range(run: Run, row: int, study: Study) -> EffectRange:
+    (problem,) = run.plan.batch(run.study.panel, slice(row, row + 1))
+    taken_off = study.panel.outcomes[:, problem.target_index] - problem.target_outcomes
+    shift = float(taken_off[study.panel.n_pre :].mean())
+    return find_effect_range(run.chosen.fitter, problem, shift)
 
 
 def _weight_table(weights: "pd.Series[float]", limit: int | None) -> Table:

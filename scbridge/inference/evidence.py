@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from scbridge._types import Floats
+from scbridge._types import Bools, Floats
 from scbridge.engine import Execution, Plan
 from scbridge.errors import OptionError
 from scbridge.fitting.chosen import Chosen
+from scbridge.inference.proof import Proof
 from scbridge.inference.run import FailedFit, Run, treated_index
 from scbridge.inference.sensitivity.probabilities import Probabilities, read_probabilities
+from scbridge.inference.statistics import mean_square
 from scbridge.study import Study
 from scbridge.study.derived import without_effect
 
@@ -69,6 +71,8 @@ class Fitting:
             counterfactuals=run.fits.counterfactuals,
             treated_weights=weights,
             failures=run.failures,
+            proved=run.proved,
+            proof=run.proof(),
             warnings=(*study.warnings, *run.warnings()),
             fitting=replace(self, may_shift=False) if weights is None else None,
         )
@@ -101,6 +105,8 @@ class Evidence:
         The weight of the treated unit in each fit, if no more is needed to move to another null.
     fitting
         Otherwise, the means to fit again.
+    proved, proof
+        Whether each fit is proved optimal, and the account of them all.
     """
 
     units: "pd.Index[Any]"
@@ -114,6 +120,8 @@ class Evidence:
     counterfactuals: Floats
     treated_weights: Floats | None
     failures: tuple[FailedFit, ...]
+    proved: Bools
+    proof: Proof
     warnings: tuple[str, ...]
     fitting: Fitting | None = field(default=None, metadata={"saved": False})
 
@@ -146,6 +154,10 @@ class Evidence:
         """The treated unit."""
         return self.units.tolist()[self.treated]
 
+    def losses(self, settings: dict[str, Any]) -> Floats:
+        """Return each fit's mean squared gap over the fit periods of a result's settings."""
+        return mean_square(self.gaps[:, np.isin(settings["periods"], settings["fit_periods"])])
+
     def chances(self, given: Probabilities) -> Floats:
         """Check the units' chances of treatment, and put them in order."""
         return read_probabilities(given, self.units, self.treated)
@@ -161,8 +173,13 @@ class Evidence:
             self,
             plan=Plan(self.plan.targets[rows], self.plan.left_out[rows]),
             counterfactuals=self.counterfactuals[rows],
+            proved=self.proved[rows],
             treated_weights=None if self.treated_weights is None else self.treated_weights[rows],
         )
+
+    def proof_beyond(self, origin: "Evidence") -> Proof:
+        """Return the proof of the fits that were made anew, on moving here from another null."""
+        return Proof() if self.proof is origin.proof else self.proof
 
     def under(self, effect: Floats) -> "Evidence":
         """Return the fits under another null. Only a fitter that leaves no choice fits again."""

@@ -15,6 +15,7 @@ from scbridge._types import Floats, Ints
 from scbridge.display.document import Block, Facts, Table, number, share
 from scbridge.errors import OptionError
 from scbridge.inference.placebo_result import PlaceboResult
+from scbridge.inference.proof import Proof
 from scbridge.inference.result import Plots, Result, describe_fitter, left_off
 from scbridge.inference.sensitivity.phi import overturning_phi
 from scbridge.inference.statistics import beats
@@ -69,18 +70,24 @@ def familywise_test(
     alone, adjusted = step_down(kept.to_numpy(), kept.index.tolist().index(first.treated), rule)
     own = ("outcome", "fitter", "fitter_options", "statistic", "alternative", "effect")
     settings = {name: {key: test.settings[key] for key in own} for name, test in labelled.items()}
+    proof = Proof.of(
+        test._evidence.proof.in_case("" if by_period else f"for {name}")
+        for name, test in labelled.items()
+    )
+    warnings = [message for test in labelled.values() for message in test.warnings]
     return FamilywiseResult(
         treated=first.treated,
         settings=first.settings
         | {"outcome": ", ".join(labelled), "tests": settings, "rule": rule, "alpha": float(level)},
         versions={name: v for test in labelled.values() for name, v in test.versions.items()},
-        warnings=tuple(dict.fromkeys(w for test in labelled.values() for w in test.warnings)),
+        warnings=tuple(dict.fromkeys([*warnings, *proof.warnings()])),
         statistics=kept,
         counts=pd.DataFrame({"alone": alone, "adjusted": adjusted}, table.columns),
         removed=tuple(table.index[removed].tolist()),
         by_period=by_period,
         _exact=all(test._exact for test in labelled.values()),
         _level=level,
+        _proof=proof,
     )
 
 

@@ -24,6 +24,8 @@ from scbridge.inference.design_based import DesignTestResult
 from scbridge.inference.effects import Effect, effect_path
 from scbridge.inference.evidence import Evidence, Fitting
 from scbridge.inference.matches import players
+from scbridge.inference.proof import Proof
+from scbridge.inference.pvalue_range import PvalueRange
 from scbridge.inference.result import Plots, announce
 from scbridge.inference.run import FailedFit, Run, check_size, treated_index
 from scbridge.inference.scoring import Alternative, Score, Statistic
@@ -129,7 +131,9 @@ def in_time_test(
         scores=pd.DataFrame(scores, panel.periods[window], panel.periods[window]),
         _level=level,
         _statistic=scorer,
-    )
+        _proved=np.concatenate([one.proved for _, one in made]),
+        _proof=Proof.of(one.proof.in_case(f"at {label(run.study.start)}") for run, one in made),
+    )._warning_of_stakes()
     announce(result, study.warnings)
     return result
 
@@ -173,9 +177,13 @@ def _lost(scores: Floats, real: int, test: str) -> Bools:
     """Say which dates the real one does not beat, or which pairs of them."""
     if test == "placebo":
         return ~beats(scores[real, real], scores.diagonal())
-    dates = players(len(scores), real, 2, None, 0)
-    played = scores[dates.min(axis=1, keepdims=True), dates]
-    return np.asarray(~opponents_beaten(played).all(axis=1))
+    return np.asarray(~opponents_beaten(scores[_matches(len(scores), real)]).all(axis=1))
+
+
+def _matches(dates: int, real: int) -> tuple[Ints, Ints]:
+    """Return, with one row a match, the date whose fit it uses and the three that it scores."""
+    lineup = players(dates, real, 2, None, 0)
+    return lineup.min(axis=1, keepdims=True), lineup
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -198,6 +206,8 @@ class InTimeResult(DesignTestResult):
     statistics: "pd.Series[float]"
     gaps: pd.DataFrame
     scores: pd.DataFrame
+    _proved: Bools
+    """Whether each date's fit is proved optimal."""
 
     _kind: ClassVar[str] = "in_time_test"
     _title: ClassVar[str] = "In-time placebo test"
@@ -237,6 +247,16 @@ class InTimeResult(DesignTestResult):
             return most_lto_rejections(self._units, level)
         return math.floor(self._units * level)
 
+    def _range(self) -> PvalueRange:
+        real, settled = (
+            self.statistics.index.tolist().index(self.start),
+            self._settled(self._proved),
+        )
+        if not self._in_pairs:
+            return PvalueRange.of_ranks(np.asarray(self.statistics), settled, real)
+        fitted, lineup = _matches(self._units, real)
+        return PvalueRange.of_matches(self.scores.to_numpy()[fitted, lineup], settled[fitted])
+
     def _entries(self) -> dict[str, Any]:
         return super()._entries() | {
             "dates": self.to_frame().rename_axis("date").reset_index(),
@@ -257,7 +277,7 @@ class InTimeResult(DesignTestResult):
             for date, value, real in self.to_frame().itertuples()
         ]
         yield Table(["Start", self._statistic.heading], rows, note="* the real start")
-        yield from self._failure_table(limit)
+        yield from self._doubtful_fits(limit)
 
     def _plots(self) -> Plots:
         from scbridge.display import design_based

@@ -1,6 +1,5 @@
 """The placebo test of Abadie, Diamond and Hainmueller (2010)."""
 
-from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
@@ -129,7 +128,6 @@ def run_placebo(
     statistic.check(study)
     plan = Plan(np.arange(units), np.full((units, 0 if include_treated else 1), treated))
     run, evidence = Fitting(study, chosen, execution, "Placebo test").run(plan, path, details=True)
-    # The estimate is of the whole effect, not of what is left of it under the null.
-    fit = None if treated in run.fits.errors else treated_fit(replace(run, study=study), treated)
+    fit = None if treated in run.fits.errors else treated_fit(run, treated, study)
     settings = run.settings(include_treated=bool(include_treated), **options)
     return rank_placebos(evidence, statistic, path, level, settings, run.versions(), fit)

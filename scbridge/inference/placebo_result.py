@@ -20,6 +20,7 @@ from scbridge.errors import OptionError
 from scbridge.inference.effects import Effect
 from scbridge.inference.estimate import FitResult
 from scbridge.inference.evidence import Evidence
+from scbridge.inference.pvalue_range import PvalueRange
 from scbridge.inference.result import Plots, announce, left_off
 from scbridge.inference.scoring import Alternative, Score, Statistic
 from scbridge.inference.sensitivity.phi import PhiSensitivity
@@ -66,7 +67,8 @@ def rank_placebos(
             f"With {total} units the placebo p-value cannot be below {share(1, total)}, "
             f"so it cannot reject at {float(level):.4g}. The leave-two-out test can."
         )
-    fitted = np.isin(settings["periods"], settings["fit_periods"])
+    if fit is not None and fit._ambiguity:
+        warnings.append(fit._ambiguity)
     return PlaceboResult(
         treated=null.treated_name,
         settings=settings | statistic.settings | plain({"alpha": float(level), "effect": effect}),
@@ -78,14 +80,15 @@ def rank_placebos(
         start=null.periods.tolist()[null.n_pre],
         include_treated=settings["include_treated"],
         statistics=pd.Series(values, null.units, name="statistic"),
-        losses=pd.Series(mean_square(null.gaps[:, fitted]), null.units, name="loss"),
+        losses=pd.Series(null.losses(settings), null.units, name="loss"),
         gaps=pd.DataFrame(null.gaps.T, null.periods, null.units),
         fit=fit,
         removed=tuple(null.units[~kept].tolist()),
         _level=level,
         _statistic=statistic,
         _evidence=evidence if null.treated_weights is not None else null,
-    )
+        _proof=null.proof,
+    )._warning_of_stakes()
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -255,7 +258,17 @@ class PlaceboResult(SharpNullResult):
     def _verdicts(self, effect: Floats) -> Verdicts:
         null = self._evidence.under(effect)
         values, kept = self._statistic(null), well_fitted(null, self.settings["max_mspe_ratio"])
-        return Verdicts(~beats(values[null.treated], values), kept, len(null.failures))
+        counted = ~beats(values[null.treated], values)
+        return Verdicts(counted, kept, len(null.failures), null.proof_beyond(self._evidence))
+
+    def _range(self) -> PvalueRange:
+        proved, treated = self._evidence.proved, self._evidence.treated
+        values, may_move = np.asarray(self.statistics), None
+        if self.settings["max_mspe_ratio"] is not None:
+            # The filter compares each unit's fit with the treated unit's, and keeps a failed one.
+            may_move = ~(proved & proved[treated]) & ~np.isnan(values)
+        kept = ~self.statistics.index.isin(self.removed)
+        return PvalueRange.of_ranks(values, self._settled(proved), treated, kept, may_move)
 
     def _margins(self, shape: Floats) -> Floats | None:
         fits = self._evidence
@@ -321,7 +334,7 @@ class PlaceboResult(SharpNullResult):
         yield Table(
             header, rows, labels=2, note=f"* treated {left_off(len(ranked), len(rows), 'unit')}"
         )
-        yield from self._failure_table(limit)
+        yield from self._doubtful_fits(limit)
 
     def _meaning(self) -> str:
         if self.fit is None:

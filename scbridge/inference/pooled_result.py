@@ -12,10 +12,12 @@ import pandas as pd
 
 from scbridge._phrases import listing
 from scbridge._plain import plain
-from scbridge._types import Floats, Ints
+from scbridge._types import Bools, Floats, Ints
 from scbridge.display.document import Block, Facts, Table, number, share
 from scbridge.inference.effects import Effect, describe_null
 from scbridge.inference.evidence import Evidence
+from scbridge.inference.proof import Proof
+from scbridge.inference.pvalue_range import PvalueRange
 from scbridge.inference.result import Plots, announce
 from scbridge.inference.scoring import Alternative, Score, Statistic
 from scbridge.inference.sensitivity.phi import PhiSensitivity
@@ -92,7 +94,9 @@ def rank_assignments(
         _level=level,
         _statistic=statistic,
         _pool=pool,
-    )
+        _proved=null.average(one.proved.astype(np.float64) for one in each) == 1,
+        _proof=Proof.of(one.proof.in_case(f"in the study of {one.treated_name}") for one in each),
+    )._warning_of_stakes()
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -112,6 +116,8 @@ class PooledResult(SharpNullResult):
     statistics: Floats
     gaps: pd.DataFrame
     _pool: Pool
+    _proved: Bools
+    """Whether all the fits of each assignment are proved optimal."""
 
     _kind: ClassVar[str] = "pooled_test"
     _title: ClassVar[str] = "Pooled placebo test"
@@ -199,11 +205,17 @@ class PooledResult(SharpNullResult):
 
     def _verdicts(self, effect: Floats) -> Verdicts:
         null = self._pool.under(effect)
-        values, failed = (
-            null.statistics(self._statistic),
-            (len(one.failures) for one in null.interventions),
+        values = null.statistics(self._statistic)
+        moves = zip(null.interventions, self._pool.interventions, strict=True)
+        return Verdicts(
+            ~beats(values[0], values),
+            np.ones(self.total, dtype=np.bool_),
+            sum(len(one.failures) for one in null.interventions),
+            Proof.of(one.proof_beyond(origin) for one, origin in moves),
         )
-        return Verdicts(~beats(values[0], values), np.ones(self.total, dtype=np.bool_), sum(failed))
+
+    def _range(self) -> PvalueRange:
+        return PvalueRange.of_ranks(self.statistics, self._settled(self._proved), 0)
 
     def _margins(self, shape: Floats) -> Floats | None:
         pool = self._pool
@@ -250,7 +262,7 @@ class PooledResult(SharpNullResult):
             for one, effect in zip(self.settings["interventions"], effects, strict=True)
         ]
         yield Table(["Treated", "Start", "Donors", "Mean gap"], rows)
-        yield from self._failure_table(limit)
+        yield from self._doubtful_fits(limit)
 
     def _plots(self) -> Plots:
         from scbridge.display import design_based, plots

@@ -2,8 +2,8 @@
 
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Iterable, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -12,12 +12,14 @@ import pandas as pd
 from scbridge._phrases import counted, suggestion
 from scbridge._plain import plain
 from scbridge.display import exports
-from scbridge.display.document import Block, Facts, Heading, as_html, as_text
+from scbridge.display.document import Block, Facts, Heading, Table, as_html, as_text
 from scbridge.display.figures import save_figure
 from scbridge.display.files import FilePath, destination
 from scbridge.display.lookup import facts_table, find_table
-from scbridge.display.sheet import Columns, choose_columns, make_sheet
+from scbridge.display.sheet import Columns, Sheet, choose_columns, make_sheet
 from scbridge.errors import OptionError, ScbridgeWarning
+from scbridge.inference.choice_of_v import v_caveat, v_text
+from scbridge.inference.proof import Proof, UnprovedFit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -51,9 +53,23 @@ class Result(ABC):
     warnings: tuple[str, ...]
     _addenda: "dict[str, Result]" = field(default_factory=dict)
     """Results derived from this one, which are shown with it and have these keys in its JSON."""
+    _proof: Proof = field(default_factory=Proof)
 
     _kind: ClassVar[str]
     _title: ClassVar[str]
+
+    @property
+    def certified(self) -> bool | None:
+        """Whether every fit behind the result is proved optimal. A failed fit is not.
+
+        None if the fitter makes no such claim, or the result rests on no fit.
+        """
+        return self._proof.certified
+
+    @property
+    def unproved(self) -> tuple[UnprovedFit, ...]:
+        """The fits whose lower bound falls short of their loss."""
+        return self._proof.unproved
 
     @abstractmethod
     def to_frame(self) -> pd.DataFrame:
@@ -75,8 +91,9 @@ class Result(ABC):
         """Return the result as strict JSON data: infinity is "Infinity", and NaN is None."""
         head = {"kind": self._kind, "format_version": FORMAT_VERSION}
         tail = {"warnings": self.warnings, "settings": self.settings, "versions": self.versions}
+        proof = {"certified": self.certified, "unproved": self.unproved}
         addenda = {key: part.to_dict() for key, part in self._addenda.items()}
-        entries: dict[str, Any] = plain(head | self._entries() | addenda | tail)
+        entries: dict[str, Any] = plain(head | self._entries() | proof | addenda | tail)
         return entries
 
     def summary(self, *, full: bool = False, warnings: bool = True) -> str:
@@ -161,8 +178,9 @@ class Result(ABC):
         longtable
             Whether it may break across pages. By default it may if it is longer than one.
         """
-        sheet = make_sheet(self._export(table, columns), decimals)
-        return exports.to_latex(sheet, path, caption, label, longtable)
+        return exports.to_latex(
+            self._sheet(table, columns, decimals), path, caption, label, longtable
+        )
 
     def to_markdown(
         self,
@@ -173,7 +191,7 @@ class Result(ABC):
         decimals: int | None = None,
     ) -> str:
         """Return a table in Markdown. The arguments are those of `to_latex`."""
-        return exports.to_markdown(make_sheet(self._export(table, columns), decimals), path)
+        return exports.to_markdown(self._sheet(table, columns, decimals), path)
 
     def to_csv(
         self, path: FilePath | None = None, *, table: str | None = None, columns: Columns = None
@@ -189,6 +207,18 @@ class Result(ABC):
         suffix = destination(path, "table", suffixes=exports.FORMATS).suffix.lower()
         writer = {".tex": "to_latex", ".md": "to_markdown", ".csv": "to_csv"}[suffix]
         getattr(self, writer)(path, table=table)
+
+    def _sheet(self, table: str | None, columns: Columns, decimals: int | None) -> Sheet:
+        frame = self._export(table, columns)
+        sheet = make_sheet(frame, decimals)
+        if not str(table).endswith("predictor_weights"):
+            return sheet
+        if decimals is None:
+            cells = zip(sheet.rows, map(v_text, frame.iloc[:, -1]), strict=True)
+            sheet = replace(sheet, rows=[(*row[:-1], v) for row, v in cells])
+        if v_caveat(self.settings) and not isinstance(columns, Mapping):
+            sheet = replace(sheet, header=[*sheet.header[:-1], "V (not a ranking)"])
+        return sheet
 
     def _export(self, table: str | None, columns: Columns) -> pd.DataFrame:
         if table == "summary":
@@ -212,13 +242,29 @@ class Result(ABC):
     def _fitter_facts(self) -> list[tuple[str, str]]:
         return [("Fitter", describe_fitter(self.settings))]
 
+    def _proof_facts(self) -> list[tuple[str, str]]:
+        return self._proof.facts()
+
+    def _stakes(self) -> str:
+        """Say whether the unproved fits can change the verdict, where that can be told."""
+        return ""
+
+    def _unproved_table(self, limit: int | None) -> Iterator[Block]:
+        if self.unproved:
+            rows = [fit._cells for fit in self._proof.widest[:limit]]
+            note = "The least loss lies between the bound and the loss. "
+            note += left_off(len(self.unproved), len(rows), "unproved fit")
+            yield Table(["Unproved fit", "Loss", "Lower bound", "Gap"], rows, note=note.strip())
+
     def _blocks(self, *, full: bool, with_warnings: bool) -> Iterator[Block]:
         yield Heading(self._heading())
-        yield Facts(self._facts())
+        yield Facts([*self._facts(), *self._proof_facts()])
         limit = None if full else _BRIEF_ROWS
         yield from self._findings(limit)
         for part in self._addenda.values():
             yield Heading(part._title)
+            if part._proof != self._proof and (facts := part._proof_facts()):
+                yield Facts(facts)
             yield from part._findings(limit)
         if with_warnings:
             yield from (f"Warning: {message}" for message in self.warnings)

@@ -12,13 +12,19 @@ import numpy as np
 
 from scbridge._phrases import counted, listing
 from scbridge._plain import plain
-from scbridge._types import Floats
+from scbridge._types import Bools, Floats
 from scbridge.engine import Execution, Fits, Plan, run_fits
 from scbridge.errors import StudyError
+from scbridge.fitting.certificate import is_certified, measure
 from scbridge.fitting.chosen import Chosen, unknown_fitters
-from scbridge.inference.statistics import rmspe_ratio
+from scbridge.inference.proof import Effort, Proof, UnprovedFit, fit_name
+from scbridge.inference.statistics import mean_square, rmspe_ratio
 from scbridge.study import Study
 from scbridge.study.limits import check_fits
+
+NOT_UNIQUE = "The weights are not unique: others fit as well, and may imply another effect."
+# The donor masks of a whole tournament would fill the memory.
+_FITS_AT_ONCE = 4096
 
 
 @dataclass(frozen=True)
@@ -40,8 +46,7 @@ class FailedFit:
     error: str
 
     def __str__(self) -> str:
-        without = f" without {' and '.join(map(str, self.left_out))}" if self.left_out else ""
-        return f"{self.target}{without} ({self.error})"
+        return f"{fit_name(self.target, self.left_out)} ({self.error})"
 
 
 def check_size(study: Study, method: str, *, donors: int) -> None:
@@ -106,14 +111,44 @@ class Run:
     @cached_property
     def failures(self) -> tuple[FailedFit, ...]:
         """The fits that failed, in the order of the plan."""
-        units, failures = self.study.panel.units, []
-        for row, error in sorted(self.fits.errors.items()):
-            target = self.plan.targets[row]
-            left_out = tuple(
-                units[unit] for unit in sorted(self.plan.left_out[row]) if unit != target
-            )
-            failures.append(FailedFit(units[target], left_out, error))
-        return tuple(failures)
+        errors = sorted(self.fits.errors.items())
+        return tuple(FailedFit(*self._names(row), error) for row, error in errors)
+
+    @cached_property
+    def proved(self) -> Bools:
+        """Whether each fit's lower bound proves it optimal."""
+        proved, bounds = np.zeros(len(self.plan), dtype=np.bool_), self.fits.lower_bounds
+        if bounds is not None:
+            for first in range(0, len(self.plan), _FITS_AT_ONCE):
+                rows = slice(first, first + _FITS_AT_ONCE)
+                batch = self.plan.batch(self.study.panel, rows)
+                losses, magnitudes = measure(batch, self.fits.counterfactuals[rows])
+                proved[rows] = is_certified(losses, bounds[rows], magnitudes)
+        return proved
+
+    def proof(self, only: int | None = None) -> Proof:
+        """Say what is proved of all the fits, or of one that succeeded."""
+        rows = np.arange(len(self.plan)) if only is None else np.array([only])
+        unproved, bounds = [], self.fits.lower_bounds
+        if bounds is not None:
+            for row in rows[~self.proved[rows] & ~np.isnan(bounds[rows])].tolist():
+                loss = float(mean_square(self.gaps[row, self.study.panel.fit_mask]))
+                gap = 1 - max(float(bounds[row]), 0.0) / loss if loss else 0.0
+                unproved.append(UnprovedFit(*self._names(row), loss, float(bounds[row]), gap))
+        return Proof(
+            fits=len(rows),
+            proved=int(self.proved[rows].sum()),
+            failed=len(self.fits.errors) if only is None else 0,
+            unproved=tuple(unproved),
+            effort=Effort.above(self.chosen) if unproved else None,
+        )
+
+    def _names(self, row: int) -> tuple[Hashable, tuple[Hashable, ...]]:
+        """Name a fit's target, and the units left out other than it and its copies."""
+        units = self.study.panel.units
+        target = units[self.plan.targets[row]]
+        left_out = (units[unit] for unit in sorted(self.plan.left_out[row].tolist()))
+        return target, tuple(unit for unit in left_out if unit != target)
 
     def settings(self, **own: Any) -> dict[str, Any]:
         """Describe the study and the fitter, and add a method's own settings."""
@@ -159,9 +194,7 @@ class Run:
         for row in np.flatnonzero(np.isinf(self.ratios)).tolist():
             rows_of[f"The fit before the start is exact, {exact}."].append(row)
         for row in np.flatnonzero(~self.fits.unique).tolist():
-            rows_of[
-                "The weights are not unique: others fit as well, and may imply another effect."
-            ].append(row)
+            rows_of[NOT_UNIQUE].append(row)
         for row, notes in sorted(self.fits.warnings.items()):
             for note in dict.fromkeys(notes):
                 rows_of[note].append(row)

@@ -72,6 +72,11 @@ class Statistic:
         return self == RMSPE_RATIO
 
     @property
+    def reads_fits(self) -> bool:
+        """Whether it is made of the gaps, and not of a plain contrast with the donors."""
+        return self.custom or self.name in ("rmspe_ratio", "mean_gap", "t")
+
+    @property
     def label(self) -> str:
         """Its name in a sentence."""
         if self.custom:
@@ -102,7 +107,7 @@ class Statistic:
         """Return the path that it reads for each fit: the gaps, or a contrast with the donors."""
         self._check(len(evidence.effect), evidence.covariates)
         gaps = evidence.gaps
-        if self.custom or self.name in ("rmspe_ratio", "mean_gap", "t"):
+        if self.reads_fits:
             return gaps
         contrasts = np.array(list(_contrasts(evidence, self.name == "did_covariates")))
         return np.where(np.isnan(gaps), np.nan, contrasts)

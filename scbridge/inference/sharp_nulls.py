@@ -18,16 +18,21 @@ from scbridge.inference.effect_set import EffectSet
 from scbridge.inference.effects import Effect, effect_path
 from scbridge.inference.families import Family, FamilyChoice
 from scbridge.inference.inversion import search, sweep
+from scbridge.inference.proof import Proof
 from scbridge.inference.result import announce
 from scbridge.inference.sensitivity.probabilities import Probabilities
 
 
 class Verdicts(NamedTuple):
-    """Which comparisons count against rejection, which take part, and how many fits failed."""
+    """Which comparisons count against rejection, which take part, and how many fits failed.
+
+    `refits` is the proof of the fits that had to be made anew.
+    """
 
     counted: Bools
     kept: Bools
     failed: int
+    refits: Proof
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -62,7 +67,7 @@ class SharpNullResult(DesignTestResult):
 
         See Lei and Sudijono (2024), 6.2, and Firpo and Possebom (2018), (14).
         """
-        counted, kept, _ = self._verdicts(effect_path(effect, self._post))
+        counted, kept, *_ = self._verdicts(effect_path(effect, self._post))
         return Fraction(int((counted & kept).sum()), int(kept.sum())) > self._level_or_own(alpha)
 
     def confidence_set(
@@ -96,7 +101,7 @@ class SharpNullResult(DesignTestResult):
         level, chosen = self._level_or_own(alpha), Family.choose(family, self._post)
         limits, odds = _check_bounds(bounds), self._odds(phi, probabilities)
         weights = 1.0 if probabilities is None else self._comparison_weights(probabilities)
-        estimate, failed = self._estimate(), set[int]()
+        estimate, failed, refits = self._estimate(), set[int](), list[Proof]()
         if estimate.isna().any():
             raise FitError(f"No fit of {self.treated} succeeded, so no effect can be rejected.")
 
@@ -107,6 +112,7 @@ class SharpNullResult(DesignTestResult):
         def accepts(c: float) -> bool:
             verdicts = self._verdicts(chosen.path(c))
             failed.add(verdicts.failed)
+            refits.append(verdicts.refits.in_case(f"at c = {c:.6g}"))
             mass = weights * verdicts.kept
             return bool(enough(mass[verdicts.counted].sum(), mass.sum()))
 
@@ -124,7 +130,7 @@ class SharpNullResult(DesignTestResult):
         inside = ((low, high) for low, high in pieces if low <= high)
         intervals = join_intervals(inside, level=0.0, gap=0.0).intervals
 
-        notes = list(self.warnings)
+        notes = []
         if max(failed, default=0) > len(self.failures):
             notes.append("More fits failed at some values of c, and count against rejecting them.")
         if any(end in limits and math.isfinite(end) for piece in intervals for end in piece):
@@ -132,7 +138,7 @@ class SharpNullResult(DesignTestResult):
         edges = [np.full(len(self._post), chosen.edge(end)) for ends in intervals for end in ends]
         own = {"alpha": float(level), "phi": float(phi), "weighted": probabilities is not None}
         result = EffectSet(
-            **self._provenance(own, notes),
+            **self._provenance(own, notes, refits),
             intervals=intervals,
             level=float(1 - level),
             family=chosen.name,

@@ -24,6 +24,7 @@ from scbridge.inference.effects import Effect
 from scbridge.inference.evidence import Evidence
 from scbridge.inference.matches import tournament_name
 from scbridge.inference.powered import PoweredResult
+from scbridge.inference.pvalue_range import PvalueRange
 from scbridge.inference.result import Plots, announce
 from scbridge.inference.scoring import Alternative, Score, Statistic
 from scbridge.inference.sensitivity.gamma import GammaSensitivity, gamma_fields
@@ -75,7 +76,8 @@ def judge_matches(
         _level=level,
         _statistic=statistic,
         _evidence=evidence if null.treated_weights is not None else null,
-    )
+        _proof=null.proof,
+    )._warning_of_stakes()
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -285,7 +287,11 @@ class TournamentResult(SharpNullResult):
     def _verdicts(self, effect: Floats) -> Verdicts:
         own = self._own.under(effect)
         won = beats(self._statistic(own), self._statistics[:, 1:].max(axis=1))
-        return Verdicts(~won, np.ones_like(won), len(own.failures))
+        return Verdicts(~won, np.ones_like(won), len(own.failures), own.proof_beyond(self._own))
+
+    def _range(self) -> PvalueRange:
+        settled = self._settled(self._evidence.proved).reshape(self._statistics.shape)
+        return PvalueRange.of_matches(self._statistics, settled)
 
     def _margins(self, shape: Floats) -> Floats | None:
         own, best = self._own, np.zeros((self.total, 3))
@@ -339,7 +345,12 @@ class TournamentResult(SharpNullResult):
                 ("Rank-sum p-value", f"{rank_sum} (its bound is {self.rank_sum_bound():.4f})")
             )
         if powered := self._own_powered():
-            facts.append(("Powered test", powered._decision))
+            decision = powered._decision
+            if self._proof.leaves_doubt:
+                least, greatest = self._range().ends
+                if least < powered._threshold <= greatest:
+                    decision += "; the unproved fits could change this"
+            facts.append(("Powered test", decision))
         effects = self.matches["average_effect"].dropna()
         if len(effects):
             low, middle, high = map(number, effects.quantile([0, 0.5, 1]))
@@ -347,7 +358,7 @@ class TournamentResult(SharpNullResult):
         yield Facts(facts)
         yield f"{self._meaning()} {self.guarantee}"
         yield from display.tables(self.matches, self._statistic.heading, limit)
-        yield from self._failure_table(limit)
+        yield from self._doubtful_fits(limit)
 
     def _meaning(self) -> str:
         who = "pair of donors" if self.r == 2 else f"set of {self.r} donors"

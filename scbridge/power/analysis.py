@@ -14,6 +14,7 @@ from scbridge.engine.progress import track
 from scbridge.fitting import Fitter
 from scbridge.fitting.chosen import choose
 from scbridge.inference.evidence import Fitting
+from scbridge.inference.proof import Proof
 from scbridge.inference.result import announce
 from scbridge.inference.run import check_size
 from scbridge.inference.scoring import Alternative, Score, Statistic
@@ -112,6 +113,7 @@ def power_analysis(
 
     options = {"effects": None if effects is None else tried, "subsample_size": size}
     goals = {"alpha": float(level), "power": float(power)}
+    proof = Proof.of(ledger.proofs)
     result = PowerResult(
         treated=study.treated,
         settings=replace(run, study=study).settings(
@@ -119,7 +121,12 @@ def power_analysis(
         ),
         versions=run.versions(),
         # Asked about no fit in particular, a run warns only of the study and the fitter.
-        warnings=(*study.warnings, *run.fit_warnings(only=-1), *ledger.warnings()),
+        warnings=(
+            *study.warnings,
+            *run.fit_warnings(only=-1),
+            *ledger.warnings(),
+            *proof.warnings(),
+        ),
         subsamples=drawn,
         effects=tried,
         outcome_sd=sd,
@@ -127,6 +134,7 @@ def power_analysis(
         failures=tuple(ledger.failures),
         _counts=Counts(*np.stack(counts, axis=1)),
         _level=level,
+        _proof=proof,
         _statistic=scorer.label,
     )
     announce(result, study.warnings)

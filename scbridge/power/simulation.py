@@ -12,6 +12,7 @@ from scbridge._phrases import counted, listing
 from scbridge._types import Bools, Floats, Ints
 from scbridge.engine import Plan
 from scbridge.inference.evidence import Evidence, Fitting, _treated_weights
+from scbridge.inference.proof import Proof
 from scbridge.inference.run import FailedFit, Run
 from scbridge.inference.scoring import Statistic
 from scbridge.inference.statistics import beats
@@ -43,11 +44,13 @@ class Ledger:
     fits: int = 0
     failures: list[FailedFit] = field(default_factory=list)
     notes: Counter[str] = field(default_factory=Counter)
+    proofs: list[Proof] = field(default_factory=list)
 
     def add(self, run: Run) -> None:
         """Count a finished run."""
         self.fits += len(run.plan)
         self.failures += run.failures
+        self.proofs.append(run.proof())
         self.notes["The fit before the start is exact."] += int(np.isinf(run.ratios).sum())
         self.notes["The weights are not unique."] += int((~run.fits.unique).sum())
         for notes in run.fits.warnings.values():

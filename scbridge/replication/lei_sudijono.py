@@ -13,6 +13,7 @@ from scbridge.display.document import Facts, Heading
 from scbridge.fitters import RSynth
 from scbridge.fitting import Fitter, get_fitter
 from scbridge.inference import Analysis, GammaSensitivity, analyze
+from scbridge.inference.proof import Proof
 from scbridge.inference.result import describe_fitter
 from scbridge.inference.sensitivity.worst_case import least_gamma, weighted_pvalue
 from scbridge.rbridge.doctor import require
@@ -58,7 +59,7 @@ def load(case: Case, path: Path, fitter: Fitter) -> Study:
 def section(loaded: Sequence[tuple[Case, Study]], fitter: Fitter, **execution: Any) -> Section:
     """Run both tests and the sensitivity analysis of each case."""
     shares, gammas, results, plots = list[Figure](), list[Measure](), {}, []
-    rows, failed = list[Figure | Measure](), 0
+    rows, proofs = list[Figure | Measure](), []
     for case, study in loaded:
         result = analyze(study, fitter, **execution)
         sensitivity = result.lto.sensitivity()
@@ -66,10 +67,12 @@ def section(loaded: Sequence[tuple[Case, Study]], fitter: Fitter, **execution: A
         shares, gammas, rows = shares + found, gammas + measured, [*rows, *found, *measured]
         results[case.name] = result.to_dict() | {"sensitivity": sensitivity.to_dict()}
         plots.append(sensitivity._plots(f"{case.title}. ")["sensitivity"])
-        failed += len(result.placebo.failures) + len(result.lto.failures)
+        proofs.append(result._proof)
+    proof = Proof.of(proofs)
     facts = [
         ("Fitter", describe_fitter(result.settings)),
-        ("Failed fits", str(failed)),
+        ("Failed fits", str(proof.failed)),
+        *proof.facts(),
         ("Versions", ", ".join(map(" ".join, result.versions.items()))),
     ]
     blocks = [Heading(PAPER), Facts(facts), *comparison(rows)]

@@ -10,7 +10,7 @@ from threadpoolctl import ThreadpoolController
 
 from scbridge._phrases import describe_error
 from scbridge.engine import Fits
-from scbridge.engine.chunk import fit_chunk
+from scbridge.engine.chunk import FALSE_BOUND, fit_chunk
 from scbridge.errors import PluginError, StudyError
 from scbridge.fitting import Batch, Fit, Fitter
 from scbridge.fitting.chosen import choose
@@ -61,7 +61,9 @@ def check_fitter(fitter: str | Fitter, study: Study | None = None) -> tuple[str,
         raise StudyError(f"check_fitter takes a Study, not {type(study).__name__}.")
     chosen = choose(fitter, study)
     trial, failures = Trial(chosen.fitter, study.panel), {}
-    checks, pools = dict(_checks(chosen.fitter)), ThreadpoolController()
+    pools = ThreadpoolController()
+    with pools.limit(limits=1):
+        checks = dict(_checks(trial))
     for name, check in checks.items():
         try:
             # As in the tests: BLAS rounds differently on different numbers of threads.
@@ -70,7 +72,7 @@ def check_fitter(fitter: str | Fitter, study: Study | None = None) -> tuple[str,
         except Broken as fault:
             failures[name] = str(fault)
             # Every later check compares one fit with another, which would now mean nothing.
-            if check in (_shapes, _determinism):
+            if check in (_lower_bound, _shapes, _determinism):
                 break
     if failures:
         lines = "".join(f"\n- {name}: {fault}" for name, fault in failures.items())
@@ -78,7 +80,11 @@ def check_fitter(fitter: str | Fitter, study: Study | None = None) -> tuple[str,
     return tuple(checks)
 
 
-def _checks(fitter: Fitter) -> Iterator[tuple[str, Callable[[Trial], None]]]:
+def _checks(trial: Trial) -> Iterator[tuple[str, Callable[[Trial], None]]]:
+    fitter = trial.fitter
+    # It comes first, since a false bound fails its fit, and with it every other check.
+    if _false_bounds(trial) or any(fits.lower_bounds is not None for fits in trial.attempts):
+        yield "lower_bound", _lower_bound
     always = (_shapes, _determinism, _held_out, _non_donors, _batch, _worker, _all_periods, _lags)
     claimed = {
         _treats_periods_alike: getattr(fitter, "treats_periods_alike", False),
@@ -87,6 +93,16 @@ def _checks(fitter: Fitter) -> Iterator[tuple[str, Callable[[Trial], None]]]:
     }
     for check in (*always, *filter(claimed.get, claimed)):
         yield check.__name__.removeprefix("_"), check
+
+
+def _false_bounds(trial: Trial) -> list[str]:
+    errors = (error for fits in trial.attempts for error in fits.errors.values())
+    return [error for error in errors if error.startswith(FALSE_BOUND)]
+
+
+def _lower_bound(trial: Trial) -> None:
+    if errors := _false_bounds(trial):
+        raise Broken(errors[0])
 
 
 def _shapes(trial: Trial) -> None:

@@ -67,9 +67,14 @@ class Trial:
         return succeeded(fit_chunk(self.fitter, batch, True))
 
     @cached_property
+    def attempts(self) -> list[Fits]:
+        """Each problem's fit on its own, whether it failed or not."""
+        return [fit_chunk(self.fitter, self.alone(row), True) for row in range(len(self.batch))]
+
+    @property
     def first(self) -> list[Fits]:
-        """Each problem's fit on its own, which all later ones are compared with."""
-        return [self.fit(self.alone(row)) for row in range(len(self.batch))]
+        """The same, which all later fits are compared with. It raises if any failed."""
+        return [succeeded(fits) for fits in self.attempts]
 
     def rows(self) -> Iterator[tuple[int, int, Floats]]:
         """Yield each problem's row, target and first counterfactual."""

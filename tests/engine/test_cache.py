@@ -203,7 +203,7 @@ def flip_a_number(path):
 @pytest.mark.parametrize(
     ("spoil", "expected"),
     [
-        (lambda path: execute(path, "PRAGMA user_version = 2"), "format 2.*Upgrade"),
+        (lambda path: execute(path, "PRAGMA user_version = 99"), "format 99.*Upgrade"),
         (lambda path: (path.unlink(), execute(path, "CREATE TABLE t (x)")), "another program's"),
         (lambda path: path.write_text("x"), "not a cache"),
         (lambda path: shutil.copy(__file__, path), "not a cache"),
@@ -259,3 +259,22 @@ def test_a_large_run_is_told_before_its_first_fit(caplog):
     with caplog.at_level(logging.WARNING), pytest.raises(KeyboardInterrupt):
         sb.lto_test(panels.study(panels.frame(units=17)), Stops(), progress=True)
     assert "--cache FILE" in caplog.text
+
+
+@pytest.mark.parametrize("few_units", [100, 0], ids=["with details", "without"])
+def test_bounds_come_back_from_workers_and_from_the_cache(few_units, path, monkeypatch, capsys):
+    monkeypatch.setattr(cache, "_FEW_UNITS", few_units)
+    study, fitter = panels.study(), panels.Bounded(("u02",))
+    expected = sb.lto_test(study, fitter)
+    assert len(expected.unproved) == 6
+    for jobs in (2, 1):
+        assert_same(sb.lto_test(study, fitter, cache=path, n_jobs=jobs, progress=True), expected)
+    assert capsys.readouterr().err.endswith("63 fits, 63 of them in the cache\n")
+
+
+@pytest.mark.parametrize("bound", ["zeroblob(8)", "NULL"])
+def test_the_checksum_covers_the_bound(bound, path):
+    sb.placebo_test(panels.study(), panels.Bounded(), cache=path)
+    execute(path, f"UPDATE fits SET lower_bound = {bound}")
+    with pytest.raises(sb.OptionError, match="checksum"):
+        sb.placebo_test(panels.study(), panels.Bounded(), cache=path)

@@ -53,7 +53,8 @@ def client(cluster):
 
 
 @pytest.mark.parametrize(
-    "fitter", ["sc", "nested", "classo", "ar_errors", panels.FailsOn(("u02",))]
+    "fitter",
+    ["sc", "nested", "classo", "ar_errors", panels.FailsOn(("u02",)), panels.Bounded(("u02",))],
 )
 def test_a_cluster_changes_no_bit(fitter, client):
     study = panels.rich_study()

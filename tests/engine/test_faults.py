@@ -20,6 +20,7 @@ from scbridge.engine import cache, database
 from scbridge.engine.contents import contents, prune
 from tests import panels
 from tests.engine.fitters import Slow, Traced
+from tests.storage import samples
 from tests.storage.same import assert_same
 
 FITS = 3 * 12 * 11 // 2
@@ -217,3 +218,19 @@ def test_a_read_only_folder_is_refused_before_any_fit(folder):
         sb.placebo_test(study, panels.DonorMean(), cache=folder / "fits.sqlite")
     with pytest.raises(sb.OptionError, match=r"read-only|Permission denied"), bound_by_modes():
         result.save(folder / "second.json")
+
+
+@pytest.mark.parametrize("folder_mode", [0o555, 0o777])
+def test_a_read_only_cache_of_version_1_opens_and_is_left_as_it_is(folder, folder_mode):
+    path, study = folder / "fits.sqlite", panels.study()
+    shutil.copy(samples.cache_file(1), path)
+    expected, before = sb.placebo_test(study, panels.Bounded()), path.read_bytes()
+    path.chmod(0o444), folder.chmod(folder_mode)
+    with pytest.warns(sb.ScbridgeWarning, match="cannot be written"), bound_by_modes():
+        result = sb.placebo_test(study, panels.Bounded(), cache=path)
+    with bound_by_modes():
+        (entry,) = contents(path)
+        with closing(database.Database(path)) as opened:
+            assert len(opened.read(entry.keys[0], list("01234"))) == 5
+    assert_same(result, expected)
+    assert path.read_bytes() == before

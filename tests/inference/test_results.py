@@ -11,9 +11,10 @@ from tests import panels
 every_method = pytest.mark.parametrize("method", [sb.fit, sb.placebo_test, sb.lto_test, sb.analyze])
 
 # Programs read these keys, so none may go.
-SHARED = "kind format_version warnings settings versions"
-TEST = "pvalue count total min_pvalue alpha reject type1_bound null guarantee failures"
+SHARED = "kind format_version warnings settings versions certified unproved"
+TEST = "pvalue count total min_pvalue alpha reject type1_bound null guarantee failures pvalue_range"
 FIT = "average_effect loss rmspe_ratio weights intercept unique predictor_weights balance path"
+FIT += " lower_bound effect_range"
 KEYS = {
     sb.fit: f"{SHARED} {FIT}",
     sb.placebo_test: f"{SHARED} {TEST} statistics units gaps fit removed approximate_pvalue "

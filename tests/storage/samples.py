@@ -61,7 +61,7 @@ MAKERS = {
     "in_time_test": lambda: sb.in_time_test(study(), [2004, 2005], "did"),
     "lto_test": lambda: sb.lto_test(study(), panels.FailsOn(("u02",))),
     "phi_sensitivity": lambda: placebo().sensitivity(),
-    "placebo_test": placebo,
+    "placebo_test": lambda: sb.placebo_test(study(), panels.Bounded(("u03",)), alpha=0.2),
     "pooled_test": lambda: sb.pooled_test(study(), "did", also_treated=["u01"]),
     "power_analysis": lambda: sb.power_analysis(study(), "did", effects=[0, 2], subsamples=1),
     "powered_test": lambda: lto().powered(),

@@ -2,6 +2,8 @@
 
 import json
 import shutil
+import sqlite3
+from contextlib import closing
 
 import pytest
 
@@ -10,7 +12,9 @@ from scbridge.engine import contents, database
 from scbridge.inference.result import Result
 from scbridge.storage import versions
 from scbridge.storage.catalogue import catalogue
+from tests import panels
 from tests.storage import samples
+from tests.storage.same import assert_same
 
 FILES = sorted(samples.FOLDER.glob("results-*/*.json"))
 KINDS = {name for name, kind in catalogue().items() if issubclass(kind, Result)}
@@ -62,3 +66,44 @@ def test_a_cache_of_each_version_can_be_read_and_added_to(version, tmp_path):
     assert [len(record.counterfactual) for record in records.values()] == [7 * 8] * 5
     sb.lto_test(samples.study(), "sc", cache=path)
     assert [entry.fits for entry in contents.contents(path)] == [18, 5]
+
+
+@pytest.mark.parametrize("kind", sorted(p.stem for p in FILES if p.parent.name == "results-1"))
+def test_a_result_of_version_1_makes_no_claim_and_can_be_saved_again(kind, tmp_path):
+    result = sb.load(samples.FOLDER / "results-1" / f"{kind}.json")
+    key = "fits_certified" if kind == "gamma_sensitivity" else "certified"
+    assert (getattr(result, key), result.to_dict()[key], result.unproved) == (None, None, ())
+    assert "Certificate" not in result.summary()
+    result.save(tmp_path / "again.json")
+    assert_same(sb.load(tmp_path / "again.json"), result)
+
+
+def test_fits_of_version_1_stay_unproved_in_all_that_is_derived_from_them():
+    old = sb.load(samples.FOLDER / "results-1" / "placebo_test.json")
+    assert (old.fit.lower_bound, old.fit.effect_range, old.pvalue_range) == (None, None, None)
+    assert old.retest(effect=1.0).certified is None
+    assert old.confidence_set().certified is None
+    new = sb.placebo_test(samples.study(), panels.Bounded())
+    both = sb.familywise_test({"old": old, "new": new})
+    assert both.certified is False
+    assert "5 of 10 fits proved optimal; 5 came with no bound" in panels.words(both.summary())
+
+
+def test_a_cache_of_version_1_is_migrated_by_a_write_and_its_fits_get_no_bound(tmp_path):
+    def state():
+        with closing(sqlite3.connect(path)) as connection:
+            ((version,),) = connection.execute("PRAGMA user_version")
+        return version, reader.read(entry.keys[0], list("01234"))
+
+    path = tmp_path / "fits.sqlite"
+    shutil.copy(samples.cache_file(1), path)
+    (entry,) = contents.contents(path)
+    with closing(database.Database(path)) as reader:
+        version, records = state()
+        assert (version, [record.lower_bound for record in records.values()]) == (1, [None] * 5)
+        for _ in range(2):
+            assert sb.placebo_test(samples.study(), panels.Bounded(), cache=path).certified
+        assert state() == (2, records)
+        # A reader that opened the old format sees the bounds that were written since.
+        newer = reader.read(contents.contents(path)[0].keys[0], ["0"])
+        assert newer["0"].lower_bound is not None

@@ -127,3 +127,15 @@ def test_a_fitter_may_refuse_to_fit_on_all_periods():
 
     fitter = Cheat(lambda p: p.donor_outcomes[~p.fit_mask].max(), check=check)
     assert "all_periods" in check_fitter(fitter)
+
+
+@pytest.mark.parametrize("share", [1.001, np.inf, -np.inf])
+def test_a_bound_that_its_own_fit_contradicts_is_named(share):
+    with pytest.raises(FitterCheckError, match="its own fit contradicts") as caught:
+        check_fitter(panels.Bounded((5,), share))
+    assert list(caught.value.failures) == ["lower_bound"]
+
+
+def test_the_bound_is_checked_only_where_there_is_one():
+    assert "lower_bound" in check_fitter(panels.Bounded((5,)))
+    assert "lower_bound" not in check_fitter(panels.DonorMean())

@@ -68,8 +68,8 @@ def synth(
     Parameters
     ----------
     backend
-        "rsynth" runs Synth itself, and gives its numbers. "nested" needs no R, and usually fits
-        better.
+        "rsynth" runs Synth itself, and gives its numbers. "nested" needs no R, and solves
+        for the best V exactly. Many V can give the same weights, so V does not rank the predictors.
     options
         Those of the back end. For "rsynth" they are Synth's own, such as `optimxmethod`,
         `quadopt` and `margin_ipop`, and `library`.

@@ -97,6 +97,11 @@ class GammaSensitivity(Result):
         return low == high or high - low <= 1.001 * worst_case.GAMMA_TOLERANCE
 
     @property
+    def fits_certified(self) -> bool | None:
+        """The test's own `certified`: whether every fit is proved optimal."""
+        return self._proof.certified
+
+    @property
     def gamma(self) -> float | None:
         """The least Γ that overturns the rejection.
 
@@ -119,8 +124,8 @@ class GammaSensitivity(Result):
         return self.curve.assign(certified=gap <= 1.001 * worst_case.PVALUE_TOLERANCE)
 
     def _entries(self) -> dict[str, Any]:
-        names = ("alpha", "gamma", "gamma_bounds", "certified", "type1_bound", "probabilities")
-        return {name: getattr(self, name) for name in names} | {
+        names = ("alpha", "gamma", "gamma_bounds", "type1_bound", "probabilities")
+        return {name: getattr(self, name) for name in (*names, "fits_certified")} | {
             "curve": self.to_frame().reset_index()
         }
 

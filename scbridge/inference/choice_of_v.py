@@ -1,0 +1,34 @@
+"""How a built-in fitter came by its V, as a result's settings record it, and how V is shown."""
+
+from collections.abc import Mapping
+from typing import Any
+
+# The fitters that choose V, and the option with which the user gives it instead.
+_GIVEN_BY = {"nested": "v", "rsynth": "custom_v"}
+
+
+def chooses_v(fitter: str, options: Mapping[str, Any]) -> bool:
+    """Say whether V came from the data, in a fitter or in the model that it wraps."""
+    model = options.get("model")
+    if isinstance(model, Mapping) and "fitter" in model:
+        return chooses_v(model["fitter"], model["options"])
+    return fitter in _GIVEN_BY and options.get(_GIVEN_BY[fitter]) is None
+
+
+def minimises_loss_over_v(fitter: str, options: Mapping[str, Any]) -> bool:
+    """Say whether a fitter looks for the V whose weights have the least loss."""
+    return fitter in _GIVEN_BY and chooses_v(fitter, options) and options.get("training") is None
+
+
+def v_caveat(settings: Mapping[str, Any]) -> str:
+    """Return what to say wherever V is shown. It is empty unless V came from the data."""
+    if len(settings["predictors"]) > 1 and chooses_v(
+        settings["fitter"], settings["fitter_options"]
+    ):
+        return "Many V can give the same weights, so this one does not rank the predictors."
+    return ""
+
+
+def v_text(v: float) -> str:
+    """Write an entry of V, and never a positive one as zero."""
+    return f"{v:.4f}" if v >= 5e-5 or v == 0 else f"{v:.0e}"

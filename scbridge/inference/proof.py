@@ -1,0 +1,169 @@
+"""Which of a result's fits were proved optimal, and the line that says so."""
+
+from collections.abc import Hashable, Iterable, Iterator
+from dataclasses import dataclass, replace
+from numbers import Real
+from typing import Self
+
+from scbridge._phrases import counted, listing
+from scbridge.display.document import number
+from scbridge.fitting.chosen import Chosen
+from scbridge.fitting.registry import installed
+
+
+def fit_name(target: Hashable, left_out: tuple[Hashable, ...]) -> str:
+    """Name a fit by its target and the other units that were kept out of its donors."""
+    return f"{target} without {' and '.join(map(str, left_out))}" if left_out else str(target)
+
+
+def percent(share: float) -> str:
+    """Write a share as a percentage, with three digits however small it is."""
+    return f"{100 * share:,.0f}%" if abs(share) >= 1 else f"{100 * share:.3g}%"
+
+
+@dataclass(frozen=True)
+class UnprovedFit:
+    """A fit whose lower bound falls short of its loss, so that a better one may exist.
+
+    Attributes
+    ----------
+    target, left_out
+        The unit that it predicts, and the other units that were kept out of its donors.
+    loss, lower_bound
+        The least loss lies between these two.
+    gap
+        The most by which the least loss can be lower, as a share of `loss`.
+    case
+        Which date, study or outcome it belongs to, if the result has several, and else "".
+    """
+
+    target: Hashable
+    left_out: tuple[Hashable, ...]
+    loss: float
+    lower_bound: float
+    gap: float
+    case: str = ""
+
+    @property
+    def _name(self) -> str:
+        return f"{fit_name(self.target, self.left_out)} {self.case}".rstrip()
+
+    @property
+    def _cells(self) -> list[str]:
+        return [self._name, number(self.loss), number(self.lower_bound), percent(self.gap)]
+
+    def __str__(self) -> str:
+        return f"{self._name} (gap {percent(self.gap)})"
+
+
+@dataclass(frozen=True)
+class Effort:
+    """A higher value for a fitter's option `effort`.
+
+    Attributes
+    ----------
+    call
+        The fitter's class, as a script spells it.
+    fitter
+        Its name on the command line, if it has one.
+    """
+
+    value: float
+    call: str
+    fitter: str | None
+
+    @classmethod
+    def above(cls, chosen: Chosen) -> Self | None:
+        """Return the next effort to try, if the fitter has that option."""
+        effort, kind = chosen.options.get("effort"), type(chosen.fitter)
+        if isinstance(effort, bool) or not isinstance(effort, Real):
+            return None
+        call = f"sb.{kind.__name__}" if kind.__module__.startswith("scbridge.") else kind.__name__
+        names = (entry.name for entry in installed().entries if entry.factory is kind)
+        return cls(max(10 * float(effort), 1.0), call, next(names, None))
+
+    def advice(self, among_fitters: bool) -> str:
+        """Say how to ask for it. A command with several fitters needs to be told whose it is."""
+        option = f"effort={self.value:g}"
+        whose = f"{self.fitter}:" if among_fitters else ""
+        flag = f" or --option {whose}{option}" if self.fitter else ""
+        return f"To raise the effort, use {self.call}({option}){flag}"
+
+
+@dataclass(frozen=True)
+class Proof:
+    """What is proved of some fits. Those not proved, unproved or failed came with no bound."""
+
+    fits: int = 0
+    proved: int = 0
+    failed: int = 0
+    unproved: tuple[UnprovedFit, ...] = ()
+    effort: Effort | None = None
+
+    @classmethod
+    def of(cls, parts: Iterable["Proof"]) -> Self:
+        """Gather the proofs of several sets of fits."""
+        parts = list(parts)
+        return cls(
+            fits=sum(part.fits for part in parts),
+            proved=sum(part.proved for part in parts),
+            failed=sum(part.failed for part in parts),
+            unproved=tuple(fit for part in parts for fit in part.unproved),
+            effort=next((part.effort for part in parts if part.effort), None),
+        )
+
+    def in_case(self, case: str) -> Self:
+        """Say to which date, study or outcome the unproved fits belong."""
+        return replace(self, unproved=tuple(replace(fit, case=case) for fit in self.unproved))
+
+    @property
+    def certified(self) -> bool | None:
+        """Whether every fit is proved optimal, or None if none came with a bound."""
+        return self.proved == self.fits if self.proved or self.unproved else None
+
+    @property
+    def leaves_doubt(self) -> bool:
+        """Whether the fitter gives bounds, and some fit that succeeded is not proved."""
+        return self.certified is False and self.proved + self.failed < self.fits
+
+    @property
+    def widest(self) -> list[UnprovedFit]:
+        """The unproved fits, the largest gap first."""
+        return sorted(self.unproved, key=lambda fit: -fit.gap)
+
+    def line(self, among_fitters: bool = False) -> str:
+        """Say what is proved, and what is not. It is empty if the fitter makes no claim."""
+        if self.certified is None:
+            return ""
+        if self.certified:
+            return "proved optimal" if self.fits == 1 else f"all {self.fits:,} fits proved optimal"
+        if self.fits == 1:
+            clauses = [
+                f"not proved optimal: the least loss may be up to {percent(self.unproved[0].gap)} "
+                "lower"
+            ]
+        else:
+            clauses = [f"{self.proved:,} of {counted(self.fits, 'fit')} proved optimal"]
+            if self.failed:
+                clauses.append(f"{self.failed:,} failed")
+            if unbounded := self.fits - self.proved - self.failed - len(self.unproved):
+                clauses.append(f"{unbounded:,} came with no bound")
+            if self.unproved:
+                clauses.append(
+                    f"{len(self.unproved):,} not proved: {listing(self.widest, limit=3)}"
+                )
+        advice = f". {self.effort.advice(among_fitters)}" if self.effort else ""
+        return "; ".join(clauses) + advice
+
+    def facts(self) -> list[tuple[str, str]]:
+        """Return the line as a row of a summary, or no row."""
+        return [] if self.certified is None else [("Certificate", self.line())]
+
+    def warnings(self) -> Iterator[str]:
+        """Warn, on behalf of a result that cannot tell how far better fits would move it."""
+        if self.leaves_doubt:
+            yield (
+                "The fit is not proved optimal, and a better one may change this result."
+                if self.fits == 1
+                else "Some fits are not proved optimal, and better ones may change this result."
+            )
