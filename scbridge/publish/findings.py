@@ -9,6 +9,7 @@ from typing import Any
 from scbridge.conformal import conformal_intervals, conformal_test
 from scbridge.errors import ScbridgeError, ScbridgeWarning, StudyError
 from scbridge.inference import BackdatedFit, backdate, fit, lto_test, placebo_test
+from scbridge.inference.proof import Proof
 from scbridge.publish.outline import PARTS, Outline
 
 NAMES = {
@@ -46,6 +47,16 @@ class Findings:
                 if message not in (*study, *inherited):
                     sources.setdefault(message, []).append(NAMES[key])
         return sources
+
+    def proofs(self) -> dict[str, Proof]:
+        """Say what is proved of each part's fits. A part with no fit of its own is left out."""
+        proofs = {}
+        for key, result in self.results.items():
+            parent = key.partition("_")[0]
+            is_derived = parent != key and result._proof == self.results[parent]._proof
+            if not is_derived and result._proof.certified is not None:
+                proofs[key] = result._proof
+        return proofs
 
     def versions(self) -> dict[str, str]:
         """Name the software behind all the results."""

@@ -108,6 +108,7 @@ def write_report(
         omitted=found.omitted,
         warnings=tuple(found.warnings()),
         command=again.code,
+        _certificate=tuple(wording.certificate(found)),
     )
     write(file, made.html.encode(errors="replace"), "report")
     said = {*found.read_warnings, *outline.study.warnings}
@@ -152,6 +153,7 @@ class Report:
     omitted: dict[str, str]
     warnings: tuple[str, ...]
     command: str
+    _certificate: tuple[str, ...]
 
     def to_dict(self) -> dict[str, Any]:
         """Return all but the page itself as strict JSON data."""
@@ -161,9 +163,10 @@ class Report:
         return {"kind": "report", "format_version": FORMAT_VERSION, **own, "results": results}
 
     def summary(self) -> str:
-        """Give the finding, what is missing, and where the page is."""
+        """Give the finding, its certificate, what is missing, and where the page is."""
         missing = [f"No {NAMES[key]}: {reason}" for key, reason in self.omitted.items()]
-        return f"{as_text([self.finding, *missing])}\n\nThe report is in {self.path}"
+        text = as_text([self.finding, *self._certificate, *missing])
+        return f"{text}\n\nThe report is in {self.path}"
 
     def __repr__(self) -> str:
         return self.summary()

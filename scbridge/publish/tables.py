@@ -9,13 +9,16 @@ from scbridge._plain import label
 from scbridge.display.document import Table, number, share
 from scbridge.display.sheet import Sheet, make_sheet
 from scbridge.inference import FitResult, TournamentResult
+from scbridge.inference.choice_of_v import v_caveat
 from scbridge.inference.tournament_display import unbeaten_counts
-from scbridge.publish.findings import Findings
+from scbridge.publish.findings import NAMES, Findings
 from scbridge.publish.outline import PARTS, TESTS
 from scbridge.publish.wording import cannot_reject
 
 # A weight below this would print as zero.
 _LEAST_WEIGHT = 5e-5
+# Of each part's unproved fits, so many are listed.
+_UNPROVED_ROWS = 10
 
 _QUESTIONS = {
     "placebo": "Does the treated unit stand out among all the units?",
@@ -55,11 +58,13 @@ def _card(found: Findings, key: str) -> Card:
         bound = f"{test.alpha:.2%}" if test.exact else "no exact bound"
     else:
         bound = f"{test.type1_bound():.2%}"
-    facts = (
+    facts: tuple[tuple[str, str], ...] = (
         ("Least possible p", f"{test.min_pvalue:.4f}" if test.min_pvalue else "0"),
         ("False rejections, at most", bound),
         ("Failed fits", f"{len(test.failures):,}"),
     )
+    if test.certified is not None:
+        facts += (("Fits proved optimal", f"{test._proof.proved:,} of {test._proof.fits:,}"),)
     verdict = f"{'Rejects' if test.reject else verdict} at {outline.percent}"
     return replace(
         card, note=test.guarantee, pvalue=pvalue, count=count, verdict=verdict, facts=facts
@@ -107,6 +112,24 @@ def weights(fit: FitResult) -> tuple[list[tuple[str, float, float]], list[str]]:
 def balance(fit: FitResult) -> Sheet | None:
     """Set each predictor of the treated unit beside those of its synthetic control."""
     return None if fit.balance is None else _sheet(fit._balance_table(fit.balance))
+
+
+def v_note(fit: FitResult) -> str:
+    """Say what the column V of the balance table means, and what it does not."""
+    meaning = "V is the weight that the fit gives to matching each predictor."
+    return f"{meaning} {v_caveat(fit.settings)}".strip()
+
+
+def unproved(found: Findings) -> Sheet | None:
+    """List the unproved fits of each part that have the largest gaps."""
+    rows = []
+    for key, proof in found.proofs().items():
+        part, widest = NAMES[key].capitalize(), proof.widest[:_UNPROVED_ROWS]
+        rows += [[part, *fit._cells] for fit in widest]
+        if rest := len(proof.unproved) - len(widest):
+            rows.append([part, f"and {rest:,} more, none with a larger gap", "", "", ""])
+    header = ["Part", "Fit", "Loss", "Lower bound", "Gap"]
+    return Sheet(header, rows, [False, False, True, True, True]) if rows else None
 
 
 def failures(found: Findings) -> Sheet | None:

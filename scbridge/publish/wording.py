@@ -11,7 +11,8 @@ from scbridge._phrases import counted
 from scbridge._plain import label
 from scbridge.display.document import number, share
 from scbridge.inference import BackdatedFit, EffectSet, FitResult, GammaSensitivity, PhiSensitivity
-from scbridge.publish.findings import Findings
+from scbridge.inference.result import Result
+from scbridge.publish.findings import NAMES, Findings
 from scbridge.publish.outline import PARTS, TESTS
 
 
@@ -53,8 +54,10 @@ def qualifications(found: Findings) -> Iterator[str]:
     """Yield what a reader needs beside the verdict, whether it helps the finding or not."""
     key, results = found.outline.headline, found.results
     if key is None:
+        yield from certificate(found)
         return
     yield f"{_meaning(key, results[key])} {_caveat(found, key)}".strip()
+    yield from certificate(found)
     if others := [other for other in TESTS if other != key and other in results]:
         yield _agreement(found, key, others)
     sensitivity = results.get(f"{key}_sensitivity")
@@ -62,6 +65,18 @@ def qualifications(found: Findings) -> Iterator[str]:
         yield (phi_words if key == "placebo" else gamma_words)(sensitivity)
     if (effects := results.get(f"{key}_set")) is not None:
         yield _set_words(effects)
+
+
+def certificate(found: Findings) -> Iterator[str]:
+    """Say what is proved of the fits behind the finding, if the fitter makes a claim."""
+    key = found.outline.headline or "fit"
+    if found.results[key].certified is not None:
+        yield f"Certificate of the {NAMES[key]}: {proof_words(found.results[key])}"
+
+
+def proof_words(result: Result) -> str:
+    """Say what is proved of a result's fits, and what hangs on the rest."""
+    return f"{result._proof.line()}. {result._stakes()}".strip()
 
 
 def _meaning(key: str, test: Any) -> str:
