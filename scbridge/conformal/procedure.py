@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from fractions import Fraction
+from functools import cached_property
 from typing import Any, Literal, Self, TypeAlias
 
 import numpy as np
@@ -23,6 +24,7 @@ from scbridge.inference.proof import Proof
 from scbridge.inference.run import FailedFit, Run, treated_index
 from scbridge.study import Study
 from scbridge.study.derived import with_panel
+from scbridge.study.periods import describe
 
 StatisticName: TypeAlias = Literal["norm", "average"]
 
@@ -121,6 +123,13 @@ class Procedure:
             return False
         return None if alike is None else bool(alike)
 
+    @cached_property
+    def _case(self) -> str:
+        """What tells this series' fits from those of a call's others."""
+        periods = self.study.periods
+        tested = np.arange(self.study.panel.n_pre, len(periods))
+        return f"under a null for {describe(periods, tested)}"
+
     def refit(self, effects: Floats, execution: Execution, without: Ints | None = None) -> Run:
         """Fit under each row of effects; or under one, without each of some donors in turn."""
         study, copies = under_nulls(self.study, effects)
@@ -138,7 +147,7 @@ class Procedure:
         residuals = np.where(np.abs(run.gaps) <= noise, 0.0, run.gaps)[:, self.lags :]
         log.fits += len(residuals)
         log.failures += run.failures
-        log.proofs.append(run.proof())
+        log.proofs.append(run.proof().in_case(self._case))
         # Weights that are not unique are no matter here: with every period in the fit, they all
         # leave the same residuals.
         for notes in run.fits.warnings.values():

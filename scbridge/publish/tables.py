@@ -18,7 +18,7 @@ from scbridge.publish.wording import cannot_reject
 # A weight below this would print as zero.
 _LEAST_WEIGHT = 5e-5
 # Of each part's unproved fits, so many are listed.
-_UNPROVED_ROWS = 10
+_UNPROVED_ROWS = 5
 
 _QUESTIONS = {
     "placebo": "Does the treated unit stand out among all the units?",

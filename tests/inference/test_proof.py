@@ -99,6 +99,8 @@ def test_an_unproved_fit_names_its_date_or_study():
     assert [str(fit) for fit in dated.unproved] == [f"u00 at {y} (gap 25%)" for y in (2007, 2008)]
     pooled = sb.pooled_test(STUDY, Bounded(("u01",)), also_treated=["u05"])
     assert [fit.case for fit in pooled.unproved] == [f"in the study of u0{u}" for u in (0, 5)]
+    bands = sb.conformal_intervals(STUDY, Bounded(("u00",)), alpha=0.3, periods=[2009])
+    assert {fit.case for fit in bands.unproved} == {"before the start", "under a null for 2009"}
 
 
 def test_only_a_fitter_with_an_effort_is_told_to_raise_it():

@@ -28,7 +28,7 @@ def test_unproved_fits_are_named_as_text_with_what_hangs_on_them(folder):
     assert "6 of 8 fits proved optimal; 2 not proved:" in finding
     assert "The unproved fits could change the verdict of the placebo test at 20%" in finding
     assert f"{pages.MARKUP} (gap 25%)" in section
-    assert "and 17 more, none with a larger gap" in section
+    assert "and 22 more, none with a larger gap" in section
     assert pages.MARKUP not in made.html
 
 
