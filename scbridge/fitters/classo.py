@@ -3,9 +3,13 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
+import numpy as np
+
+from scbridge._types import Floats
 from scbridge.fitters.native import NativeFitter, weighted_fits
 from scbridge.fitters.options import positive_number
-from scbridge.fitting import Batch, BatchFit
+from scbridge.fitting import Batch, BatchFit, Problem
+from scbridge.study import Panel
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,9 +39,27 @@ class ConstrainedLasso(NativeFitter):
         """Solve each problem of a batch on its own."""
         from scbridge.solvers.outcomes import fit_l1_ball
 
-        outcomes = batch.panel.outcomes[batch.panel.fit_mask]
-        # Subtracting the first period first makes a constant unit exactly zero.
-        changes = outcomes - outcomes[0]
-        centred = changes - changes.mean(axis=0)
-        solutions = fit_l1_ball(centred, batch.targets, batch.donor_masks, self.bound)
+        solutions = fit_l1_ball(_centred(batch.panel), batch.targets, batch.donor_masks, self.bound)
         return weighted_fits(batch, solutions, intercept=True)
+
+    def effect_range(self, problem: Problem) -> tuple[float, float]:
+        """Return the least and greatest average effect of the equally good weights."""
+        from scbridge.solvers.outcomes import range_in_l1_ball
+
+        panel, donors, weights = problem.panel, problem.donor_indices, self.fit(problem).weights
+        after, before = panel.outcomes[panel.n_pre :], panel.outcomes[panel.fit_mask]
+        changes = after.mean(axis=0) - before.mean(axis=0)
+        low, high = range_in_l1_ball(
+            changes[donors], _centred(panel)[:, donors], np.asarray(weights), self.bound
+        )
+        own = float(changes[problem.target_index])
+        return own - high, own - low
+
+
+def _centred(panel: Panel) -> Floats:
+    """Return the outcomes of the fit periods, less each unit's mean."""
+    outcomes = panel.outcomes[panel.fit_mask]
+    # Subtracting the first period first makes a constant unit exactly zero.
+    changes = outcomes - outcomes[0]
+    centred: Floats = changes - changes.mean(axis=0)
+    return centred

@@ -3,21 +3,24 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
 from scbridge._phrases import counted
-from scbridge._types import Floats
+from scbridge._types import Bools, Floats, Ints
 from scbridge.errors import OptionError
 from scbridge.fitters.given_v import GivenV, check_has_predictors, checked_v, ordered_v
 from scbridge.fitters.native import NativeFitter, weighted_fits
 from scbridge.fitters.options import positive_number, seed_number
-from scbridge.fitting import Batch, BatchFit
+from scbridge.fitters.simplex import donor_effects
+from scbridge.fitting import Batch, BatchFit, Problem
 from scbridge.solvers.solution import Solution, Solutions
 from scbridge.study import Panel, Periods, freeze
 
-_SOLVES_A_PREDICTOR = 400
+if TYPE_CHECKING:
+    from scbridge.solvers.nested import NestedProblem
+
 _MATCHED = (
     "The predictors can be matched exactly, so V plays no part. "
     "The weights are the exact match that best fits the outcome."
@@ -35,7 +38,8 @@ class Nested(NativeFitter):
     The donors' weights minimise the V-weighted distance between predictors, equation (1) of Lei
     and Sudijono (2024), after each predictor is divided by its standard deviation over the target
     and its donors. By default V is chosen so that those weights best fit the outcome over the fit
-    periods. That problem is not convex: the search is global, but proves nothing.
+    periods. That problem is not convex. It is solved by branch and bound, and each fit returns a
+    lower bound on its loss, which proves it optimal unless the budget ran out.
 
     Parameters
     ----------
@@ -46,16 +50,17 @@ class Nested(NativeFitter):
         window best fit the outcome in the validation window, and is applied to the predictors as
         the study gives them. A predictor that lies inside the training window is used as it is.
         Any other is moved back by the distance between the windows' ends, and cut to the window.
+        Many V do equally well in validation and then give different weights, so there is no bound.
     effort
-        Multiplies the length of the search for V.
+        Multiplies each fit's budget of 25,000 nodes.
     seed
-        Seeds the search. Every fit starts from it afresh.
+        Seeds the search over V that is made only where the budget runs out.
     """
 
     name: ClassVar[str] = "nested"
     uses_predictors: ClassVar[bool] = True
     treats_periods_alike: ClassVar[bool] = False
-    batch_size: ClassVar[int] = 8
+    batch_size: ClassVar[int] = 16
 
     v: "GivenV | None" = None
     training: Periods | None = None
@@ -96,35 +101,58 @@ class Nested(NativeFitter):
 
     def fit_batch(self, batch: Batch) -> BatchFit:
         """Solve each problem of a batch on its own."""
-        from scbridge.solvers.predictors import best_v, can_match, scaled_differences, weigh
-        from scbridge.solvers.simplex import best_minimiser, shortest_minimiser
-
         panel, validated = batch.panel, self.training is not None
-        predictors, outcomes = panel.predictors, panel.outcomes[panel.fit_mask]
+        data = panel.predictors, panel.outcomes[panel.fit_mask]
         if validated:
-            predictors, outcomes = self._training_data(panel)
+            data = self._training_data(panel)
         given = ordered_v("equal" if self.v is None else self.v, panel, "v")
         v = np.tile(given / math.fsum(given), (len(batch), 1))
+        bounds = np.full(len(batch), np.nan)
         warnings: dict[int, Sequence[str]] = {}
 
         def solve(fit: int) -> Solution:
             target, donors = batch.targets[fit], batch.donor_masks[fit]
             if self.v is None:
-                a = scaled_differences(predictors[:, donors], predictors[:, target])
-                z = outcomes[:, donors] - outcomes[:, [target]]
-                if can_match(a):
+                best = self._problem(*data, target, donors).solve(self.seed)
+                if best.v is None:
                     warnings[fit] = [_MATCHED_IN_TRAINING if validated else _MATCHED]
                 else:
-                    solves = math.ceil(self.effort * _SOLVES_A_PREDICTOR)
-                    v[fit] = best_v(a, z, solves, self.seed)
+                    v[fit] = best.v
                 if not validated:
-                    return best_minimiser(weigh(a, v[fit]), z)
-            a = scaled_differences(panel.predictors[:, donors], panel.predictors[:, target])
-            return shortest_minimiser(weigh(a, v[fit]))
+                    bounds[fit] = best.bound / len(data[1])
+                    return Solution(best.weights, best.unique)
+            return _at_v(v[fit], panel, target, donors)
 
         solutions = Solutions.start(batch.donor_masks).solve(range(len(batch)), solve)
-        fits = weighted_fits(batch, solutions, intercept=False)
-        return replace(fits, predictor_weights=v, warnings=warnings)
+        return replace(
+            weighted_fits(batch, solutions, intercept=False),
+            predictor_weights=v,
+            lower_bounds=bounds if self.v is None and not validated else None,
+            warnings=warnings,
+        )
+
+    def effect_range(self, problem: Problem) -> tuple[float, float] | None:
+        """Return the least and greatest average effect of the equally good weights."""
+        from scbridge.solvers.predictors import scaled_differences
+        from scbridge.solvers.simplex import range_on_simplex
+
+        panel, effects = problem.panel, donor_effects(problem)
+        if self.v is None and self.training is None:
+            data = panel.predictors, panel.outcomes[panel.fit_mask]
+            nested = self._problem(*data, problem.target_index, problem.donor_indices)
+            return nested.range_of(effects)
+        fit = self.fit(problem)
+        a = scaled_differences(problem.donor_predictors, problem.target_predictors)
+        matter = np.asarray(fit.predictor_weights) > 0
+        return range_on_simplex(effects, a[matter], np.asarray(fit.weights))
+
+    def _problem(
+        self, predictors: Floats, outcomes: Floats, target: int, donors: Bools | Ints
+    ) -> "NestedProblem":
+        from scbridge.solvers.nested import NestedProblem
+
+        z = outcomes[:, donors] - outcomes[:, target, None]
+        return NestedProblem(predictors[:, donors], predictors[:, target], z, self.effort)
 
     def _training_data(self, panel: Panel) -> tuple[Floats, Floats]:
         """Return the predictors of the training window, and the outcomes of the validation one."""
@@ -148,3 +176,11 @@ class Nested(NativeFitter):
                 )
             predictors.append(panel.remeasure(predictor, window))
         return np.array(predictors), panel.outcomes[validation]
+
+
+def _at_v(v: Floats, panel: Panel, target: int, donors: Bools) -> Solution:
+    from scbridge.solvers.predictors import scaled_differences, weigh
+    from scbridge.solvers.simplex import shortest_minimiser
+
+    a = scaled_differences(panel.predictors[:, donors], panel.predictors[:, target])
+    return shortest_minimiser(weigh(a, v))

@@ -3,8 +3,11 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
+import numpy as np
+
 from scbridge.fitters.native import NativeFitter, weighted_fits
-from scbridge.fitting import Batch, BatchFit
+from scbridge.fitters.simplex import donor_effects
+from scbridge.fitting import Batch, BatchFit, Problem
 
 
 @dataclass(frozen=True)
@@ -26,3 +29,10 @@ class SyntheticControl(NativeFitter):
         outcomes = batch.panel.outcomes[batch.panel.fit_mask]
         solutions = fit_simplex(outcomes, batch.targets, batch.donor_masks)
         return weighted_fits(batch, solutions, intercept=False)
+
+    def effect_range(self, problem: Problem) -> tuple[float, float]:
+        """Return the least and greatest average effect of the equally good weights."""
+        from scbridge.solvers.simplex import range_on_simplex
+
+        z = (problem.donor_outcomes - problem.target_outcomes[:, None])[problem.fit_mask]
+        return range_on_simplex(donor_effects(problem), z, np.asarray(self.fit(problem).weights))

@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike
 
 from scbridge._types import Floats
 from scbridge.errors import FitError, OptionError
+from scbridge.fitting import Problem
 from scbridge.solvers.solution import NoConvergence
 
 
@@ -33,3 +34,10 @@ def simplex_weights(donors: ArrayLike, target: ArrayLike) -> tuple[Floats, bool]
     except NoConvergence as error:
         raise FitError(f"The solver did not converge: {error}") from None
     return weights, unique
+
+
+def donor_effects(problem: Problem) -> Floats:
+    """Return the average effect that each donor would give, were it the whole synthetic control."""
+    gaps = problem.target_outcomes[:, None] - problem.donor_outcomes
+    effects: Floats = gaps[problem.panel.n_pre :].mean(axis=0)
+    return effects

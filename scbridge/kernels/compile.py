@@ -52,6 +52,11 @@ def allocator(function: _Function) -> _Function:
     return cast(_Function, njit(no_cpython_wrapper=True, _nrt=True, **_SHARED)(function))
 
 
+def routine(function: _Function) -> _Function:
+    """Compile a kernel that is too long to copy into each place that calls it."""
+    return cast(_Function, njit(no_cpython_wrapper=True, _nrt=False, **_SHARED)(function))
+
+
 def kernel(function: _Function) -> _Function:
     """Compile a function that creates and returns no array. Only compiled code may call it.
 

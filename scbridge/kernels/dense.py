@@ -3,7 +3,7 @@
 import math
 
 from scbridge._types import Floats
-from scbridge.kernels.compile import kernel
+from scbridge.kernels.compile import kernel, routine
 
 
 @kernel
@@ -34,6 +34,26 @@ def fill(y: Floats, value: float) -> None:
     """Set every entry of y."""
     for i in range(y.size):
         y[i] = value
+
+
+@routine
+def project_off(q: Floats, size: int, x: Floats, overlaps: Floats) -> float:
+    """Subtract from x its overlaps with the first rows of Q, and return its squared length."""
+    # Two rows at a time keep the processor busy while each sum waits for its last term.
+    for k in range(0, size, 2):
+        other, first, second = min(k + 1, size - 1), 0.0, 0.0
+        for i in range(x.size):
+            first += q[k, i] * x[i]
+            second += q[other, i] * x[i]
+        overlaps[k], overlaps[other] = first, second
+    for k in range(size):
+        overlap = overlaps[k]
+        for i in range(x.size):
+            x[i] -= overlap * q[k, i]
+    square = 0.0
+    for i in range(x.size):
+        square += x[i] * x[i]
+    return square
 
 
 @kernel

@@ -13,6 +13,7 @@ import numpy as np
 
 from scbridge._types import Bools, Floats, Ints
 from scbridge.kernels.compile import allocator, kernel
+from scbridge.kernels.dense import project_off
 
 # A column whose part outside the support's span is relatively smaller than this is dependent.
 _DEPENDENT = 1e-13
@@ -37,6 +38,7 @@ class ActiveSet(NamedTuple):
     """One orthonormal row for each column of the support."""
     r: Floats
     residual: Floats
+    column: Floats
     trial: Floats
     scores: Floats
     squares: Floats
@@ -54,6 +56,7 @@ def new_active_set(rows: int, columns: int) -> ActiveSet:
         np.zeros(most),
         np.zeros((most, rows + 1)),
         np.zeros((most, most)),
+        np.zeros(rows + 1),
         np.zeros(rows + 1),
         np.zeros(most),
         np.zeros(columns),
@@ -84,7 +87,7 @@ def solve(a: Floats, state: ActiveSet) -> bool:
             state.x[size[0]] = state.x[old]
             size[0] += 1
     for _ in range(10 * (rows + columns) + 50):
-        size[0] = _settle(state, size[0])
+        size[0] = settle(state, size[0])
         if not _enter(a, state, size[0]):
             return True
         size[0] += 1
@@ -110,8 +113,8 @@ def prune(state: ActiveSet) -> None:
             _factor_out(k, state, size)
             size -= 1
     if size < state.size[0]:
-        state.size[0] = _settle(state, size)
-        _update_residual(state, state.size[0])
+        state.size[0] = settle(state, size)
+        update_residual(state, state.size[0])
 
 
 @kernel
@@ -153,39 +156,38 @@ def _measure_columns(a: Floats, squares: Floats) -> int:
 
 @kernel
 def _factor_in(a: Floats, column: int, state: ActiveSet, size: int) -> bool:
-    """Extend the QR factors by a lifted column, by Gram-Schmidt. False if it is dependent."""
-    q, r, rows = state.q, state.r, a.shape[0]
+    """Extend the QR factors by a lifted column. False if it is dependent."""
+    rows = a.shape[0]
     for i in range(rows):
-        q[size, i] = a[i, column]
-    q[size, rows] = state.lift[0]
+        state.column[i] = a[i, column]
+    state.column[rows] = state.lift[0]
+    return orthogonalise(column, state.squares[column], _DEPENDENT, state, size)
+
+
+@kernel
+def orthogonalise(index: int, whole: float, dependent: float, state: ActiveSet, size: int) -> bool:
+    """Extend the QR factors by `state.column`, of squared length `whole`, by Gram-Schmidt.
+
+    False if its part outside the support's span is relatively no longer than `dependent`.
+    """
+    q, r, column, overlaps = state.q, state.r, state.column, state.trial
     for k in range(size):
         r[k, size] = 0.0
-    whole = left = state.squares[column]
+    left = whole
     for _ in range(2):
-        before = left
+        before, left = left, project_off(q, size, column, overlaps)
         for k in range(size):
-            overlap = 0.0
-            for i in range(rows + 1):
-                overlap += q[k, i] * q[size, i]
-            state.trial[k] = overlap
-        for k in range(size):
-            overlap = state.trial[k]
-            r[k, size] += overlap
-            for i in range(rows + 1):
-                q[size, i] -= overlap * q[k, i]
-        left = 0.0
-        for i in range(rows + 1):
-            left += q[size, i] * q[size, i]
+            r[k, size] += overlaps[k]
         # A second pass is needed only where the first cancelled most of the column.
         if left > 0.1 * before:
             break
-    if left <= _DEPENDENT * _DEPENDENT * whole:
+    if left <= dependent * dependent * whole:
         return False
     r[size, size] = math.sqrt(left)
     shrink = 1.0 / r[size, size]
-    for i in range(rows + 1):
-        q[size, i] *= shrink
-    state.support[size] = column
+    for i in range(column.size):
+        q[size, i] = shrink * column[i]
+    state.support[size] = index
     return True
 
 
@@ -213,7 +215,7 @@ def _factor_out(position: int, state: ActiveSet, size: int) -> None:
 
 
 @kernel
-def _settle(state: ActiveSet, size: int) -> int:
+def settle(state: ActiveSet, size: int) -> int:
     """Move x to the optimum on its support, dropping columns that reach zero. Return the size."""
     q, r, x, trial = state.q, state.r, state.x, state.trial
     lift, last = state.lift[0], q.shape[1] - 1
@@ -239,7 +241,7 @@ def _settle(state: ActiveSet, size: int) -> int:
 
 
 @kernel
-def _update_residual(state: ActiveSet, size: int) -> float:
+def update_residual(state: ActiveSet, size: int) -> float:
     """Project c e_last off the support's span, and return the squared length of what is left.
 
     Projecting twice keeps even a tiny residual orthogonal to the support, so that the scores
@@ -254,19 +256,7 @@ def _update_residual(state: ActiveSet, size: int) -> float:
         overlap = lift * q[k, last]
         for i in range(last + 1):
             residual[i] -= overlap * q[k, i]
-    for k in range(size):
-        overlap = 0.0
-        for i in range(last + 1):
-            overlap += q[k, i] * residual[i]
-        state.trial[k] = overlap
-    for k in range(size):
-        overlap = state.trial[k]
-        for i in range(last + 1):
-            residual[i] -= overlap * q[k, i]
-    square = 0.0
-    for i in range(last + 1):
-        square += residual[i] * residual[i]
-    return square
+    return project_off(q, size, residual, state.trial)
 
 
 @kernel
@@ -286,7 +276,7 @@ def _enter(a: Floats, state: ActiveSet, size: int) -> bool:
     """Add the column that points most nearly along the residual. False if none would help."""
     rows, columns = a.shape
     scores = state.scores
-    square = _update_residual(state, size)
+    square = update_residual(state, size)
     if size > rows or square <= _ROUNDING * _ROUNDING * _magnitude(state, size):
         return False
 

@@ -9,7 +9,7 @@ import numpy as np
 from scbridge._types import Bools, Floats, Ints
 from scbridge.kernels.batches import solve_batch
 from scbridge.solvers.least_norm import row_basis
-from scbridge.solvers.simplex import any_minimiser, shorten, shortest_minimiser
+from scbridge.solvers.simplex import any_minimiser, range_on_simplex, shorten, shortest_minimiser
 from scbridge.solvers.solution import Solution, Solutions
 
 
@@ -36,6 +36,15 @@ def fit_l1_ball(y: Floats, targets: Ints, donors: Bools, bound: float) -> Soluti
     return Solutions.start(donors, _unmix(mixtures[:, : 2 * units], bound)).solve(
         doubtful, lambda fit: _shortest_in_ball(y[:, donors[fit]], y[:, targets[fit]], bound)
     )
+
+
+def range_in_l1_ball(
+    values: Floats, x: Floats, weights: Floats, bound: float
+) -> tuple[float, float]:
+    """Return the least and greatest `values @ w` in the ball where X w is that of `weights`."""
+    sides = np.concatenate([np.maximum(weights, 0), np.maximum(-weights, 0)]) / bound
+    mixture = sides + max(1 - sides.sum(), 0.0) / len(sides)
+    return range_on_simplex(bound * np.hstack([values, -values]), np.hstack([x, -x]), mixture)
 
 
 def _first_pass(y: Floats, targets: Ints, donors: Bools) -> tuple[Floats, list[int]]:

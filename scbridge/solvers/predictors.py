@@ -1,4 +1,4 @@
-"""Fits on predictors weighted by V, and the choice of V.
+"""Fits on predictors weighted by V, and a search for V.
 
 Each column of `a` (scaled predictors) and of `z` (outcomes) is a donor minus the target.
 """
@@ -12,8 +12,6 @@ from scbridge.solvers.simplex import any_minimiser
 
 # A predictor whose spread is relatively smaller than this is constant up to rounding.
 _CONSTANT = 1e-13
-# Predictors that are matched to within this many standard deviations are matched exactly.
-_MATCHED = 1e-10
 
 
 def scaled_differences(donors: Floats, target: Floats) -> Floats:
@@ -26,18 +24,20 @@ def scaled_differences(donors: Floats, target: Floats) -> Floats:
     return differences / np.where(spread > _CONSTANT * np.abs(target), spread, np.inf)[:, None]
 
 
+def denoised_differences(donors: Floats, target: Floats) -> Floats:
+    """Return donors minus target, with a zero where the two differ by rounding alone."""
+    differences = donors - target[:, None]
+    differences[np.abs(differences) <= _CONSTANT * np.abs(target)[:, None]] = 0.0
+    return differences
+
+
 def weigh(a: Floats, v: Floats) -> Floats:
     """Return V^(1/2) A."""
     return np.sqrt(v)[:, None] * a
 
 
-def can_match(a: Floats) -> bool:
-    """Say whether some weights match every predictor exactly, so that V plays no part."""
-    return bool(np.linalg.norm(_times(a, any_minimiser(a)[0])) <= _MATCHED)
-
-
-def best_v(a: Floats, z: Floats, solves_a_predictor: int, seed: int) -> Floats:
-    """Return the V, summing to one, whose weights best fit the outcomes.
+def search_v(a: Floats, z: Floats, solves_a_predictor: int, seed: int) -> Floats:
+    """Search for the V, summing to one, whose weights best fit the outcomes. It proves nothing.
 
     No V can beat the weights that are fitted to the outcomes alone, so the search stops there.
     """

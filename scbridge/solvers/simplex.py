@@ -70,6 +70,20 @@ def best_minimiser(a: Floats, z: Floats) -> Solution:
     return Solution(weights, unique)
 
 
+def range_on_simplex(values: Floats, a: Floats, weights: Floats) -> tuple[float, float]:
+    """Return the least and greatest `values @ w` on the simplex where A w is that of `weights`."""
+    from scipy.optimize import linprog
+
+    lengths = np.abs(a).max(axis=1, keepdims=True)
+    equations = simplex_equations(a / np.where(lengths > 0, lengths, 1.0))
+    centred = (values - values @ weights) / (np.ptp(values) or 1.0)
+    ends = [linprog(side * centred, A_eq=equations, b_eq=equations @ weights) for side in (1, -1)]
+    if not all(end.success for end in ends):
+        raise NoConvergence("the range of the equally good weights was not found")
+    reached = [float(values @ point) for point in (weights, *(end.x for end in ends))]
+    return min(reached), max(reached)
+
+
 def _is_unique(a: Floats, weights: Floats) -> bool:
     """Say whether no other point of the simplex has the same A w.
 

@@ -37,7 +37,7 @@ def test_no_v_in_a_random_search_does_better(seed):
     v = result.predictor_weights.to_numpy()
     assert loss_at(v, a, z) == pytest.approx(result.loss, rel=1e-6)
     assert v.sum() == pytest.approx(1)
-    assert v.max() / v.min() <= 1e8 * (1 + 1e-9)
+    assert v.min() > 0
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -108,19 +108,6 @@ def test_validation_is_two_ordinary_fits():
     assert result.predictor_weights.tolist() == training.predictor_weights.tolist()
     assert result.weights.to_numpy() == pytest.approx(by_hand.weights.to_numpy())
     assert result.loss > sb.fit(study).loss
-
-
-def test_the_seed_and_effort_steer_the_search_and_are_recorded():
-    columns = {"unit": "state", "time": "year", "outcome": "bmprison", "start": 1993}
-    texas = sb.datasets.texas()
-    study = sb.Study(texas.data, treated="Utah", predictors=texas.study.predictors, **columns)
-    usual, again, reseeded, hasty = (
-        sb.fit(study, sb.Nested(**options)) for options in ({}, {}, {"seed": 5}, {"effort": 0.001})
-    )
-    assert usual.to_dict() == again.to_dict()
-    assert not usual.predictor_weights.equals(reseeded.predictor_weights)
-    assert not usual.predictor_weights.equals(hasty.predictor_weights)
-    assert reseeded.settings["fitter_options"]["seed"] == 5
 
 
 @pytest.mark.parametrize(
