@@ -68,7 +68,11 @@ class DesignTestResult(TestResult):
         return self._level if alpha is None else exact_level(alpha)
 
     def _provenance(
-        self, own: dict[str, Any], warnings: Iterable[str] = (), refits: Iterable[Proof] = ()
+        self,
+        what: str,
+        own: dict[str, Any],
+        warnings: Iterable[str] = (),
+        refits: Iterable[Proof] = (),
     ) -> dict[str, Any]:
         """Return the fields that every result has, for one that is derived from this test."""
         proof = Proof.of([self._proof, *refits])
@@ -76,7 +80,11 @@ class DesignTestResult(TestResult):
             "treated": self.treated,
             "settings": self.settings | plain(own),
             "versions": self.versions,
-            "warnings": (*self.warnings, *warnings, *proof.warnings()),
+            "warnings": (
+                *self.warnings,
+                *warnings,
+                *proof.warnings(f"the {what} of the {self._method.lower()}"),
+            ),
             "_proof": proof,
         }
 
@@ -102,7 +110,7 @@ class DesignTestResult(TestResult):
 
     def _phi_sensitivity(self, alpha: float | Fraction | None) -> PhiSensitivity:
         level = self._level_or_own(alpha)
-        provenance = self._provenance({"alpha": float(level)})
+        provenance = self._provenance("sensitivity", {"alpha": float(level)})
         return PhiSensitivity(**provenance, count=self.count, total=self.total, _level=level)
 
     @property

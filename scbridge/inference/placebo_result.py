@@ -218,7 +218,7 @@ class PlaceboResult(SharpNullResult):
             "with a chance of at most its level."
         )
         return WeightedResult(
-            **self._provenance({"alpha": level}),
+            **self._provenance("weighted p-value", {"alpha": level}),
             pvalue=self.weighted_pvalue(probabilities),
             alpha=level,
             type1_bound=level if self._exact else None,

@@ -159,11 +159,11 @@ class Proof:
         """Return the line as a row of a summary, or no row."""
         return [] if self.certified is None else [("Certificate", self.line())]
 
-    def warnings(self) -> Iterator[str]:
+    def warnings(self, what: str = "this result") -> Iterator[str]:
         """Warn, on behalf of a result that cannot tell how far better fits would move it."""
         if self.leaves_doubt:
             yield (
-                "The fit is not proved optimal, and a better one may change this result."
+                f"The fit is not proved optimal, and a better one may change {what}."
                 if self.fits == 1
-                else "Some fits are not proved optimal, and better ones may change this result."
+                else f"Some fits are not proved optimal, and better ones may change {what}."
             )

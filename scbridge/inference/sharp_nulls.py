@@ -138,7 +138,7 @@ class SharpNullResult(DesignTestResult):
         edges = [np.full(len(self._post), chosen.edge(end)) for ends in intervals for end in ends]
         own = {"alpha": float(level), "phi": float(phi), "weighted": probabilities is not None}
         result = EffectSet(
-            **self._provenance(own, notes, refits),
+            **self._provenance("confidence set", own, notes, refits),
             intervals=intervals,
             level=float(1 - level),
             family=chosen.name,

@@ -179,7 +179,9 @@ class TournamentResult(SharpNullResult):
         self._require("The powered test", pairs=False)
         level = self._level_or_own(alpha)
         return PoweredResult(
-            **self._provenance({"alpha": float(level), "monotone": bool(monotone)}),
+            **self._provenance(
+                "powered decision", {"alpha": float(level), "monotone": bool(monotone)}
+            ),
             count=self.count,
             total=self.total,
             type1_bound=most_lto_rejections(self._units, level, self.r) / self._units,
@@ -203,7 +205,7 @@ class TournamentResult(SharpNullResult):
         pi = self._evidence.chances(probabilities)
         bound = weighted_lto_bound(pi, level)
         return WeightedResult(
-            **self._provenance({"alpha": level}),
+            **self._provenance("weighted p-value", {"alpha": level}),
             pvalue=pvalue,
             alpha=level,
             type1_bound=bound,
@@ -237,7 +239,8 @@ class TournamentResult(SharpNullResult):
             gammas,
             time_limit,
         )
-        return GammaSensitivity(**self._provenance({"alpha": float(level)}), **fields)
+        provenance = self._provenance("sensitivity", {"alpha": float(level)})
+        return GammaSensitivity(**provenance, **fields)
 
     def to_frame(self) -> pd.DataFrame:
         """Return a copy of `matches`. The p-value is the share of rows that were not `won`."""

@@ -136,7 +136,7 @@ def test_fits_that_are_made_again_under_another_null_count(call):
     test = call(LooseUnderOtherNulls())
     assert (test.certified, test.retest(effect=1.0).certified) == (True, False)
     assert test.retest(effect=1.0).retest(effect=0.0).certified
-    with pytest.warns(sb.ScbridgeWarning, match="better ones may change this result"):
+    with pytest.warns(sb.ScbridgeWarning, match="better ones may change the confidence set of"):
         effects = test.confidence_set(alpha=0.3)
     assert effects.certified is False
     assert all(fit.case.startswith("at c = ") for fit in effects.unproved)
