@@ -34,7 +34,7 @@ def replicate(
     study
         A study to compute. Repeat for more. The default is all.
     power
-        Run Lei and Sudijono's power study instead, by default with nested. It takes half an hour.
+        Run Lei and Sudijono's power study instead, by default with nested. It takes some minutes.
     simulations
         The subsamples of --power (20), or the simulations of the unemployment study (500).
     data
@@ -42,7 +42,7 @@ def replicate(
     mirror
         An address in place of GitHub's for the downloads. Hashes are still checked.
     fitter
-        For prop99, basque and germany. The default, rsynth, takes up to hours; nested, a minute.
+        For prop99, basque and germany. The default, rsynth, takes up to hours; nested, seconds.
     option
         An option of the fitter, as NAME=VALUE. Point library at Synth 1.1-6 for the exact numbers.
     json

@@ -58,7 +58,7 @@ def section(basque: Study, fitter: str | Fitter, **execution: Any) -> Section:
     note = "One-sided 12/14 confidence sets, which the paper draws in Figure 3 and does not print."
     blocks = [
         Heading(PAPER),
-        Facts([("Fitter", describe_fitter(everyone.settings))]),
+        Facts([("Fitter", describe_fitter(everyone.settings)), *everyone._proof_facts()]),
         *comparison([*figures, *measures]),
         Table(["Effect", "φ", "Set"], rows, note=note),
     ]

@@ -119,7 +119,8 @@ def section(
 
 def _describe(panels: list[PowerResult]) -> Iterator[Block]:
     first = panels[0]
-    yield Facts([("Fitter", describe_fitter(first.settings)), *first._simulation_facts()])
+    fitter = ("Fitter", describe_fitter(first.settings))
+    yield Facts([fitter, *first._simulation_facts(), *first._proof_facts()])
     for panel in panels:
         yield f"{panel._at_level.capitalize()}:"
         yield panel._power_table(None)
