@@ -52,7 +52,7 @@ class Nested(NativeFitter):
         Any other is moved back by the distance between the windows' ends, and cut to the window.
         Many V do equally well in validation and then give different weights, so there is no bound.
     effort
-        Multiplies each fit's budget of 25,000 nodes.
+        Multiplies each fit's budget of 50,000 nodes.
     seed
         Seeds the search over V that is made only where the budget runs out.
     """

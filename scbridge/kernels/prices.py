@@ -45,45 +45,54 @@ class Tableau(NamedTuple):
 
 
 @allocator
-def new_tableau(rows: int, variables: int) -> Tableau:
-    """Allocate a tableau, which `restart` must fill."""
-    return Tableau(
-        np.empty((rows, variables)),
-        np.empty(rows, np.int64),
-        np.empty(variables),
-        np.empty(variables),
-        np.empty(variables),
-        np.empty(variables),
-        np.empty(rows + 1, np.int64),
-        np.empty(rows + 1),
-    )
-
-
-@kernel
-def restart(costs: Floats, lp: Tableau) -> None:
-    """Hold u and c at zero, which rids the table of its rounding error.
+def new_tableau(costs: Floats) -> Tableau:
+    """Start from u = 0 and c = 0, asking only that no donor cost less than c, and that c > 0.
 
     Column i of `costs` gives variable i in terms of (u, c).
     """
     rows, variables = costs.shape
-    for row in range(rows):
-        lp.held[row] = variables - rows + row
-        for i in range(variables):
-            lp.table[row, i], lp.values[i] = costs[row, i], 0.0
-
-
-@kernel
-def release(lp: Tableau) -> None:
-    """Ask only that no donor cost less than c, and that c be above zero."""
-    rows, variables = lp.table.shape
+    table, held = np.empty((rows, variables)), np.empty(rows, np.int64)
+    values, lower, upper = np.empty(variables), np.empty(variables), np.empty(variables)
     for i in range(variables):
-        lp.lower[i], lp.upper[i] = (0.0 if i < variables - rows else -math.inf), math.inf
-    lp.lower[variables - 1] = 1.0
+        values[i], lower[i], upper[i] = 0.0, 0.0 if i < variables - rows else -math.inf, math.inf
+        for row in range(rows):
+            table[row, i], held[row] = costs[row, i], variables - rows + row
+    lower[variables - 1] = 1.0
+    culprits, factors = np.empty(rows + 1, np.int64), np.empty(rows + 1)
+    return Tableau(table, held, values, lower, upper, np.empty(variables), culprits, factors)
 
 
 @routine
-def find_prices(lp: Tableau) -> int:
-    """Pivot until every bound is met, or a row shows that they cannot all be."""
+def restart(costs: Floats, lp: Tableau, care: int) -> None:
+    """Compute the table afresh, which rids it of its rounding error, with every variable at zero.
+
+    At a `care` of 1 it holds u and c. Above that it holds the variables that are held now.
+    """
+    table, held, wanted = lp.table, lp.held, lp.culprits
+    rows, variables = costs.shape
+    for row in range(rows):
+        wanted[row], held[row] = held[row], variables - rows + row
+        for i in range(variables):
+            table[row, i], lp.values[i] = costs[row, i], 0.0
+    for place in range(rows if care > 1 else 0):
+        pivot, best = -1, 0.0
+        for row in range(rows):
+            size = abs(table[row, wanted[place]])
+            for other in range(rows):
+                size *= held[row] != wanted[other]
+            if size > best:
+                pivot, best = row, size
+        if pivot >= 0:
+            _exchange(pivot, wanted[place], table, held, lp.pivot_row)
+
+
+@routine
+def find_prices(costs: Floats, lp: Tableau, care: int) -> int:
+    """Pivot until every bound is met, or a row shows that they cannot all be.
+
+    At a `care` above 0 each row that it reads is first corrected against the data, which nearly
+    collinear predictors need.
+    """
     table, held, values, lower, upper, pivot_row, culprits, factors = lp
     rows, variables = table.shape
     for row in range(rows):
@@ -106,6 +115,14 @@ def find_prices(lp: Tableau) -> int:
         if missed < 0:
             return FEASIBLE
 
+        for k in range(rows if care > 0 else 0):
+            error = costs[k, missed]
+            for row in range(rows):
+                error -= table[row, missed] * costs[k, held[row]]
+            pivot_row[k] = error
+        for k in range(rows if care > 0 else 0):
+            for row in range(rows):
+                table[row, missed] += pivot_row[k] * table[row, variables - rows + k]
         largest, value = 1.0, 0.0
         for row in range(rows):
             largest = max(largest, abs(table[row, missed]))
@@ -132,16 +149,24 @@ def find_prices(lp: Tableau) -> int:
                 culprits[row], factors[row] = held[row], -sign * table[row, missed] / largest
             return CONFLICT
 
-        shrink, move = 1.0 / table[pivot, missed], goal - value
+        _exchange(pivot, missed, table, held, pivot_row)
         for i in range(variables):
-            pivot_row[i], table[pivot, i] = shrink * table[pivot, i], 0.0
-            values[i] += move * pivot_row[i]
-        pivot_row[missed], values[missed], held[pivot] = 1.0, goal, missed
-        for row in range(rows):
-            factor = -1.0 if row == pivot else table[row, missed]
-            for i in range(variables):
-                table[row, i] -= factor * pivot_row[i]
+            values[i] += (goal - value) * pivot_row[i]
+        values[missed] = goal
     return UNDECIDED
+
+
+@routine
+def _exchange(pivot: int, variable: int, table: Floats, held: Ints, pivot_row: Floats) -> None:
+    """Hold a variable in place of the one that a row holds."""
+    shrink = 1.0 / table[pivot, variable]
+    for i in range(pivot_row.size):
+        pivot_row[i], table[pivot, i] = shrink * table[pivot, i], 0.0
+    pivot_row[variable], held[pivot] = 1.0, variable
+    for row in range(held.size):
+        factor = -1.0 if row == pivot else table[row, variable]
+        for i in range(pivot_row.size):
+            table[row, i] -= factor * pivot_row[i]
 
 
 @kernel
@@ -174,30 +199,29 @@ def prices_hold(costs: Floats, lp: Tableau) -> bool:
 
 
 @entry
-def find_shaded(costs: Floats, first: int, shaded: Ints) -> bool:
+def find_shaded(costs: Floats, first: int, shaded: Ints) -> float:
     """Mark each donor, from `first` on, that no prices make the cheapest.
 
-    These are the shaded donors of Becker and Klößner (2018). False if there are no prices at all,
-    which is when some weights match every predictor.
+    These are the shaded donors of Becker and Klößner (2018). Returns the largest of some prices
+    that make c = 1. It is huge, or infinite, if some weights nearly match every predictor.
     """
     rows, variables = costs.shape
-    lp = new_tableau(rows, variables)
-    restart(costs, lp)
-    release(lp)
-    if find_prices(lp) == CONFLICT and conflict_holds(costs, lp):
-        return False
+    lp, care = new_tableau(costs), np.int64(0)
+    if find_prices(costs, lp, care) != FEASIBLE:
+        return math.inf
+    dearest = 0.0
+    for row in range(rows):
+        dearest = max(dearest, abs(lp.values[variables - rows + row]))
     for j in range(first, variables - rows):
         if shaded[j] < 0:
             continue
         lp.upper[j] = 0.0
-        answer = find_prices(lp)
+        answer = find_prices(costs, lp, care)
         if answer == FEASIBLE:
             for row in range(rows):
                 if lp.values[lp.held[row]] == 0.0:
                     shaded[lp.held[row]] = -1
         elif answer == CONFLICT and conflict_holds(costs, lp):
             shaded[j] = 1
-        else:
-            restart(costs, lp)
         lp.upper[j] = math.inf
-    return True
+    return dearest

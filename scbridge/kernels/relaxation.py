@@ -21,7 +21,7 @@ BANNED, OPEN, REQUIRED = -1, 0, 1
 # An equation's weight, relative to the gaps. It is missed by about one over the square of this.
 _HEAVY = 1e7
 # A part that is smaller than this is not used, and an equation that is missed by less is met.
-_NONE = 1e-10
+_NONE = 1e-9
 # The rounding error of a sum, relative to its terms and for each of them.
 _ROUNDING = 1.2e-16
 
@@ -35,16 +35,15 @@ class Relaxation(NamedTuple):
     """For each part that it uses, roughly what the loss would rise by without it. Else zero."""
     row_weights: Floats
     errors: Floats
-    flags: Ints
-    """Whether it meets its equations, and whether other weights may do as well."""
+    tied: Ints
+    """Whether other weights may do as well, as an array of one."""
 
 
 @allocator
-def new_relaxation(rows: int, parts: int) -> Relaxation:
-    """Allocate for matrices of one shape."""
-    return Relaxation(
-        np.empty(parts), np.empty(parts), np.empty(rows), np.empty(parts), np.empty(2, np.int64)
-    )
+def new_relaxation(rows: int, amounts: Floats) -> Relaxation:
+    """Allocate for systems of one shape."""
+    worth, errors = np.empty(amounts.size), np.empty(amounts.size)
+    return Relaxation(amounts, worth, np.empty(rows), errors, np.empty(1, np.int64))
 
 
 @routine
@@ -75,43 +74,15 @@ def relax(
         It stops, with no solution, once the bound is above this.
     """
     rows, parts = system.shape
-    equations = rows - 1 - periods
-    donors, heavy = parts - 2 * equations, _HEAVY * scale
-    state.lift[0] = qp.row_weights[rows - 1] = scale
-    for t in range(periods):
-        qp.row_weights[t] = 1.0
-    bound = 0.0
-    for _ in range(3):
-        for k in range(equations):
-            signed = rules[donors + 2 * k] == BANNED or rules[donors + 2 * k + 1] == BANNED
-            qp.row_weights[periods + k] = heavy if signed else 0.0
-        bound = max(bound, _minimise(system, sizes, periods, rules, start, cutoff, qp, state))
-        if bound > cutoff or _read_off(system, sizes, periods, rules, qp, state):
-            break
-        heavy *= 100.0
-    return bound
-
-
-@kernel
-def _minimise(
-    system: Floats,
-    sizes: Floats,
-    periods: int,
-    rules: Ints,
-    start: Floats,
-    cutoff: float,
-    qp: Relaxation,
-    state: ActiveSet,
-) -> float:
-    """Run the active-set method, and return the bound.
-
-    Let (-y, -m, l) be the weighted residual. Where w is allowed and m has the right signs,
-    y'Zw >= y'Zw + m'Aw >= the least such sum for one donor. Cauchy and Schwarz then bound ||Z w||.
-    """
-    rows, parts = system.shape
-    donors = parts - 2 * (rows - 1 - periods)
-    scores, lift = state.scores, state.lift[0]
-    size, waiting, bound, square, moved = 0, parts, 0.0, 0.0, True
+    donors, scores = parts - 2 * (rows - 1 - periods), state.scores
+    lift = state.lift[0] = qp.row_weights[rows - 1] = scale
+    for i in range(rows - 1):
+        excess = donors + 2 * (i - periods)
+        if i < periods:
+            qp.row_weights[i] = 1.0
+        else:
+            qp.row_weights[i] = _HEAVY * scale * (min(rules[excess], rules[excess + 1]) == BANNED)
+    size, waiting, bound, square, moved = np.int64(0), parts, 0.0, 0.0, True
     for _ in range(5 * (rows + parts)):
         warm = waiting > 0
         if warm:
@@ -145,11 +116,11 @@ def _minimise(
             size += 1
         else:
             scores[entering] = 0.0
-    state.size[0], qp.flags[1] = size, 0
+    state.size[0], qp.tied[0] = size, 0
     for j in range(parts):
         idle = j >= donors and qp.row_weights[periods + (j - donors) // 2] == 0.0
         if scores[j] > -1e-8 * square - 1e-13 * lift * (lift + sizes[0, j]) and not idle:
-            qp.flags[1] = 1
+            qp.tied[0] = 1
     return bound
 
 
@@ -157,7 +128,11 @@ def _minimise(
 def _price(
     system: Floats, sizes: Floats, periods: int, rules: Ints, qp: Relaxation, state: ActiveSet
 ) -> float:
-    """Score each part that is not banned, bound each score's error, and return the bound."""
+    """Score each part that is not banned, bound each score's error, and return the bound.
+
+    Let (-y, -m, l) be the weighted residual. Where w is allowed and m has the right signs,
+    y'Zw >= y'Zw + m'Aw >= the least such sum for one donor. Cauchy and Schwarz then bound ||Z w||.
+    """
     rows, parts = system.shape
     donors, scores = parts - 2 * (rows - 1 - periods), state.scores
     gaps = multipliers = wrong = 0.0
@@ -186,8 +161,8 @@ def _price(
     return least * least / gaps if least > 0.0 else 0.0
 
 
-@kernel
-def _read_off(
+@routine
+def read_off(
     system: Floats, sizes: Floats, periods: int, rules: Ints, qp: Relaxation, state: ActiveSet
 ) -> bool:
     """Fill in the amounts and their worth, and say whether the equations are met."""
@@ -199,9 +174,9 @@ def _read_off(
         total += state.x[k] * (state.support[k] < donors)
     for k in range(size):
         j, weight = state.support[k], state.x[k] / total
-        if j < donors and weight * max(sizes[0, j] / state.lift[0], sizes[1, j]) > 0.1 * _NONE:
+        if j < donors and weight * max(sizes[0, j] / state.lift[0], sizes[1, j]) > 0.01 * _NONE:
             qp.amounts[j] = weight
-    qp.flags[0] = total > 0.0
+    met = total > 0.0
     for i in range(periods, rows - 1):
         imbalance = 0.0
         for k in range(size):
@@ -210,7 +185,7 @@ def _read_off(
         j = donors + 2 * (i - periods) + (imbalance < 0.0)
         if abs(imbalance) > _NONE:
             qp.amounts[j] = abs(imbalance)
-            qp.flags[0] &= rules[j] != BANNED
+            met &= rules[j] != BANNED
 
     # Forcing f'x to zero raises the squared residual by (f'x)^2 / ||R^-T f||^2.
     for j in range(parts):
@@ -229,4 +204,4 @@ def _read_off(
                 state.trial[k] = value / state.r[k, k]
                 stiffness += state.trial[k] * state.trial[k]
             qp.worth[j] += qp.amounts[j] * qp.amounts[j] / stiffness
-    return bool(qp.flags[0])
+    return met

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scbridge._types import Floats, Ints
-from scbridge.kernels.branching import FINISHED, FOUND_AMONG_OTHERS, PAUSED, Tree, explore
+from scbridge.kernels.branching import FINISHED, FOUND_AMONG_OTHERS, PAUSED, UNSOLVED, Tree, explore
 from scbridge.kernels.prices import find_shaded
 from scbridge.kernels.relaxation import BANNED, REQUIRED
 
@@ -76,7 +76,8 @@ def sunny_donors(a: Floats) -> Ints | None:
     for block in blocks:
         pool = np.concatenate([kept, block])
         shaded = np.zeros(len(pool) + len(a) + 1, dtype=np.int64)
-        if not find_shaded(_costs(a[:, pool]), len(kept) if len(block) else 0, shaded):
+        dearest = find_shaded(_costs(a[:, pool]), len(kept) if len(block) else 0, shaded)
+        if dearest > 1e6 and minimise(np.ones((1, count)), a[:0], 10, equations=a).points:
             return None
         kept = pool[shaded[: len(pool)] <= 0]
     return np.sort(kept)
@@ -121,9 +122,7 @@ def minimise(
         dive = visited >= last_fifth
         pause = min(visited + _NODES_A_CALL, budget if dive else last_fifth)
         amounts, prices = np.empty(system.shape[1]), np.empty(predictors)
-        event = explore(
-            system, sizes, costs, periods, 1e-2, tree, cutoff, pause, dive, amounts, prices
-        )
+        event = explore(system, sizes, costs, periods, tree, cutoff, pause, dive, amounts, prices)
         if event == PAUSED:
             tree = _with_room(tree, predictors)
         elif event != FINISHED:
@@ -165,7 +164,7 @@ def _costs(a: Floats) -> Floats:
 
 def _root(parts: int) -> Tree:
     rows = 128
-    bounds = np.full(rows, -1.0)
+    bounds = np.full(rows, UNSOLVED)
     return Tree(
         rules=np.zeros((rows, parts), dtype=np.int8),
         worth=np.zeros((rows, parts), dtype=np.float32),
@@ -179,7 +178,7 @@ def _root(parts: int) -> Tree:
 
 def _with_room(tree: Tree, predictors: int) -> Tree:
     rows = len(tree.heap)
-    if tree.counts[0] + 2 * predictors + 4 <= rows:
+    if tree.counts[0] + predictors + 2 <= rows:
         return tree
     doubled = {name: np.concatenate([getattr(tree, name)] * 2) for name in Tree._fields[:4]}
     return tree._replace(**doubled, heap=np.concatenate([tree.heap, np.arange(rows, 2 * rows)]))

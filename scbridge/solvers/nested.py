@@ -12,10 +12,10 @@ import numpy as np
 
 from scbridge._types import Floats, Ints
 from scbridge.solvers.efficient import Minimum, Point, minimise, sum_of_squares, sunny_donors
-from scbridge.solvers.predictors import denoised_differences, scaled_differences, search_v, weigh
+from scbridge.solvers.predictors import scaled_differences, search_v, typical_differences, weigh
 from scbridge.solvers.simplex import best_minimiser, range_on_simplex
 
-NODES = 25_000
+NODES = 50_000
 """The budget of a fit at an effort of 1."""
 _SOLVES_A_PREDICTOR = 400
 # The budget for improving some weights among those that share prices with them.
@@ -43,6 +43,13 @@ class NestedSolution(NamedTuple):
     bound: float
 
 
+class _Search(NamedTuple):
+    weights: Floats
+    unique: bool
+    v: Floats
+    loss: float
+
+
 class NestedProblem:
     """One target and its donors, put in an order and in units that depend on the data alone.
 
@@ -59,16 +66,14 @@ class NestedProblem:
     def __init__(self, donors: Floats, target: Floats, z: Floats, effort: float) -> None:
         self._given, self._effort = (donors, target, z), effort
         self._budget = math.ceil(min(effort * NODES, 2.0**62))
-        a = denoised_differences(donors, target)
-        rows = np.flatnonzero(a.any(axis=1))
-        a = a[rows] / _typical(a[rows])[:, None]
-        lengths = np.square(z, order="C").sum(axis=0)
-        columns = np.lexsort([np.abs(a).max(axis=0, initial=0.0), lengths])
-        a = a.take(columns, axis=1)
-        order = np.argsort((np.abs(a) / np.arange(1, len(columns) + 1)).sum(axis=1), kind="stable")
-        a, self._rows = a[order], rows[order]
-        self._variances = np.square(a).sum(axis=1) - np.square(a.sum(axis=1)) / (len(columns) + 1)
-        sunny = sunny_donors(a) if len(a) else None
+        a = typical_differences(donors, target)
+        sizes, count = np.abs(a), a.shape[1]
+        columns = np.lexsort([sizes.max(axis=0), np.square(z, order="C").sum(axis=0)])
+        keys = (sizes.take(columns, 1) / np.arange(1, count + 1)).sum(axis=1)
+        # Constant predictors sort first, and are left out.
+        self._rows = keys.argsort(kind="stable")[len(keys) - np.count_nonzero(keys) :]
+        self._all = a = a.take(self._rows, 0).take(columns, 1)
+        sunny = sunny_donors(a)
         self._matched = sunny is None
         self._columns: Ints = columns if sunny is None else columns[sunny]
         self._a, self._z = a if sunny is None else a.take(sunny, 1), z.take(self._columns, 1)
@@ -78,18 +83,20 @@ class NestedProblem:
         if self._matched:
             return self._best_match()
         minimum = minimise(self._z, self._a, self._budget)
-        points = minimum.points
+        points, bound = minimum.points, minimum.bound
         if not _is_closed(minimum):
-            searched = list(self._searches(seed, minimum.bound))
+            searched = sorted(self._searches(seed), key=lambda search: search.loss)
             starts = [point.weights for point in points[:1]]
-            starts += [found.weights[self._columns] for _, found in searched]
+            starts += [search.weights[self._columns] for search in searched]
             points = [*points, *(point for start in starts for point in self._descend(start))]
             points = sorted(points, key=lambda point: point.loss)[:1]
-            loss, found = min(searched, key=lambda pair: pair[0])
-            if not points or loss < points[0].loss * (1 - 1e-12):
-                return found
+            best = searched[0]
+            if not points or best.loss < points[0].loss * (1 - 1e-12):
+                # It can fall below the bound only where rounding decides which weights it gets.
+                bound *= best.loss >= bound * (1 - _CLOSED)
+                return NestedSolution(best.weights, best.unique, best.v, bound)
         point, unique = self._shortest(points)
-        return NestedSolution(self._spread(point.weights), unique, self._v(point), minimum.bound)
+        return NestedSolution(self._spread(point.weights), unique, self._v(point), bound)
 
     def range_of(self, values: Floats) -> tuple[float, float] | None:
         """Return the least and greatest `values @ w` of the optimal w, if the budget allows."""
@@ -116,14 +123,14 @@ class NestedProblem:
         bound = minimum.bound if minimum.points else 0.0
         return NestedSolution(self._spread(weights), unique, None, bound)
 
-    def _searches(self, seed: int, bound: float) -> Iterator[tuple[float, NestedSolution]]:
-        """Search over V itself, which copes better with many predictors but proves nothing."""
+    def _searches(self, seed: int) -> Iterator[_Search]:
+        """Search over V itself, which proves nothing. A low effort also gets the usual search."""
         donors, target, z = self._given
         a = scaled_differences(donors, target)
         for effort in sorted({self._effort, max(self._effort, 1.0)}):
             v = search_v(a, z, math.ceil(effort * _SOLVES_A_PREDICTOR), seed)
             weights, unique = best_minimiser(weigh(a, v), z)
-            yield sum_of_squares(z, weights), NestedSolution(weights, unique, v, bound)
+            yield _Search(weights, unique, v, sum_of_squares(z, weights))
 
     def _descend(self, weights: Floats) -> Iterator[Point]:
         """Move to the best efficient weights nearby, for as long as that lowers the loss."""
@@ -174,26 +181,20 @@ class NestedProblem:
 
         A predictor that is matched exactly would need an infinite entry, and gets a huge one.
         """
-        prices, imbalances = np.abs(point.prices), np.abs(point.imbalances)
-        huge = prices.max() / _LIMIT
+        prices, imbalances, a = np.abs(point.prices), np.abs(point.imbalances), self._all
+        entries = np.full(len(a), prices.max() / _LIMIT)
+        np.divide(prices, imbalances, out=entries, where=imbalances > 0)
+        # V is stated for predictors that are divided by their standard deviation.
+        entries *= np.square(a).sum(axis=1) - np.square(a.sum(axis=1)) / (a.shape[1] + 1)
         v = np.zeros(len(self._given[1]))
-        v[self._rows] = self._variances * np.divide(
-            prices, imbalances, out=np.full(len(prices), huge), where=imbalances > 0
-        )
-        return v / math.fsum(v)
+        v[self._rows] = entries / math.fsum(entries)
+        return v
 
     def _spread(self, weights: Floats) -> Floats:
         """Return weights in the order of the donors as they were given."""
         spread = np.zeros(self._given[2].shape[1])
         spread[self._columns] = weights
         return spread
-
-
-def _typical(a: Floats) -> Floats:
-    """Return each row's median difference, of those that are not zero. Outliers do not move it."""
-    sizes, count = np.sort(np.abs(a), axis=1), a.shape[1]
-    typical: Floats = sizes[np.arange(len(a)), (count + (sizes == 0).sum(axis=1)) // 2]
-    return typical
 
 
 def _is_closed(minimum: Minimum) -> bool:

@@ -24,11 +24,23 @@ def scaled_differences(donors: Floats, target: Floats) -> Floats:
     return differences / np.where(spread > _CONSTANT * np.abs(target), spread, np.inf)[:, None]
 
 
-def denoised_differences(donors: Floats, target: Floats) -> Floats:
-    """Return donors minus target, with a zero where the two differ by rounding alone."""
+def typical_differences(donors: Floats, target: Floats) -> Floats:
+    """Divide each predictor by its median difference from the target, of those that are not zero.
+
+    Unlike a standard deviation, that is not set by a few huge donors, nor by their order. A
+    difference that is rounding error becomes zero.
+    """
     differences = donors - target[:, None]
-    differences[np.abs(differences) <= _CONSTANT * np.abs(target)[:, None]] = 0.0
-    return differences
+    sizes = np.abs(differences)
+    largest = sizes.max(axis=1)
+    none = sizes <= _CONSTANT * np.maximum(np.abs(target), largest)[:, None]
+    sizes.sort(axis=1)
+    count = sizes.shape[1]
+    middle = np.minimum((count + none.sum(axis=1)) // 2, count - 1)
+    median = sizes[np.arange(len(sizes)), middle]
+    scales = np.maximum(median, 1e-4 * largest)[:, None]
+    typical: Floats = np.divide(differences, scales, out=np.zeros(sizes.shape), where=~none)
+    return typical
 
 
 def weigh(a: Floats, v: Floats) -> Floats:
