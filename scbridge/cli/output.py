@@ -95,5 +95,5 @@ def print_json(data: object) -> None:
 
 def print_text(text: str) -> None:
     """Print text, also to a terminal that lacks some of its characters."""
-    encoding = sys.stdout.encoding
+    encoding = sys.stdout.encoding or "utf-8"
     print(text.encode(encoding, "backslashreplace").decode(encoding))

@@ -29,6 +29,10 @@ _MATCHED_IN_TRAINING = (
     "The training predictors can be matched exactly, so validation cannot choose V. "
     "It is equal for all predictors."
 )
+_UNSETTLED = (
+    "The budget ran out while choosing among equally good weights, so these may not be the ones "
+    "of least norm. A higher effort may take others."
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -118,6 +122,8 @@ class Nested(NativeFitter):
                     warnings[fit] = [_MATCHED_IN_TRAINING if validated else _MATCHED]
                 else:
                     v[fit] = best.v
+                if not best.settled:
+                    warnings[fit] = [_UNSETTLED]
                 if not validated:
                     bounds[fit] = best.bound / len(data[1])
                     return Solution(best.weights, best.unique)

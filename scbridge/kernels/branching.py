@@ -21,7 +21,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scbridge._types import Floats, Ints
-from scbridge.kernels.compile import entry, kernel
+from scbridge.kernels.compile import entry, keep_small, kernel
 from scbridge.kernels.conflicts import examine
 from scbridge.kernels.prices import CONFLICT, FEASIBLE, new_tableau
 from scbridge.kernels.relaxation import BANNED, REQUIRED, new_relaxation, read_off, relax
@@ -68,6 +68,7 @@ def explore(
     Their amounts and prices are then filled in. It pauses once `pause` nodes have been visited in
     all, or when the tree needs more rows. The least bound goes first, or with `dive` the newest.
     """
+    keep_small()
     (rows, parts), predictors, donors = system.shape, prices.size, costs.shape[1] - costs.shape[0]
     state, qp = new_active_set(rows - 1, parts), new_relaxation(rows, amounts)
     lp, worth = new_tableau(costs), qp.worth

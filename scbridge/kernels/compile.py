@@ -9,11 +9,16 @@ import logging
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
-from numba import njit
+import numpy as np
+from numba import njit, types
 from numba.core import event
+from numba.extending import intrinsic
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _SHARED = {"error_model": "numpy", "no_cfunc_wrapper": True}
+
+varying = cast(Callable[[int], int], np.int64)
+"""Marks an integer as no constant. Numba would compile a callee once more for its first value."""
 
 
 class _Announcer(event.Listener):  # type: ignore[misc]
@@ -66,3 +71,17 @@ def kernel(function: _Function) -> _Function:
     return cast(
         _Function, njit(no_cpython_wrapper=True, _nrt=False, forceinline=True, **_SHARED)(function)
     )
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def keep_small(_: Any) -> Any:
+    """Have the function that calls this optimised for size.
+
+    Where loops take a dozen steps, unrolling them gains nothing and doubles the optimiser's time.
+    """
+
+    def mark(context: Any, builder: Any, *_: Any) -> Any:
+        builder.function.attributes.add("optsize")
+        return context.get_dummy_value()
+
+    return types.none(), mark

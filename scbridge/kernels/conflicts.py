@@ -7,7 +7,7 @@ that is cut down as here needs about a quarter of the nodes of the first one fou
 import math
 
 from scbridge._types import Floats, Ints
-from scbridge.kernels.compile import kernel, routine
+from scbridge.kernels.compile import keep_small, kernel, routine
 from scbridge.kernels.prices import (
     CONFLICT,
     FEASIBLE,
@@ -36,6 +36,7 @@ def examine(
     Returns `FEASIBLE` or `CONFLICT` only if it was checked, and the number of problems to solve
     next: the list's length, or else 1. `suspects` and `trial` are scratch space.
     """
+    keep_small()
     predictors, lower, upper = costs.shape[0] - 1, lp.lower, lp.upper
     donors, count = costs.shape[1] - costs.shape[0], 0
     if predictors == 0:
@@ -103,6 +104,7 @@ def _blame(rules: Ints, donors: int, lp: Tableau, needed: Ints) -> None:
     Where the node already knows that u_k >= 0, u_k > 0 is needed only if nothing else in the
     conflict is strict.
     """
+    keep_small()
     for j in range(needed.size):
         needed[j] = 0
     strict, optional, largest = 0.0, -1, 0.0

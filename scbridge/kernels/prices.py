@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scbridge._types import Floats, Ints
-from scbridge.kernels.compile import allocator, entry, kernel, routine
+from scbridge.kernels.compile import allocator, entry, keep_small, kernel, routine, varying
 
 FEASIBLE, CONFLICT, UNDECIDED = 0, 1, 2
 
@@ -50,6 +50,7 @@ def new_tableau(costs: Floats) -> Tableau:
 
     Column i of `costs` gives variable i in terms of (u, c).
     """
+    keep_small()
     rows, variables = costs.shape
     table, held = np.empty((rows, variables)), np.empty(rows, np.int64)
     values, lower, upper = np.empty(variables), np.empty(variables), np.empty(variables)
@@ -68,6 +69,7 @@ def restart(costs: Floats, lp: Tableau, care: int) -> None:
 
     At a `care` of 1 it holds u and c. Above that it holds the variables that are held now.
     """
+    keep_small()
     table, held, wanted = lp.table, lp.held, lp.culprits
     rows, variables = costs.shape
     for row in range(rows):
@@ -75,7 +77,7 @@ def restart(costs: Floats, lp: Tableau, care: int) -> None:
         for i in range(variables):
             table[row, i], lp.values[i] = costs[row, i], 0.0
     for place in range(rows if care > 1 else 0):
-        pivot, best = -1, 0.0
+        pivot, best = varying(-1), 0.0
         for row in range(rows):
             size = abs(table[row, wanted[place]])
             for other in range(rows):
@@ -93,6 +95,7 @@ def find_prices(costs: Floats, lp: Tableau, care: int) -> int:
     At a `care` above 0 each row that it reads is first corrected against the data, which nearly
     collinear predictors need.
     """
+    keep_small()
     table, held, values, lower, upper, pivot_row, culprits, factors = lp
     rows, variables = table.shape
     for row in range(rows):
@@ -105,7 +108,7 @@ def find_prices(costs: Floats, lp: Tableau, care: int) -> int:
     for step in range(50 * variables):
         # Bland's rule is slow, but cannot cycle.
         bland = step > 5 * rows
-        missed, worst = -1, _SLACK
+        missed, worst = varying(-1), _SLACK
         for i in range(variables):
             distance = max(lower[i] - values[i], values[i] - upper[i])
             if distance > worst:
@@ -135,7 +138,7 @@ def find_prices(costs: Floats, lp: Tableau, care: int) -> int:
         if abs(goal - value) <= _SLACK:
             continue
 
-        sign, pivot, best = math.copysign(1.0, goal - value), -1, 0.0
+        sign, pivot, best = math.copysign(1.0, goal - value), varying(-1), 0.0
         for row in range(rows):
             one, slope = held[row], sign * table[row, missed]
             rises, falls = values[one] < upper[one], values[one] > lower[one]
@@ -172,6 +175,7 @@ def _exchange(pivot: int, variable: int, table: Floats, held: Ints, pivot_row: F
 @kernel
 def conflict_holds(costs: Floats, lp: Tableau) -> bool:
     """Check the last conflict against the data and the present bounds, trusting no pivot."""
+    keep_small()
     margin = error = 0.0
     for place in range(lp.factors.size):
         one, factor = lp.culprits[place], lp.factors[place]
@@ -188,6 +192,7 @@ def conflict_holds(costs: Floats, lp: Tableau) -> bool:
 @kernel
 def prices_hold(costs: Floats, lp: Tableau) -> bool:
     """Check the last prices against the data and the present bounds, trusting no pivot."""
+    keep_small()
     rows, variables = costs.shape
     size = error = 0.0
     for i in range(variables):
@@ -205,8 +210,9 @@ def find_shaded(costs: Floats, first: int, shaded: Ints) -> float:
     These are the shaded donors of Becker and Klößner (2018). Returns the largest of some prices
     that make c = 1. It is huge, or infinite, if some weights nearly match every predictor.
     """
+    keep_small()
     rows, variables = costs.shape
-    lp, care = new_tableau(costs), np.int64(0)
+    lp, care = new_tableau(costs), varying(0)
     if find_prices(costs, lp, care) != FEASIBLE:
         return math.inf
     dearest = 0.0

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scbridge._types import Floats, Ints
-from scbridge.kernels.compile import allocator, kernel, routine
+from scbridge.kernels.compile import allocator, keep_small, routine, varying
 from scbridge.kernels.simplex import ActiveSet, orthogonalise, settle, update_residual
 
 BANNED, OPEN, REQUIRED = -1, 0, 1
@@ -73,6 +73,7 @@ def relax(
     cutoff
         It stops, with no solution, once the bound is above this.
     """
+    keep_small()
     rows, parts = system.shape
     donors, scores = parts - 2 * (rows - 1 - periods), state.scores
     lift = state.lift[0] = qp.row_weights[rows - 1] = scale
@@ -82,7 +83,7 @@ def relax(
             qp.row_weights[i] = 1.0
         else:
             qp.row_weights[i] = _HEAVY * scale * (min(rules[excess], rules[excess + 1]) == BANNED)
-    size, waiting, bound, square, moved = np.int64(0), parts, 0.0, 0.0, True
+    size, waiting, bound, square, moved = varying(0), parts, 0.0, 0.0, True
     for _ in range(5 * (rows + parts)):
         warm = waiting > 0
         if warm:
@@ -124,7 +125,7 @@ def relax(
     return bound
 
 
-@kernel
+@routine
 def _price(
     system: Floats, sizes: Floats, periods: int, rules: Ints, qp: Relaxation, state: ActiveSet
 ) -> float:
@@ -166,6 +167,7 @@ def read_off(
     system: Floats, sizes: Floats, periods: int, rules: Ints, qp: Relaxation, state: ActiveSet
 ) -> bool:
     """Fill in the amounts and their worth, and say whether the equations are met."""
+    keep_small()
     rows, parts = system.shape
     donors, size, total = parts - 2 * (rows - 1 - periods), state.size[0], 0.0
     for j in range(parts):

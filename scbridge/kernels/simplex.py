@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scbridge._types import Bools, Floats, Ints
-from scbridge.kernels.compile import allocator, kernel
+from scbridge.kernels.compile import allocator, keep_small, kernel, varying
 from scbridge.kernels.dense import project_off
 
 # A column whose part outside the support's span is relatively smaller than this is dependent.
@@ -170,6 +170,7 @@ def orthogonalise(index: int, whole: float, dependent: float, state: ActiveSet, 
 
     False if its part outside the support's span is relatively no longer than `dependent`.
     """
+    keep_small()
     q, r, column, overlaps = state.q, state.r, state.column, state.trial
     for k in range(size):
         r[k, size] = 0.0
@@ -194,6 +195,7 @@ def orthogonalise(index: int, whole: float, dependent: float, state: ActiveSet, 
 @kernel
 def _factor_out(position: int, state: ActiveSet, size: int) -> None:
     """Drop a column of the support, and make R triangular again by Givens rotations."""
+    keep_small()
     q, r = state.q, state.r
     for k in range(position, size - 1):
         state.support[k], state.x[k] = state.support[k + 1], state.x[k + 1]
@@ -217,10 +219,11 @@ def _factor_out(position: int, state: ActiveSet, size: int) -> None:
 @kernel
 def settle(state: ActiveSet, size: int) -> int:
     """Move x to the optimum on its support, dropping columns that reach zero. Return the size."""
+    keep_small()
     q, r, x, trial = state.q, state.r, state.x, state.trial
     lift, last = state.lift[0], q.shape[1] - 1
     while True:
-        step, blocking = 2.0, -1
+        step, blocking = 2.0, varying(-1)
         for k in range(size - 1, -1, -1):
             value = lift * q[k, last]
             for j in range(k + 1, size):
@@ -247,6 +250,7 @@ def update_residual(state: ActiveSet, size: int) -> float:
     Projecting twice keeps even a tiny residual orthogonal to the support, so that the scores
     still tell a useful column from rounding error when V spans eight decades.
     """
+    keep_small()
     q, residual = state.q, state.residual
     lift, last = state.lift[0], residual.size - 1
     for i in range(last):

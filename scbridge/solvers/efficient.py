@@ -49,11 +49,10 @@ class Point(NamedTuple):
 
 
 class Minimum(NamedTuple):
-    """The best points found, the best first, a bound on the least loss, and the nodes it took."""
+    """The best points found, a bound on the least loss, and whether the budget was enough."""
 
     points: list[Point]
     bound: float
-    nodes: int
     finished: bool
 
 
@@ -137,7 +136,7 @@ def minimise(
     waiting = tree.bounds[tree.heap[: tree.counts[0]]]
     bound = max(float(waiting.min(initial=min(tree.closed[0], cutoff))), 0.0) * unit**2
     best = sorted((p for p in points if p.loss <= cutoff * unit**2), key=lambda p: p.loss)
-    return Minimum(best, bound, int(tree.counts[1]), event == FINISHED)
+    return Minimum(best, bound, event == FINISHED)
 
 
 def _system(z: Floats, rows: Floats, lengths: Floats) -> tuple[Floats, Floats]:

@@ -6,6 +6,7 @@ the least-squares problem of `efficient`, and V is recovered afterwards.
 
 import math
 from collections.abc import Iterator
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +23,8 @@ _SOLVES_A_PREDICTOR = 400
 _NODES_NEARBY = 200
 # A bound within this share of the loss leaves nothing to look for.
 _CLOSED = 1e-7
+# A fit that needed the search keeps this gap at least, so that no proof depends on the seed.
+_OPEN = 1e-5
 # The V that stands for a limit leaves this imbalance, in typical differences, where it should be 0.
 _LIMIT = 1e-11
 
@@ -35,12 +38,15 @@ class NestedSolution(NamedTuple):
         A V, summing to one, that gives these weights. None if they match every predictor.
     bound
         No V has a smaller sum of squared gaps.
+    settled
+        False if the budget ran out before the shortest of the equally good weights was certain.
     """
 
     weights: Floats
     unique: bool
     v: Floats | None
     bound: float
+    settled: bool = True
 
 
 class _Search(NamedTuple):
@@ -83,20 +89,9 @@ class NestedProblem:
         if self._matched:
             return self._best_match()
         minimum = minimise(self._z, self._a, self._budget)
-        points, bound = minimum.points, minimum.bound
-        if not _is_closed(minimum):
-            searched = sorted(self._searches(seed), key=lambda search: search.loss)
-            starts = [point.weights for point in points[:1]]
-            starts += [search.weights[self._columns] for search in searched]
-            points = [*points, *(point for start in starts for point in self._descend(start))]
-            points = sorted(points, key=lambda point: point.loss)[:1]
-            best = searched[0]
-            if not points or best.loss < points[0].loss * (1 - 1e-12):
-                # It can fall below the bound only where rounding decides which weights it gets.
-                bound *= best.loss >= bound * (1 - _CLOSED)
-                return NestedSolution(best.weights, best.unique, best.v, bound)
-        point, unique = self._shortest(points)
-        return NestedSolution(self._spread(point.weights), unique, self._v(point), bound)
+        if _is_closed(minimum):
+            return self._break_ties(minimum.points, minimum.bound)
+        return self._best_known(minimum, seed)
 
     def range_of(self, values: Floats) -> tuple[float, float] | None:
         """Return the least and greatest `values @ w` of the optimal w, if the budget allows."""
@@ -123,6 +118,20 @@ class NestedProblem:
         bound = minimum.bound if minimum.points else 0.0
         return NestedSolution(self._spread(weights), unique, None, bound)
 
+    def _best_known(self, minimum: Minimum, seed: int) -> NestedSolution:
+        """Improve on the tree's best weights and on those of a search, and take the better."""
+        searches = sorted(self._searches(seed), key=lambda search: search.loss)
+        starts = [point.weights for point in minimum.points[:1]]
+        starts += [search.weights[self._columns] for search in searches]
+        points = [*minimum.points, *(point for start in starts for point in self._descend(start))]
+        point, search = min(points, key=lambda point: point.loss, default=None), searches[0]
+        if point is not None and point.loss <= search.loss * (1 + 1e-12):
+            return self._break_ties([point], min(minimum.bound, point.loss * (1 - _OPEN)))
+        # It falls below the bound only where rounding decides which weights a V gives.
+        bound = minimum.bound if search.loss >= minimum.bound * (1 - _CLOSED) else 0.0
+        bound = min(bound, search.loss * (1 - _OPEN))
+        return NestedSolution(search.weights, search.unique, search.v, bound)
+
     def _searches(self, seed: int) -> Iterator[_Search]:
         """Search over V itself, which proves nothing. A low effort also gets the usual search."""
         donors, target, z = self._given
@@ -142,19 +151,22 @@ class NestedProblem:
                 return
             weights, loss = points[0].weights, points[0].loss
 
-    def _shortest(self, points: list[Point]) -> tuple[Point, bool]:
-        """Return the optimum of least norm, and whether it is the only one."""
-        best = points[0]
-        if all(one.alone and np.abs(one.weights - best.weights).max() < 1e-5 for one in points):
-            return best, True
-        donors, distinct = len(best.weights), self._distinct(points)
-        # No two vertices tie on such irregular values, so they tell one point from several.
-        ends = self._ends(np.sqrt(np.arange(2.5, donors + 2)) % 1, best)
-        if len(distinct) == 1 and all(_is_at(end, best) for end in ends):
-            return best, True
-        shortest = [self._among_equals(np.eye(donors), one).points[:1] for one in distinct]
-        candidates = [*points, *(one for found in shortest for one in found)]
-        return min(candidates, key=lambda one: round(math.fsum(one.weights**2), 12)), False
+    def _break_ties(self, points: list[Point], bound: float) -> NestedSolution:
+        """Take the optimum of least norm, and find whether it is the only one."""
+        best, unique, settled = points[0], True, True
+        if not all(one.alone and _is_near(one, best) for one in points):
+            # Far more nodes have short weights than have a small loss, so this gets fewer of them.
+            identity, budget = np.eye(len(best.weights)), max(self._budget // 50, _NODES_NEARBY)
+            minima = [self._among_equals(identity, one, budget) for one in self._distinct(points)]
+            points = [*points, *(one for minimum in minima for one in minimum.points[:1])]
+            # No two vertices tie on such irregular values, so they tell one point from several.
+            ends = self._ends(np.sqrt(np.arange(2.5, len(identity) + 2)) % 1, best)
+            others = chain(points, (one for end in ends for one in end.points))
+            unique = all(_is_near(one, best) for one in others)
+            if not unique:
+                best = min(points, key=lambda one: round(math.fsum(one.weights**2), 12))
+                settled = all(minimum.finished for minimum in minima)
+        return NestedSolution(self._spread(best.weights), unique, self._v(best), bound, settled)
 
     def _distinct(self, points: list[Point]) -> list[Point]:
         """Keep one point for each path of gaps. Paths with the same loss can differ by symmetry."""
@@ -168,13 +180,15 @@ class NestedProblem:
     def _ends(self, values: Floats, point: Point) -> Iterator[Minimum]:
         """Minimise, and then maximise, `values @ w` over the efficient w with a point's gaps."""
         shares = (values - values.min()) / (np.ptp(values) or 1.0)
-        return (self._among_equals(row[None], point) for row in (1 + shares, 2 - shares))
+        return (
+            self._among_equals(row[None], point, self._budget) for row in (1 + shares, 2 - shares)
+        )
 
-    def _among_equals(self, objective: Floats, point: Point) -> Minimum:
+    def _among_equals(self, objective: Floats, point: Point, budget: int) -> Minimum:
         """Minimise ||objective @ w|| over the efficient w that have the same gaps as a point."""
         gaps = (self._z * point.weights).sum(axis=1, keepdims=True)
         scale = float(np.median(np.abs(self._z[self._z != 0]))) if self._z.any() else 1.0
-        return minimise(objective, self._a, self._budget, equations=(self._z - gaps) / scale)
+        return minimise(objective, self._a, budget, equations=(self._z - gaps) / scale)
 
     def _v(self, point: Point) -> Floats:
         """Return a V at which the gradient of the inner problem, V A w, is the point's prices.
@@ -202,6 +216,6 @@ def _is_closed(minimum: Minimum) -> bool:
     return any(one.is_exact or one.loss - minimum.bound <= _CLOSED * one.loss for one in best)
 
 
-def _is_at(end: Minimum, point: Point) -> bool:
-    near = (np.abs(one.weights - point.weights).max() < 1e-7 for one in end.points)
-    return end.finished and all(near)
+def _is_near(one: Point, other: Point) -> bool:
+    """Say whether two points are one optimum, as far as a tie in the loss can tell."""
+    return one is other or bool(np.abs(one.weights - other.weights).max() < 1e-5)

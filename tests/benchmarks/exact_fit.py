@@ -68,9 +68,9 @@ def proofs(studies):
             )
 
 
-def outside_the_hull(seed, donors, predictors):
-    """A factor model, with unrelated normal predictors on which the target lies 3 above the mean."""
-    values = np.random.default_rng([seed, 2]).normal(size=(predictors, donors + 1))
+def outside_the_hull(seed, donors):
+    """A factor model, and unrelated normal predictors on each of which the target is at 3."""
+    values = np.random.default_rng([seed, 2]).normal(size=(6, donors + 1))
     values[:, 0] = 3.0
     columns = {f"x{k}": np.tile(row, (25, 1)) for k, row in enumerate(values)}
     table = panels.table(panels.factor_outcomes(seed, donors + 1, 25), **columns)
@@ -79,18 +79,18 @@ def outside_the_hull(seed, donors, predictors):
 
 
 def growth():
-    print("\nA target outside the donors' hull, 20 fit periods: the mean of ten panels")
-    for donors, predictors in ((150, 6), (1500, 6), (50, 10), (50, 20), (50, 30)):
-        problems = [outside_the_hull(seed, donors, predictors) for seed in range(10)]
+    print(
+        "\nA target outside the donors' hull, 6 predictors, 20 fit periods: the mean of ten panels"
+    )
+    for donors in (150, 1500):
+        problems = [outside_the_hull(seed, donors) for seed in range(10)]
         calls = {problem: partial(sb.Nested().fit, problem) for problem in problems}
-        results, proved = race(calls, rounds=3 if predictors < 20 else 1), 0
+        results, proved = race(calls, rounds=5), 0
         for problem, (_, fit) in results.items():
             gaps = (problem.target_outcomes - fit.counterfactual)[problem.fit_mask]
             proved += fit.lower_bound > np.mean(gaps**2) * (1 - 1e-6)
         mean = np.mean([seconds for seconds, _ in results.values()])
-        print(
-            f"  {donors:5} donors, {predictors:2} predictors {1000 * mean:8.1f} ms, {proved} proved"
-        )
+        print(f"  {donors:5} donors {1000 * mean:8.1f} ms, {proved} proved")
 
 
 def main():

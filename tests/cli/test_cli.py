@@ -159,10 +159,11 @@ def test_light_commands_load_nothing_heavy(arguments, unwanted):
     assert finished.returncode == 0, finished.stderr
 
 
-def test_only_the_first_run_compiles(tmp_path):
+def test_only_the_first_run_of_each_solver_compiles(tmp_path):
     texas = str(sb.datasets.texas().study_file)
-    first = python("-m", "scbridge", "fit", texas, NUMBA_CACHE_DIR=str(tmp_path))
-    assert "Compiling" in first.stderr
+    for fitter in ("nested", "sc"):
+        arguments = ["-m", "scbridge", "fit", texas, "--fitter", fitter]
+        assert "Compiling" in python(*arguments, NUMBA_CACHE_DIR=str(tmp_path)).stderr
     for fitter in ("nested", "sc", "classo", "did"):
         arguments = ["-m", "scbridge", "placebo", texas, "--fitter", fitter]
         later = python(*arguments, NUMBA_CACHE_DIR=str(tmp_path))

@@ -141,3 +141,13 @@ def test_the_range_of_effects_of_many_exact_fits_is_that_of_cvxpy(fitter):
     ]
     assert fit.effect_range == pytest.approx(ends, abs=1e-5)
     assert ends[0] + 0.1 < fit.average_effect < ends[1] - 0.1
+
+
+def test_a_choice_among_ties_that_was_cut_short_says_so():
+    """Two fit periods and 14 predictors leave a great many efficient weights with no loss."""
+    study = texas(treated="Alabama", fit_periods=[1991, 1992])
+    hasty, patient = (sb.fit(study, sb.Nested(effort=effort)) for effort in (0.1, 100))
+    assert (hasty.certified, patient.certified, patient.unique) == (True, True, False)
+    assert ["least norm" in " ".join(fit.warnings) for fit in (hasty, patient)] == [True, False]
+    assert sum(patient.weights**2) <= sum(hasty.weights**2)
+    assert patient.effect_range[0] < hasty.average_effect < patient.effect_range[1]

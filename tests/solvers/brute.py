@@ -105,7 +105,7 @@ def is_efficient(a, weights):
 
 
 def least_loss(a, z):
-    """Solve on every set of donors, with every set of predictors matched. Take the best efficient."""
+    """Solve on every set of donors and of matched predictors, and take the best efficient w."""
     candidates = []
     for support in subsets(a.shape[1], 1):
         for matched in subsets(len(a), 0, len(support)):

@@ -110,14 +110,17 @@ def test_order_units_and_seed_change_nothing(kind, seed):
             assert other.weights == pytest.approx(first.weights[donors], abs=1e-7)
 
 
-@given(seed=seeds, nodes=st.sampled_from([5, 20, NODES]))
-def test_order_changes_no_bit_of_a_proof_or_of_a_bound(seed, nodes):
+@given(seed=seeds, nodes=st.sampled_from([1, 5, 20, NODES]))
+def test_order_and_seed_change_no_bit_of_a_proof_at_any_budget(seed, nodes):
     x, y = sized("plain", seed, (10, 30), (3, 9), (5, 12))
     first = solve(x, y, nodes / NODES)
     columns = np.r_[0, x.shape[1] - 1 : 0 : -1]
-    other = solve(x[::-1, columns], y[:, columns], nodes / NODES)
-    assert other.bound == first.bound
-    if nodes == NODES:
+    other = solve(x[::-1, columns], y[:, columns], nodes / NODES, seed)
+    assert other.bound == pytest.approx(first.bound, rel=1e-5)
+    is_proved = [one.bound > loss(y, first.weights) * (1 - 1e-6) for one in (first, other)]
+    assert is_proved[0] == is_proved[1]
+    if is_proved[0]:
+        assert other.bound == first.bound
         assert other.weights.tolist() == first.weights[::-1].tolist()
         assert first.v is None or other.v.tolist() == first.v[::-1].tolist()
 
@@ -216,6 +219,7 @@ def kernels(monkeypatch):
         for name, value in list(vars(module).items()):
             if hasattr(value, "py_func"):
                 monkeypatch.setattr(module, name, value.py_func)
+        monkeypatch.setattr(module, "keep_small", lambda: None, raising=False)
     with np.errstate(all="ignore"):
         yield modules
 
