@@ -109,7 +109,7 @@ def command(*arguments, cache):
 
 def commands():
     print("\nWhole commands, starting from an empty cache")
-    runs = [["fit", "--fitter", "sc"], ["fit"], ["fit"], ["lto", "--fitter", "sc"], ["lto"]]
+    runs = [["placebo"], ["placebo"], ["lto"], ["fit", "--fitter", "sc"], ["lto", "--fitter", "sc"]]
     with tempfile.TemporaryDirectory() as cache:
         for name, *options in runs:
             seconds, (compiled, peak) = timed(

@@ -33,6 +33,17 @@ def test_every_placebo_is_proved_at_the_reference_optimum(shared, name):
             assert test.losses[one["target"]] > one["loss"]
 
 
+@pytest.mark.parametrize("name", [*reference.STUDIES, "texas"])
+def test_every_v_gives_its_weights_back(shared, name):
+    panel = (TEXAS.study if name == "texas" else reference.study(name)).panel
+    units = len(panel.units)
+    for problem in sb.Batch(panel, np.arange(units), ~np.eye(units, dtype=bool)):
+        best = sb.Nested().fit(problem)
+        if "matched exactly" not in "".join(best.warnings):
+            again = sb.Nested(v=best.predictor_weights).fit(problem)
+            assert again.weights == pytest.approx(best.weights, abs=1e-7)
+
+
 @pytest.mark.parametrize(
     ("name", "placebo", "lto"),
     [
