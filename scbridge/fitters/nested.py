@@ -15,6 +15,7 @@ from scbridge.fitters.native import NativeFitter, weighted_fits
 from scbridge.fitters.options import positive_number, seed_number
 from scbridge.fitters.simplex import donor_effects
 from scbridge.fitting import Batch, BatchFit, Problem
+from scbridge.fitting.certificate import is_certified, measure
 from scbridge.solvers.solution import Solution, Solutions
 from scbridge.study import Panel, Periods, freeze
 
@@ -130,12 +131,12 @@ class Nested(NativeFitter):
             return _at_v(v[fit], panel, target, donors)
 
         solutions = Solutions.start(batch.donor_masks).solve(range(len(batch)), solve)
-        return replace(
-            weighted_fits(batch, solutions, intercept=False),
-            predictor_weights=v,
-            lower_bounds=bounds if self.v is None and not validated else None,
-            warnings=warnings,
-        )
+        fits = weighted_fits(batch, solutions, intercept=False)
+        # Rounding alone must not leave a bound above its loss.
+        losses, magnitudes = measure(batch, fits.counterfactuals)
+        np.minimum(bounds, losses, out=bounds, where=is_certified(losses, bounds, magnitudes))
+        claimed = bounds if self.v is None and not validated else None
+        return replace(fits, predictor_weights=v, lower_bounds=claimed, warnings=warnings)
 
     def effect_range(self, problem: Problem) -> tuple[float, float] | None:
         """Return the least and greatest average effect of the equally good weights."""

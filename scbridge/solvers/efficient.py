@@ -18,6 +18,8 @@ from scbridge.kernels.relaxation import BANNED, REQUIRED
 _TIE = 1e-11
 # Gaps that are relatively smaller than this are zero.
 _EXACT = 1e-12
+# For an exact match, predictors that are this nearly collinear are collinear.
+_COLLINEAR = 1e-6
 _DONORS_A_BLOCK = 64
 # Python regains control this often, so that Ctrl-C is heard.
 _NODES_A_CALL = 2000
@@ -76,10 +78,25 @@ def sunny_donors(a: Floats) -> Ints | None:
         pool = np.concatenate([kept, block])
         shaded = np.zeros(len(pool) + len(a) + 1, dtype=np.int64)
         dearest = find_shaded(_costs(a[:, pool]), len(kept) if len(block) else 0, shaded)
-        if dearest > 1e6 and minimise(np.ones((1, count)), a[:0], 10, equations=a).points:
+        if dearest > 0.1 / _COLLINEAR and best_match(np.ones((1, count)), a).points:
             return None
         kept = pool[shaded[: len(pool)] <= 0]
     return np.sort(kept)
+
+
+def match_equations(a: Floats) -> Floats:
+    """Return the rows that an exact match makes zero, without any that is only a file's rounding.
+
+    Shares that sum to one in single precision would otherwise have their error matched too.
+    """
+    directions, values, _ = np.linalg.svd(a / np.sqrt(1 + np.square(a).sum(0)), full_matrices=False)
+    real = values > _COLLINEAR * values.max(initial=0.0)
+    return a if real.all() else directions[:, real].T @ a
+
+
+def best_match(z: Floats, a: Floats) -> Minimum:
+    """Minimise ||Z w||^2 over the weights that match every predictor."""
+    return minimise(z, a[:0], 10, equations=match_equations(a))
 
 
 def minimise(
@@ -131,12 +148,13 @@ def minimise(
             exact = loss <= (_EXACT * longest) ** 2
             alone = event != FOUND_AMONG_OTHERS and not exact
             points.append(Point(weights, signed[::2] - signed[1::2], prices, loss, exact, alone))
-            cutoff = min(cutoff, loss / unit**2 * (1 + _TIE))
+            # A heavy equation is missed by a hair, which can leave the loss below its own bound.
+            cutoff = min(cutoff, max(loss / unit**2, tree.closed[0]) * (1 + _TIE))
             event = FINISHED if exact else event
+    best = sorted((p for p in points if p.loss <= cutoff * unit**2), key=lambda p: p.loss)
     waiting = tree.bounds[tree.heap[: tree.counts[0]]]
     bound = max(float(waiting.min(initial=min(tree.closed[0], cutoff))), 0.0) * unit**2
-    best = sorted((p for p in points if p.loss <= cutoff * unit**2), key=lambda p: p.loss)
-    return Minimum(best, bound, event == FINISHED)
+    return Minimum(best, min([bound, *(p.loss for p in best)]), event == FINISHED)
 
 
 def _system(z: Floats, rows: Floats, lengths: Floats) -> tuple[Floats, Floats]:

@@ -12,7 +12,15 @@ from typing import NamedTuple
 import numpy as np
 
 from scbridge._types import Floats, Ints
-from scbridge.solvers.efficient import Minimum, Point, minimise, sum_of_squares, sunny_donors
+from scbridge.solvers.efficient import (
+    Minimum,
+    Point,
+    best_match,
+    match_equations,
+    minimise,
+    sum_of_squares,
+    sunny_donors,
+)
 from scbridge.solvers.predictors import scaled_differences, search_v, typical_differences, weigh
 from scbridge.solvers.simplex import best_minimiser, range_on_simplex
 
@@ -87,7 +95,7 @@ class NestedProblem:
     def solve(self, seed: int) -> NestedSolution:
         """Find the optimum. If the budget runs out, return the best weights known."""
         if self._matched:
-            return self._best_match()
+            return self._matching()
         minimum = minimise(self._z, self._a, self._budget)
         if _is_closed(minimum):
             return self._break_ties(minimum.points, minimum.bound)
@@ -95,26 +103,26 @@ class NestedProblem:
 
     def range_of(self, values: Floats) -> tuple[float, float] | None:
         """Return the least and greatest `values @ w` of the optimal w, if the budget allows."""
+        values = values[self._columns]
         if self._matched:
-            rows = np.concatenate([scaled_differences(*self._given[:2]), self._given[2]])
-            return range_on_simplex(values, rows, self._best_match().weights)
+            rows = np.concatenate([match_equations(self._a), self._z])
+            return range_on_simplex(values, rows, self._matching().weights[self._columns])
         minimum = minimise(self._z, self._a, self._budget)
         if not (minimum.finished and _is_closed(minimum)):
             return None
-        values = values[self._columns]
         ends = [end for one in self._distinct(minimum.points) for end in self._ends(values, one)]
         if not all(end.finished and end.points for end in ends):
             return None
         reached = [math.fsum(values * end.points[0].weights) for end in ends]
         return min(reached), max(reached)
 
-    def _best_match(self) -> NestedSolution:
+    def _matching(self) -> NestedSolution:
         """Among the weights that match every predictor, take those that best fit the outcome."""
-        minimum = minimise(self._z, self._a[:0], 10, equations=self._a)
+        minimum = best_match(self._z, self._a)
         if minimum.points and minimum.points[0].alone:
             weights, unique = minimum.points[0].weights, True
         else:
-            weights, unique = best_minimiser(self._a, self._z)
+            weights, unique = best_minimiser(match_equations(self._a), self._z)
         bound = minimum.bound if minimum.points else 0.0
         return NestedSolution(self._spread(weights), unique, None, bound)
 

@@ -34,11 +34,13 @@ def test_every_placebo_is_proved_at_the_reference_optimum(shared, name):
 
 
 @pytest.mark.parametrize("name", [*reference.STUDIES, "texas"])
-def test_every_v_gives_its_weights_back(shared, name):
+def test_no_bound_is_above_its_loss_and_every_v_gives_its_weights_back(shared, name):
     panel = (TEXAS.study if name == "texas" else reference.study(name)).panel
     units = len(panel.units)
     for problem in sb.Batch(panel, np.arange(units), ~np.eye(units, dtype=bool)):
         best = sb.Nested().fit(problem)
+        gaps = (problem.target_outcomes - best.counterfactual)[panel.fit_mask]
+        assert best.lower_bound <= np.mean(gaps**2)
         if "matched exactly" not in "".join(best.warnings):
             again = sb.Nested(v=best.predictor_weights).fit(problem)
             assert again.weights == pytest.approx(best.weights, abs=1e-7)

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import linprog
 
-from scbridge.solvers.efficient import minimise, sunny_donors
+from scbridge.solvers.efficient import best_match, minimise, sunny_donors
 from scbridge.solvers.nested import NODES, NestedProblem
 from scbridge.solvers.predictors import scaled_differences, search_v, weigh
 from scbridge.solvers.simplex import best_minimiser
@@ -190,6 +190,14 @@ def test_optima_with_different_gaps_are_a_tie():
     assert problem.range_of(np.array([5.0, 0, -3])) == pytest.approx((-3, 5))
 
 
+@pytest.mark.parametrize("seed", [*range(5), 390])
+def test_an_optimum_that_is_not_its_own_mirror_image_is_not_unique(seed):
+    x, y = brute.problem("mirrored donors", seed, donors=31, predictors=7, periods=4)
+    x, y = np.delete(x, 16, axis=1), np.delete(y, 16, axis=1)
+    found = solve(x, y)
+    assert not found.unique or found.weights == pytest.approx(np.roll(found.weights, 15), abs=1e-7)
+
+
 @pytest.mark.parametrize("digits", [6, 8])
 @pytest.mark.parametrize("kind", ["repeated predictor", "collinear predictors"])
 def test_predictors_that_are_collinear_but_for_a_files_rounding_are_proved(kind, digits):
@@ -198,6 +206,18 @@ def test_predictors_that_are_collinear_but_for_a_files_rounding_are_proved(kind,
         x[0] *= np.pi
         found = solve(np.vectorize(lambda value: float(f"{value:.{digits}g}"))(x), y)
         assert found.bound == pytest.approx(loss(y, found.weights), rel=1e-7)
+
+
+@pytest.mark.parametrize("predictors", [2, 4])
+@pytest.mark.parametrize("seed", range(8))
+def test_single_precision_does_not_spoil_an_exact_match_of_shares(seed, predictors):
+    x, y = brute.problem("target inside the hull", seed, 6 + seed, predictors, periods=12)
+    shares = np.exp(x) / np.exp(x).sum(axis=0)
+    shares[:, 0] = shares[:, 1:] @ np.random.default_rng(seed).dirichlet(np.ones(6 + seed) / 2)
+    exact, stored = solve(shares, y), solve(shares.astype(np.float32).astype(float), y)
+    assert (exact.v, stored.v) == (None, None)
+    assert stored.weights == pytest.approx(exact.weights, abs=1e-4)
+    assert stored.bound == pytest.approx(loss(y, stored.weights), rel=1e-7)
 
 
 @pytest.mark.parametrize("donors", [30, 300])
@@ -266,5 +286,5 @@ def test_the_kernels_stay_within_their_arrays(request, kind):
     a, z = brute.differences(x), brute.differences(y)
     request.getfixturevalue("kernels")
     matched = sunny_donors(a) is None
-    found = minimise(z, a[:0], 10, equations=a) if matched else minimise(z, a, 1000)
+    found = best_match(z, a) if matched else minimise(z, a, 1000)
     assert found.bound == pytest.approx(compiled.bound, rel=1e-7, abs=1e-16)
