@@ -82,7 +82,7 @@ def growth():
     print(
         "\nA target outside the donors' hull, 6 predictors, 20 fit periods: the mean of ten panels"
     )
-    for donors in (150, 1500):
+    for donors in (150, 1500, 3141):
         problems = [outside_the_hull(seed, donors) for seed in range(10)]
         calls = {problem: partial(sb.Nested().fit, problem) for problem in problems}
         results, proved = race(calls, rounds=5), 0
