@@ -11,11 +11,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from scbridge._records import stored
 from scbridge._types import Bools, Floats
 
 _BLOCK = 2**16
 
 
+@stored("Assignments", "treated draws seed")
 @dataclass(frozen=True, eq=False)
 class Assignments:
     """Every assignment with as many treated clusters as the real one, or else it and some draws."""

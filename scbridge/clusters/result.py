@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from scbridge._phrases import counted, listing
+from scbridge._records import stored
 from scbridge._types import Floats
 from scbridge.clusters.inversion import invert
 from scbridge.clusters.statistics import Placebos
@@ -31,6 +32,7 @@ _TAILS = {
 _SIDES = {"greater": "above it", "less": "below it", "two-sided": "above or below it"}
 
 
+@stored("cluster_placebo_test", "estimates effect statistic distribution _placebos _independent")
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class ClusterResult(TestResult):
     """The outcome of `cluster_placebo_test`. Its plots are "estimates" and "distribution".
@@ -56,7 +58,6 @@ class ClusterResult(TestResult):
     _placebos: Placebos
     _independent: bool
 
-    _kind: ClassVar[str] = "cluster_placebo_test"
     _title: ClassVar[str] = "Cluster placebo test"
 
     @property

@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from scbridge._records import stored
 from scbridge._types import Floats
 from scbridge.clusters.assignments import Assignments
 
@@ -40,6 +41,7 @@ class Curves(NamedTuple):
             return difference / np.sqrt(np.where(variance > rounding, variance, 0.0))
 
 
+@stored("Placebos", "estimates assignments adjusted")
 @dataclass(frozen=True, eq=False)
 class Placebos:
     """The statistics of some estimates under every assignment."""

@@ -11,6 +11,7 @@ import pandas as pd
 
 from scbridge._phrases import listing
 from scbridge._plain import label
+from scbridge._records import stored
 from scbridge.conformal.result import PermutedResult
 from scbridge.display.document import Block, Table, number, share
 from scbridge.errors import OptionError
@@ -37,6 +38,7 @@ _MEANINGS = {
 }
 
 
+@stored("conformal_intervals", "start gaps estimates sets counts total")
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class ConformalIntervals(PermutedResult):
     """The outcome of `conformal_intervals`. Its plot is "effects".
@@ -62,7 +64,6 @@ class ConformalIntervals(PermutedResult):
     counts: tuple[int, ...]
     total: int
 
-    _kind: ClassVar[str] = "conformal_intervals"
     _title: ClassVar[str] = "Conformal intervals"
 
     @property

@@ -11,6 +11,7 @@ import pandas as pd
 
 from scbridge._checks import whole_number
 from scbridge._phrases import counted, listing
+from scbridge._records import stored
 from scbridge.conformal.permutations import DRAWS, MAX_PERMUTATIONS, Scheme
 from scbridge.conformal.procedure import (
     Log,
@@ -161,6 +162,7 @@ def _table(tests: list[tuple[int, int]], index: "pd.Index[Any]", level: Fraction
     return table.assign(pvalue=table["count"] / table["total"], reject=reject)
 
 
+@stored("conformal_checks", "test placebos leave_one_out residuals")
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class ConformalChecks(PermutedResult):
     """The outcome of `conformal_checks`. Its plots are "residuals" and "donors".
@@ -179,7 +181,6 @@ class ConformalChecks(PermutedResult):
     leave_one_out: pd.DataFrame
     residuals: "pd.Series[float]"
 
-    _kind: ClassVar[str] = "conformal_checks"
     _title: ClassVar[str] = "Checks of the conformal test"
 
     @property

@@ -4,11 +4,13 @@ from dataclasses import dataclass
 from typing import Any
 
 from scbridge._phrases import counted, listing
+from scbridge._records import stored
 from scbridge.conformal.permutations import Statistic
 from scbridge.inference.result import Result
 from scbridge.inference.run import FailedFit
 
 
+@stored(None, "exact failures")
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class PermutedResult(Result):
     """A result that rests on permuting residuals over time.

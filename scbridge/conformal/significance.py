@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from scbridge._plain import label
+from scbridge._records import stored
 from scbridge._types import Floats
 from scbridge.conformal.permutations import DRAWS, MAX_PERMUTATIONS, Scheme
 from scbridge.conformal.procedure import (
@@ -137,6 +138,7 @@ def conformal_test(
     return result
 
 
+@stored("conformal_test", "start residuals statistic distribution")
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class ConformalResult(PermutedResult, TestResult):
     """The outcome of `conformal_test`. Its plots are "residuals" and "distribution".
@@ -159,7 +161,6 @@ class ConformalResult(PermutedResult, TestResult):
     statistic: float
     distribution: Floats
 
-    _kind: ClassVar[str] = "conformal_test"
     _title: ClassVar[str] = "Conformal test"
 
     @property

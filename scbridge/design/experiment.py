@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 import pandas as pd
 
 from scbridge._phrases import counted
+from scbridge._records import stored
 from scbridge._types import Floats
 from scbridge.design.result import design_facts
 from scbridge.display.document import Block, Facts, Table, number, share
@@ -25,6 +26,7 @@ _GUARANTEES = {
 }
 
 
+@stored("analyze_experiment", "treated statistic distribution paths unit_gaps _post")
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class ExperimentResult(TestResult):
     """The outcome of `analyze_experiment`. Its plots are "fit" and "effects".
@@ -49,7 +51,6 @@ class ExperimentResult(TestResult):
     unit_gaps: pd.DataFrame
     _post: int
 
-    _kind: ClassVar[str] = "analyze_experiment"
     _title: ClassVar[str] = "Experiment"
 
     @property

@@ -13,6 +13,7 @@ import pandas as pd
 from scbridge._checks import whole_number
 from scbridge._phrases import counted
 from scbridge._plain import plain
+from scbridge._records import stored
 from scbridge._types import Bools, Floats
 from scbridge.conformal.permutations import Permutations
 from scbridge.design.constraints import finite
@@ -54,6 +55,7 @@ def detectable_effect(errors: Floats, level: Fraction, power: float) -> float:
     return max(critical_value(errors, level) - float(both[-needed]), 0.0)
 
 
+@stored("design_power", "treated errors _level")
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class DesignPowerResult(Result):
     """The outcome of `design_power`. Its plot is "power".
@@ -69,7 +71,6 @@ class DesignPowerResult(Result):
     errors: dict[str, Floats]
     _level: Fraction
 
-    _kind: ClassVar[str] = "design_power"
     _title: ClassVar[str] = "Power of a design"
 
     @property

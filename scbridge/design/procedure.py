@@ -7,6 +7,7 @@ from time import monotonic
 
 import numpy as np
 
+from scbridge._records import stored
 from scbridge._types import Floats
 from scbridge.design.layout import lay_out
 from scbridge.design.objective import Objective, mean_variance
@@ -18,6 +19,7 @@ from scbridge.engine.blas import one_blas_thread
 from scbridge.kernels.design_sets import explore
 
 
+@stored("Procedure", "objective rules penalty solver time_limit length")
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Procedure:
     """Everything that decides a design, other than the outcomes.

@@ -11,6 +11,7 @@ import pandas as pd
 
 from scbridge._checks import whole_number
 from scbridge._phrases import counted, listing
+from scbridge._records import stored
 from scbridge._types import Bools, Floats
 from scbridge.design.procedure import Procedure
 from scbridge.design.rules import describe_sizes
@@ -29,6 +30,7 @@ _STATUSES = {
 }
 
 
+@stored("Listed", "treated value contrast unit_contrasts")
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Listed:
     """One of the best designs. A contrast has the controls' weights with a minus sign."""
@@ -39,6 +41,10 @@ class Listed:
     unit_contrasts: Floats
 
 
+@stored(
+    "design_experiment",
+    "treated rank penalty lower_bound outcomes costs cross_validation _listed _stop _procedure",
+)
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class DesignResult(Result):
     """The outcome of `design_experiment`. Its plots are "units", "fit" and "weights".
@@ -73,7 +79,6 @@ class DesignResult(Result):
     """Why the search ended before it had proved the whole list."""
     _procedure: Procedure
 
-    _kind: ClassVar[str] = "design_experiment"
     _title: ClassVar[str] = "Synthetic design"
 
     @property

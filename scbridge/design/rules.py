@@ -7,11 +7,13 @@ from typing import Self
 import numpy as np
 
 from scbridge._phrases import counted
+from scbridge._records import stored
 from scbridge._types import Floats, Ints
 from scbridge.design.objective import Treated
 from scbridge.errors import FitError, OptionError
 
 
+@stored("Rules", "sizes required forbidden loads limits names")
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Rules:
     """A set is allowed if it has one of the sizes, every required unit and no forbidden one.

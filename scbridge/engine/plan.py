@@ -4,11 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from scbridge._records import stored
 from scbridge._types import Ints
 from scbridge.fitting import Batch
 from scbridge.study import Panel
 
 
+@stored("Plan", "targets left_out")
 @dataclass(frozen=True)
 class Plan:
     """Fit i predicts unit `targets[i]` from all the others, except those in `left_out[i]`.

@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 
 import pandas as pd
 
+from scbridge._records import stored
 from scbridge.display.document import Block, Facts, Heading, Table, number, share
 from scbridge.engine import CachePath, Execution
 from scbridge.fitting import Fitter
@@ -64,6 +65,7 @@ def analyze(
     return result
 
 
+@stored("analysis", "placebo lto")
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Analysis(Result):
     """The outcome of `analyze`. Its plots are "path", "gaps", "ratios" and "matches".
@@ -77,7 +79,6 @@ class Analysis(Result):
     placebo: PlaceboResult
     lto: TournamentResult
 
-    _kind: ClassVar[str] = "analysis"
     _title: ClassVar[str] = "Synthetic control and its tests"
 
     @property

@@ -10,6 +10,7 @@ import pandas as pd
 
 from scbridge._phrases import counted
 from scbridge._plain import label
+from scbridge._records import stored
 from scbridge.display.document import Block, Facts, number
 from scbridge.errors import OptionError
 from scbridge.fitting import Fitter
@@ -64,6 +65,7 @@ def backdate(study: Study, start: Period, fitter: str | Fitter | None = None) ->
     return result
 
 
+@stored("backdated_fit", "start fit")
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class BackdatedFit(Result):
     """The outcome of `backdate`. Its plot is "path".
@@ -79,7 +81,6 @@ class BackdatedFit(Result):
     start: Any
     fit: FitResult
 
-    _kind: ClassVar[str] = "backdated_fit"
     _title: ClassVar[str] = "Backdated synthetic control"
 
     @property

@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
+from scbridge._records import stored
 from scbridge.display.document import Block, Table, number, share
 from scbridge.inference.design_based import DesignTestResult
 from scbridge.inference.placebo_result import PlaceboResult
@@ -24,6 +25,7 @@ from scbridge.inference.tournament_display import unbeaten_counts
 from scbridge.inference.tournament_result import TournamentResult
 
 
+@stored("crosscheck", "placebo lto")
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class CrosscheckResult(Result):
     """The outcome of `crosscheck`. Its plots are "path", "weights", "losses" and "ratios".
@@ -39,7 +41,6 @@ class CrosscheckResult(Result):
     placebo: dict[str, PlaceboResult]
     lto: dict[str, TournamentResult]
 
-    _kind: ClassVar[str] = "crosscheck"
     _title: ClassVar[str] = "Crosscheck"
 
     @property

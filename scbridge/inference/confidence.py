@@ -4,9 +4,11 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from scbridge._records import stored
 from scbridge.display.document import number
 
 
+@stored("ConfidenceSet", "intervals level")
 @dataclass(frozen=True)
 class ConfidenceSet:
     """The values that a test does not reject. It may be unbounded, split or empty.

@@ -7,6 +7,7 @@ from fractions import Fraction
 from typing import Any, Self
 
 from scbridge._plain import plain
+from scbridge._records import stored
 from scbridge._types import Bools
 from scbridge.display.document import Block, Table, share
 from scbridge.inference.bounds import exact_level
@@ -19,6 +20,7 @@ from scbridge.inference.scoring import Statistic
 from scbridge.inference.sensitivity.phi import PhiSensitivity
 
 
+@stored(None, "failures _statistic")
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class DesignTestResult(TestResult):
     """A test that assumes the treated unit was drawn at random from the study's units.

@@ -7,12 +7,14 @@ from typing import Any, ClassVar
 
 import pandas as pd
 
+from scbridge._records import stored
 from scbridge._types import Floats
 from scbridge.display.document import Block, Facts
 from scbridge.inference.confidence import ConfidenceSet
 from scbridge.inference.result import Plots, Result
 
 
+@stored("effect_set", "family exact guarantee gaps _meaning _edges")
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class EffectSet(Result, ConfidenceSet):
     """The values of c whose effect path a test does not reject. Its plot is "effects".
@@ -39,7 +41,6 @@ class EffectSet(Result, ConfidenceSet):
     _edges: Floats
     """The paths at each interval's two ends, (intervals, 2, treated periods)."""
 
-    _kind: ClassVar[str] = "effect_set"
     _title: ClassVar[str] = "Confidence set"
 
     def to_frame(self) -> pd.DataFrame:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from scbridge._plain import label
+from scbridge._records import stored
 from scbridge.display.document import Block, Facts, Table, number
 from scbridge.engine import Execution, Plan
 from scbridge.errors import FitError
@@ -63,6 +64,11 @@ def run_fit(study: Study, fitter: str | Fitter | None) -> "FitResult":
     return treated_fit(run, 0, study)
 
 
+@stored(
+    "fit",
+    "start observed counterfactual gaps average_effect loss lower_bound rmspe_ratio weights "
+    "intercept predictor_weights unique effect_range balance _ambiguity",
+)
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class FitResult(Result):
     """The treated unit's synthetic control. Its plots are "path" and "gaps".
@@ -112,7 +118,6 @@ class FitResult(Result):
     _ambiguity: str | None
     """What came of looking for `effect_range`, as a warning."""
 
-    _kind: ClassVar[str] = "fit"
     _title: ClassVar[str] = "Synthetic control"
 
     def to_frame(self) -> pd.DataFrame:

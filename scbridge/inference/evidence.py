@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from scbridge._records import stored
 from scbridge._types import Bools, Floats
 from scbridge.engine import Execution, Plan
 from scbridge.errors import OptionError
@@ -95,6 +96,11 @@ def _treated_weights(run: Run) -> Floats | None:
     return weights if np.isnan(weights).sum() == len(run.failures) else None
 
 
+@stored(
+    "Evidence",
+    "units periods observed covariates n_pre treated plan effect counterfactuals "
+    "treated_weights failures proved proof warnings",
+)
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Evidence:
     """A plan's fits under the null that the treated unit's effects were `effect`.

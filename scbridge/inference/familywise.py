@@ -11,6 +11,7 @@ import pandas as pd
 
 from scbridge._phrases import listing, suggestion
 from scbridge._plain import label
+from scbridge._records import stored
 from scbridge._types import Floats, Ints
 from scbridge.display.document import Block, Facts, Table, number, share
 from scbridge.errors import OptionError
@@ -139,6 +140,7 @@ def _labelled(tests: Any) -> dict[str, PlaceboResult]:
     return dict(zip(names, given, strict=True))
 
 
+@stored("familywise_test", "statistics counts removed by_period _exact _level")
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class FamilywiseResult(Result):
     """The outcome of `familywise_test`. Its plot is "pvalues".
@@ -162,7 +164,6 @@ class FamilywiseResult(Result):
     _exact: bool
     _level: Fraction
 
-    _kind: ClassVar[str] = "familywise_test"
     _title: ClassVar[str] = "Familywise placebo tests"
 
     @property

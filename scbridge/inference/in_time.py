@@ -12,6 +12,7 @@ import pandas as pd
 
 from scbridge._checks import whole_number
 from scbridge._plain import label
+from scbridge._records import stored
 from scbridge._types import Bools, Floats, Ints
 from scbridge.display.document import Block, Facts, Table, number, share
 from scbridge.engine import CachePath, Execution, Plan
@@ -186,6 +187,7 @@ def _matches(dates: int, real: int) -> tuple[Ints, Ints]:
     return lineup.min(axis=1, keepdims=True), lineup
 
 
+@stored("in_time_test", "start statistics gaps scores _proved")
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class InTimeResult(DesignTestResult):
     """The outcome of `in_time_test`. Its plot is "dates".
@@ -209,7 +211,6 @@ class InTimeResult(DesignTestResult):
     _proved: Bools
     """Whether each date's fit is proved optimal."""
 
-    _kind: ClassVar[str] = "in_time_test"
     _title: ClassVar[str] = "In-time placebo test"
 
     @property

@@ -14,6 +14,7 @@ import pandas as pd
 from scbridge._checks import whole_number
 from scbridge._phrases import listing
 from scbridge._plain import plain
+from scbridge._records import stored
 from scbridge._types import Bools, Floats
 from scbridge.display.document import Block, Facts, Table, number, share
 from scbridge.errors import OptionError
@@ -91,6 +92,7 @@ def rank_placebos(
     )._warning_of_stakes()
 
 
+@stored("placebo_test", "start include_treated statistics losses gaps fit removed _evidence")
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class PlaceboResult(SharpNullResult):
     """The outcome of `placebo_test`. Its plots are "gaps" and "ratios".
@@ -122,7 +124,6 @@ class PlaceboResult(SharpNullResult):
     removed: tuple[Hashable, ...]
     _evidence: Evidence
 
-    _kind: ClassVar[str] = "placebo_test"
     _title: ClassVar[str] = "Placebo test"
 
     @property

@@ -12,6 +12,7 @@ import pandas as pd
 
 from scbridge._phrases import listing
 from scbridge._plain import plain
+from scbridge._records import stored
 from scbridge._types import Bools, Floats, Ints
 from scbridge.display.document import Block, Facts, Table, number, share
 from scbridge.inference.effects import Effect, describe_null
@@ -25,6 +26,7 @@ from scbridge.inference.sharp_nulls import SharpNullResult, Verdicts
 from scbridge.inference.statistics import beats, ratio_curves, winning_margins
 
 
+@stored("Pool", "interventions assignments steps n_pre")
 @dataclass(frozen=True, eq=False)
 class Pool:
     """Each intervention's placebo fits, and the assignments that combine them, the real one first.
@@ -99,6 +101,7 @@ def rank_assignments(
     )._warning_of_stakes()
 
 
+@stored("pooled_test", "statistics gaps _pool _proved")
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class PooledResult(SharpNullResult):
     """The outcome of `pooled_test`. Its plots are "gaps" and "assignments".
@@ -119,7 +122,6 @@ class PooledResult(SharpNullResult):
     _proved: Bools
     """Whether all the fits of each assignment are proved optimal."""
 
-    _kind: ClassVar[str] = "pooled_test"
     _title: ClassVar[str] = "Pooled placebo test"
 
     @property

@@ -7,10 +7,12 @@ from typing import Any, ClassVar
 
 import pandas as pd
 
+from scbridge._records import stored
 from scbridge.display.document import Block, Facts, share
 from scbridge.inference.result import Plots, Result
 
 
+@stored("powered_test", "count total type1_bound _level _threshold")
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class PoweredResult(Result):
     """A decision at one level, with more power than the p-value's and the same bound.
@@ -32,7 +34,6 @@ class PoweredResult(Result):
     _level: Fraction
     _threshold: Fraction
 
-    _kind: ClassVar[str] = "powered_test"
     _title: ClassVar[str] = "Powered test"
 
     @property

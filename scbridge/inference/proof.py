@@ -6,6 +6,7 @@ from numbers import Real
 from typing import Self
 
 from scbridge._phrases import counted, listing
+from scbridge._records import stored
 from scbridge.display.document import number
 from scbridge.fitting.chosen import Chosen
 from scbridge.fitting.registry import installed
@@ -21,6 +22,7 @@ def percent(share: float) -> str:
     return f"{100 * share:,.0f}%" if abs(share) >= 1 else f"{100 * share:.3g}%"
 
 
+@stored("UnprovedFit", "target left_out loss lower_bound gap case")
 @dataclass(frozen=True)
 class UnprovedFit:
     """A fit whose lower bound falls short of its loss, so that a better one may exist.
@@ -56,6 +58,7 @@ class UnprovedFit:
         return f"{self._name} (gap {percent(self.gap)})"
 
 
+@stored("Effort", "value call fitter")
 @dataclass(frozen=True)
 class Effort:
     """A higher value for a fitter's option `effort`.
@@ -90,6 +93,7 @@ class Effort:
         return f"To raise the effort, use {self.call}({option}){flag}"
 
 
+@stored("Proof", "fits proved failed unproved effort")
 @dataclass(frozen=True)
 class Proof:
     """What is proved of some fits. Those not proved, unproved or failed came with no bound."""

@@ -11,6 +11,7 @@ import pandas as pd
 
 from scbridge._phrases import counted, suggestion
 from scbridge._plain import plain
+from scbridge._records import stored
 from scbridge.display import exports
 from scbridge.display.document import Block, Facts, Heading, Table, as_html, as_text
 from scbridge.display.figures import save_figure
@@ -31,6 +32,7 @@ _BRIEF_ROWS = 10
 Plots = dict[str, Callable[["Axes"], None]]
 
 
+@stored(None, "treated settings versions warnings _addenda _proof")
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Result(ABC):
     """A finished computation. Reading it never fits again.
@@ -271,6 +273,7 @@ class Result(ABC):
         yield ", ".join(f"{name} {version}" for name, version in self.versions.items())
 
 
+@stored(None, "count total _level")
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class TestResult(Result):
     """A test whose p-value is a count.

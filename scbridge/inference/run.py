@@ -12,6 +12,7 @@ import numpy as np
 
 from scbridge._phrases import counted, listing
 from scbridge._plain import plain
+from scbridge._records import stored
 from scbridge._types import Bools, Floats
 from scbridge.engine import Execution, Fits, Plan, run_fits
 from scbridge.errors import StudyError
@@ -27,6 +28,7 @@ NOT_UNIQUE = "The weights are not unique: others fit as well, and may imply anot
 _FITS_AT_ONCE = 4096
 
 
+@stored("FailedFit", "target left_out error")
 @dataclass(frozen=True)
 class FailedFit:
     """A fit that raised an error or returned nonsense.

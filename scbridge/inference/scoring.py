@@ -7,6 +7,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from scbridge._phrases import describe_error, listing, suggestion
+from scbridge._records import stored
 from scbridge._types import Floats
 from scbridge.errors import OptionError, StudyError
 from scbridge.inference import statistics
@@ -27,6 +28,7 @@ _LABELS = {
 _SIDES = {"two-sided": "", "greater": "positive effects", "less": "negative effects"}
 
 
+@stored("Statistic", "name alternative custom")
 @dataclass(frozen=True)
 class Statistic:
     """A rule that turns a fit into a number, which is large where the null is in doubt."""

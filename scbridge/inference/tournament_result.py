@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from scbridge._plain import plain
+from scbridge._records import stored
 from scbridge._types import Bools, Floats
 from scbridge.display.document import Block, Facts, number, share
 from scbridge.errors import OptionError
@@ -80,6 +81,7 @@ def judge_matches(
     )._warning_of_stakes()
 
 
+@stored("lto_test", "matches _evidence")
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class TournamentResult(SharpNullResult):
     """The outcome of `lto_test` or `lro_test`. Its plot is "matches".
@@ -95,7 +97,6 @@ class TournamentResult(SharpNullResult):
     matches: pd.DataFrame
     _evidence: Evidence
 
-    _kind: ClassVar[str] = "lto_test"
     _title: ClassVar[str] = "Leave-two-out test"
 
     @property

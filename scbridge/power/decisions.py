@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from scbridge._records import stored
 from scbridge._types import Floats, Ints
 from scbridge.inference.bounds import (
     most_lto_rejections,
@@ -23,6 +24,7 @@ LABELS = {
 }
 
 
+@stored("Counts", "rank lost unbeaten")
 class Counts(NamedTuple):
     """The numerators of the p-values. The last axis of each runs over the unit that is treated.
 

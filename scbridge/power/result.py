@@ -11,6 +11,7 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
+from scbridge._records import stored
 from scbridge._types import Floats
 from scbridge.display.document import Block, Table, number
 from scbridge.errors import OptionError
@@ -34,6 +35,7 @@ def check_goals(units: int, alpha: float | Fraction, power: float) -> Fraction:
     return level
 
 
+@stored("power_analysis", "subsamples effects outcome_sd n_fits failures _counts _level _statistic")
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class PowerResult(Result):
     """The outcome of `power_analysis`. Its plot is "power".
@@ -60,7 +62,6 @@ class PowerResult(Result):
     _level: Fraction
     _statistic: str
 
-    _kind: ClassVar[str] = "power_analysis"
     _title: ClassVar[str] = "Power analysis"
 
     @property

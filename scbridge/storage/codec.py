@@ -17,8 +17,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from scbridge._records import catalogue, saved_fields
 from scbridge.storage import tables
-from scbridge.storage.catalogue import catalogue, is_record, saved_fields, stored_name
 from scbridge.storage.versions import migrate
 
 
@@ -104,12 +104,11 @@ def encode(value: Any) -> Any:
         return value
     if kind is list:
         return [encode(item) for item in value]
-    if is_record(kind):
-        name = stored_name(kind)
-        if catalogue().get(name) is kind:
-            fields = {field: encode(getattr(value, field)) for field in saved_fields(kind)}
-            return {"record": [name, fields]}
-    else:
+    if catalogue().get(name := getattr(kind, "_kind", "")) is kind:
+        fields = saved_fields(kind).items()
+        return {"record": [name, {key: encode(getattr(value, field)) for key, field in fields}]}
+    # An undeclared named tuple would come back as a plain one.
+    if not (isinstance(value, tuple) and hasattr(kind, "_fields")):
         for tag, form in _FORMS.items():
             if isinstance(value, form.kind):
                 return {tag: [encode(part) for part in form.split(value)]}
@@ -138,6 +137,7 @@ def _build(name: str, fields: dict[str, Any]) -> Any:
     kind = catalogue()[name]
     if odd := set(fields) ^ set(saved_fields(kind)):
         raise ValueError(f"the fields of {name} differ in {', '.join(sorted(odd))}")
+    fields = {attribute: fields[key] for key, attribute in saved_fields(kind).items()}
     declared = dataclasses.fields(kind) if dataclasses.is_dataclass(kind) else ()
     later = {field.name for field in declared if not field.init} & set(fields)
     record = kind(**{field: item for field, item in fields.items() if field not in later})

@@ -13,8 +13,8 @@ import warnings
 from pathlib import Path
 
 import scbridge as sb
+from scbridge._records import catalogue, saved_fields
 from scbridge.engine import database
-from scbridge.storage.catalogue import catalogue, saved_fields
 from scbridge.storage.versions import current_version
 from tests import panels
 

@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
 
 import scbridge as sb
+from scbridge._records import stored
 from scbridge.storage import codec
 from tests.storage.same import assert_same
 
@@ -106,8 +107,10 @@ def test_a_time_zone_of_dateutil_is_stored_by_name():
 
 
 def test_a_field_can_stay_out_of_the_file(monkeypatch):
+    @stored(None, "kept derived")
     @dataclasses.dataclass(frozen=True)
     class Record:
+        _kind = "Record"
         kept: int
         derived: int = dataclasses.field(default=0, init=False)
         dropped: object = dataclasses.field(default=None, metadata={"saved": False})
@@ -128,3 +131,28 @@ def test_what_is_not_plain_data_is_refused(value):
 def test_a_file_can_name_only_results_and_their_parts(name):
     with pytest.raises(codec.Unknown):
         codec.decode({"record": [name, {}]}, 1)
+
+
+def test_a_record_keeps_its_keys_when_its_class_and_attributes_are_renamed(monkeypatch):
+    written = codec.encode(sb.FailedFit("a", (), "no"))
+    monkeypatch.delitem(codec.catalogue(), "FailedFit")
+
+    @stored("FailedFit", "target left_out error", error="reason")
+    @dataclasses.dataclass
+    class Renamed:
+        reason: str
+        left_out: tuple
+        target: str
+
+    assert codec.decode(written, 2) == Renamed("no", (), "a")
+    assert codec.encode(Renamed("no", (), "a")) == written
+
+
+@pytest.mark.parametrize(
+    ("name", "fields", "expected"),
+    [("New", "a", "differ in ..b"), ("New", "a b c", "differ in ..c"), ("fit", "a b", "already")],
+)
+def test_a_declaration_must_cover_the_fields_and_have_a_free_name(name, fields, expected):
+    codec.catalogue()
+    with pytest.raises(TypeError, match=expected):
+        stored(name, fields)(dataclasses.make_dataclass("New", ["a", "b"]))

@@ -8,10 +8,10 @@ from contextlib import closing
 import pytest
 
 import scbridge as sb
+from scbridge._records import catalogue
 from scbridge.engine import contents, database
 from scbridge.inference.result import Result
 from scbridge.storage import versions
-from scbridge.storage.catalogue import catalogue
 from tests import panels
 from tests.storage import samples
 from tests.storage.same import assert_same

@@ -11,6 +11,7 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
+from scbridge._records import stored
 from scbridge._types import Floats
 from scbridge.display.document import Block, Facts, Table
 from scbridge.errors import OptionError
@@ -63,6 +64,7 @@ def _check_gammas(gammas: Any, units: int) -> Floats:
     return grid
 
 
+@stored("gamma_sensitivity", "alpha gamma_bounds probabilities curve")
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class GammaSensitivity(Result):
     """How unequal the chances of treatment must be to overturn a test. Its plot is "sensitivity".
@@ -87,7 +89,6 @@ class GammaSensitivity(Result):
     probabilities: "pd.Series[float] | None"
     curve: pd.DataFrame
 
-    _kind: ClassVar[str] = "gamma_sensitivity"
     _title: ClassVar[str] = "Sensitivity to unequal chances of treatment"
 
     @property

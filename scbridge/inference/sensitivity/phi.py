@@ -10,6 +10,7 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
+from scbridge._records import stored
 from scbridge.display.document import Block, Facts, share
 from scbridge.errors import OptionError
 from scbridge.inference.result import Plots, Result
@@ -22,6 +23,7 @@ def overturning_phi(count: int, total: int, alpha: Fraction) -> float:
     return abs(math.log(alpha / (1 - alpha) * Fraction(total - count, count)))
 
 
+@stored("phi_sensitivity", "count total _level")
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class PhiSensitivity(Result):
     """How unequal the chances of treatment must be to change a verdict. Its plot is "sensitivity".
@@ -38,7 +40,6 @@ class PhiSensitivity(Result):
     total: int
     _level: Fraction
 
-    _kind: ClassVar[str] = "phi_sensitivity"
     _title: ClassVar[str] = "Sensitivity to unequal chances of treatment"
 
     @property

@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
+from scbridge._records import stored
 from scbridge._types import Floats
 from scbridge.display.document import Block, Facts
 from scbridge.inference.result import Plots, Result
@@ -15,6 +16,7 @@ from scbridge.inference.sensitivity.scip import new_model, solve
 _BOUND_SECONDS = 10.0
 
 
+@stored("weighted_test", "pvalue alpha type1_bound guarantee probabilities")
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class WeightedResult(Result):
     """A weighted p-value, and what it guarantees.
@@ -37,7 +39,6 @@ class WeightedResult(Result):
     guarantee: str
     probabilities: "pd.Series[float]"
 
-    _kind: ClassVar[str] = "weighted_test"
     _title: ClassVar[str] = "With unequal chances of treatment"
 
     @property
