@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 RSCRIPT := $(if $(R_HOME),$(R_HOME)/bin/)Rscript
 RPY2_FOR_THIS_R := from scbridge.rbridge import doctor; \
 	print(doctor.rpy2_requirement(doctor.find_r().version))
-KERNELS := $(wildcard scbridge/kernels/*.py)
+KERNELS := $(wildcard scbridge/numerics/kernels/*.py)
 PLUGINS := $(wildcard plugins/*/pyproject.toml)
 BENCHMARKS ?= main_job exact_fit design_based conformal design long_runs clusters reading
 
@@ -59,5 +59,5 @@ $(VENV)/installed-peers: tests/benchmarks/requirements.txt $(VENV)/installed
 
 # Numba sees an edit to a cached function's own file, but not one to a function that it calls.
 $(VENV)/kernels: $(KERNELS) | $(BIN)/python
-	rm -f scbridge/kernels/__pycache__/*.nb[ci]
+	rm -f scbridge/numerics/kernels/__pycache__/*.nb[ci]
 	touch $@

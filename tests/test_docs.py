@@ -12,7 +12,7 @@ import pytest
 
 import scbridge as sb
 from scbridge.cli import main
-from scbridge.fitting import hookspecs
+from scbridge.plugin_api import hookspecs
 from scbridge.rbridge.pool import stop_workers
 from tests import reference
 

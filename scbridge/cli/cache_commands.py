@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, Any
 
 from cyclopts import App
 
-from scbridge._phrases import counted
+from scbridge._utils.phrases import counted
 from scbridge.cli.commands import app
 from scbridge.cli.output import print_json
-from scbridge.display.document import Block, Facts, Table, as_text
 from scbridge.errors import OptionError
+from scbridge.render.document import Block, Facts, Table, as_text
 
 if TYPE_CHECKING:
-    from scbridge.engine.contents import Entry
+    from scbridge.engine.cache.contents import Entry
 
 cache = App(name="cache", help="Show or prune a cache of fits.", sort_key=7)
 app.command(cache)
@@ -30,7 +30,7 @@ def show(file: Path, /, *, json: bool = False) -> None:
     json
         Print them as JSON.
     """
-    from scbridge.engine.contents import contents
+    from scbridge.engine.cache.contents import contents
 
     entries = contents(file)
     fits = sum(entry.fits for entry in entries)
@@ -70,7 +70,7 @@ def prune(
     all
         Every fit.
     """
-    from scbridge.engine import contents
+    from scbridge.engine.cache import contents
 
     if all == bool(older_than is not None or fitter or id):
         raise OptionError("Say what to remove: either --all, or --older-than, --fitter or --id.")
@@ -101,7 +101,7 @@ def _as_row(entry: "Entry") -> list[str]:
 
 
 def _in_words(entry: "Entry") -> str:
-    from scbridge.inference.result import describe_fitter
+    from scbridge.results.settings import describe_fitter
 
     fitter = describe_fitter({"fitter": entry.fitter, "fitter_options": entry.options})
     return ", ".join([fitter, *(f"{name} {version}" for name, version in entry.versions.items())])

@@ -10,7 +10,7 @@ from scbridge.cli.inputs import Columns, Source
 from scbridge.cli.options import FITTER, Fitting
 from scbridge.cli.output import Output, print_json
 from scbridge.cli.workers import Testing
-from scbridge.display.document import Facts, as_text
+from scbridge.render.document import Facts, as_text
 
 app = App(
     name="scbridge",
@@ -91,7 +91,7 @@ def fitters(*, json: bool = False) -> None:
     json
         Print them as JSON.
     """
-    from scbridge.fitting.registry import installed
+    from scbridge.plugin_api.registry import installed
 
     registry = installed()
     clashes = list(filter(None, dict.fromkeys(registry.clash(e.name) for e in registry.entries)))

@@ -13,7 +13,7 @@ from scbridge.cli.output import Output
 from scbridge.cli.workers import Workers
 
 if TYPE_CHECKING:
-    from scbridge._types import Floats
+    from scbridge._utils.types import Floats
 
 _INTERVALS, _CHECKS = Group("Intervals", sort_key=2.1), Group("Checks", sort_key=2.2)
 # The options that only some of the three calls take.
@@ -151,7 +151,7 @@ def _parse_grid(text: str) -> "Floats":
 
     import numpy as np
 
-    from scbridge.study.limits import check_fits
+    from scbridge._utils.limits import check_fits
 
     try:
         low, high, step = map(Fraction, text.split(":"))

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from cyclopts import Group, Parameter
 
-from scbridge._phrases import listing
+from scbridge._utils.phrases import listing
 from scbridge.cli.options import TEST
 from scbridge.cli.output import Output
 from scbridge.errors import OptionError
@@ -74,7 +74,7 @@ class Readings:
 
     def prepare(self, study: "Study | None", **sensitivity: Any) -> dict[str, dict[str, Any]]:
         """Check the options before any fit, and return the keywords of each method to call."""
-        from scbridge.inference.families import Family
+        from scbridge.inference.confidence_sets.families import Family
 
         calls = {"sensitivity": sensitivity} if self.sensitivity else {}
         chances = {} if self.probabilities is None else _chances(self.probabilities, study)
@@ -109,9 +109,9 @@ def _path(text: str, flag: str) -> Any:
 def _chances(path: Path, study: "Study | None") -> dict[str, Any]:
     import pandas as pd
 
-    from scbridge.inference.run import treated_index
-    from scbridge.inference.sensitivity.probabilities import read_probabilities
+    from scbridge.inference.common.probabilities import read_probabilities
     from scbridge.study import read_table
+    from scbridge.study.derived import treated_index
     from scbridge.study.table import numbers
 
     if study is None:

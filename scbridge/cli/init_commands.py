@@ -5,7 +5,7 @@ import shlex
 from dataclasses import asdict
 from pathlib import Path
 
-from scbridge._phrases import listing
+from scbridge._utils.phrases import listing
 from scbridge.cli.commands import app
 from scbridge.cli.inputs import Columns
 from scbridge.errors import OptionError, StudyError

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from cyclopts import Group, Parameter
 
-from scbridge._phrases import listing
+from scbridge._utils.phrases import listing
 from scbridge.cli.options import flags, parse_periods
 from scbridge.errors import OptionError
 
@@ -111,9 +111,9 @@ class Columns:
 
     def study(self, source: Path) -> "Study":
         """Load a study file, or build a study from a data file and these options."""
+        from scbridge.readers import Dialect, read_file
         from scbridge.study import Study
         from scbridge.study.file import needed
-        from scbridge.study.readers import Dialect, read_file
 
         options = asdict(self)
         reading = options.pop("reading")

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 from cyclopts import Group, Parameter
 
-from scbridge._phrases import listing
+from scbridge._utils.phrases import listing
 from scbridge.errors import OptionError
 
 if TYPE_CHECKING:
-    from scbridge.fitting import Fitter
+    from scbridge.plugin_api import Fitter
     from scbridge.study import Periods, Study
 
 FITTER, TEST = Group("Fitter", sort_key=1), Group("Test", sort_key=2)
@@ -34,10 +34,10 @@ class Fitting:
 
     def build(self, study: "Study") -> "str | Fitter | None":
         """Return the `fitter` argument of a call."""
-        from scbridge.fitting.chosen import for_study
+        from scbridge.plugin_api.resolve import build_fitter
 
         return (
-            for_study(study, self.fitter, parse_options(self.option))
+            build_fitter(study, self.fitter, parse_options(self.option))
             if self.option
             else self.fitter
         )

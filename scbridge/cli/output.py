@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING
 
 from cyclopts import Group, Parameter
 
-from scbridge.display import figures
-from scbridge.display.files import destination
+from scbridge.render import figures
+from scbridge.render.files import destination
 
 if TYPE_CHECKING:
-    from scbridge.inference.result import Result
+    from scbridge.results.base import Result
 
 
 @Parameter(name="*", group=Group("Output", sort_key=3))
@@ -48,11 +48,11 @@ class Output:
         if self.plot is not None:
             destination(self.plot, "plot", suffixes=figures.FORMATS)
         for _, path in self._tables():
-            from scbridge.display import exports
+            from scbridge.render import exports
 
             destination(path, "table", suffixes=exports.FORMATS)
         if self.save is not None:
-            from scbridge.storage.files import check_destination
+            from scbridge.results.files import check_destination
 
             check_destination(self.save)
 

@@ -9,14 +9,10 @@ from cyclopts import Parameter
 import scbridge as sb
 from scbridge.cli.commands import app
 from scbridge.cli.inputs import Columns, Source
-from scbridge.cli.options import (
-    FITTER,
-    TEST,
-    Fitting,
-)
+from scbridge.cli.options import FITTER, TEST, Fitting
 from scbridge.cli.output import Output, print_json
 from scbridge.cli.workers import Testing
-from scbridge.display.document import Facts, as_text
+from scbridge.render.document import Facts, as_text
 
 
 @app.command(sort_key=5)

@@ -12,8 +12,8 @@ from scbridge.cli.inputs import Columns, Source
 from scbridge.cli.options import Fitting
 from scbridge.cli.output import print_json, print_text
 from scbridge.cli.workers import Testing
-from scbridge.display.document import as_text
 from scbridge.errors import ScbridgeWarning
+from scbridge.render.document import as_text
 
 if TYPE_CHECKING:
     from scbridge.study import Study
@@ -57,9 +57,9 @@ def report(
     json
         Print the finding and every result as JSON.
     """
-    from scbridge.publish.outline import Outline
-    from scbridge.publish.provenance import flag_words, short_path
-    from scbridge.publish.reporting import check_page, write_report
+    from scbridge.reporting.call import check_page, write_report
+    from scbridge.reporting.outline import Outline
+    from scbridge.reporting.provenance import flag_words, short_path
 
     check_page(output)
     loaded, read_warnings = _read(study, columns)

@@ -16,8 +16,8 @@ def show(file: Path, /, *, output: Output = Output()) -> None:
     file
         A file that --save wrote.
     """
-    from scbridge.inference.result import announce
+    from scbridge.results.base import emit_warnings
 
     result = sb.load(file)
-    announce(result, ())
+    emit_warnings(result, ())
     output.show(result)

@@ -8,10 +8,10 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from scbridge._phrases import counted, suggestion
-from scbridge._plain import label, plain
-from scbridge._types import Floats, Ints
-from scbridge.conformal.permutations import DRAWS, MAX_PERMUTATIONS, Permutations, Statistic
+from scbridge._utils.checks import exact_level
+from scbridge._utils.phrases import counted, suggestion
+from scbridge._utils.plain import label, plain
+from scbridge._utils.types import Floats, Ints
 from scbridge.design.experiment import ExperimentResult
 from scbridge.design.holdout import Redesigns, check_design, tested_periods
 from scbridge.design.objective import Objective
@@ -19,14 +19,19 @@ from scbridge.design.outcomes import read_outcomes
 from scbridge.design.result import DesignResult
 from scbridge.engine.blas import one_blas_thread
 from scbridge.errors import OptionError, StudyError
-from scbridge.inference.bounds import exact_level
-from scbridge.inference.result import announce
-from scbridge.inference.run import own_versions
-from scbridge.inference.statistics import beats
+from scbridge.inference.common.statistics import beats
+from scbridge.inference.conformal.formulas import (
+    DRAWS,
+    MAX_PERMUTATIONS,
+    Permutations,
+    ResidualStatistic,
+)
+from scbridge.results.base import emit_warnings
+from scbridge.results.settings import own_versions
 from scbridge.study.periods import Period, locate
 from scbridge.study.units import Units
 
-_AVERAGE = Statistic(q=None)
+_AVERAGE = ResidualStatistic(q=None)
 _REDESIGNS = 199
 # An estimate that is relatively smaller than this beside the outcomes is rounding error.
 _ROUNDING = 1e-13
@@ -129,7 +134,7 @@ def analyze_experiment(
         unit_gaps=pd.DataFrame(unit_gaps, outcomes.index, design.unit_weights.columns),
         _post=post,
     )
-    announce(result, ())
+    emit_warnings(result, ())
     return result
 
 

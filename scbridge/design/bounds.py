@@ -11,11 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scbridge._types import Floats, Ints
+from scbridge._utils.types import Floats, Ints
 from scbridge.design.objective import Objective, zero_sum_basis
 from scbridge.design.rules import Rules
 from scbridge.errors import FitError
-from scbridge.kernels.design_weights import PER_UNIT, best_contrasts
+from scbridge.numerics.kernels.design_weights import PER_UNIT, best_contrasts
 
 # Below this many sets, looking at all of them is quicker than sharpening a bound.
 FEW_SETS = 20_000

@@ -10,11 +10,11 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from scbridge._checks import whole_number
-from scbridge._phrases import counted, suggestion
-from scbridge._plain import plain
-from scbridge._types import Floats
-from scbridge.design.constraints import LinearConstraint, Roster, finite
+from scbridge._utils.checks import finite, whole_number
+from scbridge._utils.phrases import counted, percent, suggestion
+from scbridge._utils.plain import plain
+from scbridge._utils.types import Floats
+from scbridge.design.constraints import LinearConstraint, Roster
 from scbridge.design.objective import KINDS, Objective, ObjectiveName
 from scbridge.design.outcomes import read_outcomes
 from scbridge.design.penalty import Validation, read_penalty
@@ -24,8 +24,8 @@ from scbridge.design.shortlist import Shortlist, relative_gap
 from scbridge.engine.blas import one_blas_thread
 from scbridge.engine.run import count_workers
 from scbridge.errors import OptionError, StudyError
-from scbridge.inference.result import announce
-from scbridge.inference.run import own_versions
+from scbridge.results.base import emit_warnings
+from scbridge.results.settings import own_versions
 from scbridge.study import Periods
 from scbridge.study.periods import locate
 from scbridge.study.units import Units
@@ -176,7 +176,7 @@ def design_experiment(
         _stop=None if found.complete else "interrupted" if found.interrupted else "time_limit",
         _procedure=procedure,
     )
-    announce(result, ())
+    emit_warnings(result, ())
     return result
 
 
@@ -236,7 +236,7 @@ def _warnings(found: Shortlist, scores: pd.DataFrame | None) -> Iterator[str]:
         cause = "was interrupted" if found.interrupted else "reached its time limit"
         gap = relative_gap(found.best, found.lower_bound)
         unproved = (
-            f"The best design found is not proved optimal: another may be up to {100 * gap:.3g}% "
+            f"The best design found is not proved optimal: another may be up to {percent(gap, 3)} "
             "better."
             if gap
             else "The best design is proved optimal, but there may be better alternatives."

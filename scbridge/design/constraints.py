@@ -3,14 +3,15 @@
 import math
 from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import KW_ONLY, dataclass
-from numbers import Integral, Real
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from scbridge._phrases import counted, listing
-from scbridge._types import Floats, Ints
+from scbridge._utils.checks import finite
+from scbridge._utils.phrases import counted, listing
+from scbridge._utils.types import Floats, Ints
 from scbridge.design.rules import Rules
 from scbridge.errors import OptionError, StudyError
 from scbridge.study import as_frame
@@ -53,13 +54,6 @@ class LinearConstraint:
         if isinstance(self.terms, Iterator):
             # It would be empty, and so always met, the second time that it was used.
             object.__setattr__(self, "terms", tuple(self.terms))
-
-
-def finite(value: object, option: str) -> float:
-    """Check an option that must be a finite number."""
-    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
-        raise OptionError(f"{option} must be a finite number, not {value!r}.")
-    return float(value)
 
 
 @dataclass(frozen=True)

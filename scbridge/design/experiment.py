@@ -3,16 +3,16 @@
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, ClassVar
+from typing import Any
 
 import pandas as pd
 
-from scbridge._phrases import counted
-from scbridge._records import stored
-from scbridge._types import Floats
+from scbridge._utils.phrases import counted, percent
+from scbridge._utils.types import Floats
 from scbridge.design.result import design_facts
-from scbridge.display.document import Block, Facts, Table, number, share
-from scbridge.inference.result import Plots, TestResult
+from scbridge.render.document import Block, Facts, Table, number, share
+from scbridge.results.base import Plots, TestResult
+from scbridge.results.records import stored
 
 _GUARANTEES = {
     "design": (
@@ -51,7 +51,7 @@ class ExperimentResult(TestResult):
     unit_gaps: pd.DataFrame
     _post: int
 
-    _title: ClassVar[str] = "Experiment"
+    _title = "Experiment"
 
     @property
     def effect(self) -> float:
@@ -122,7 +122,7 @@ class ExperimentResult(TestResult):
                 ("Average effect", number(self.effect)),
                 ("Null", self.null),
                 ("p-value", share(self.count, self.total)),
-                (f"At the {self._percent} level", self._verdict),
+                (f"At the {percent(self.alpha)} level", self._verdict),
                 ("Smallest attainable p", share(1, self.total)),
             ]
         )
@@ -140,7 +140,7 @@ class ExperimentResult(TestResult):
         yield Table(["Unit", "Effect", "Pre-period RMSE"], rows, note="" if own else note)
 
     def _plots(self) -> Plots:
-        from scbridge.display import design
+        from scbridge.design import plots as design
 
         shared = {"outcome": self.settings["outcome"], "start": self.paths.index[-self._post]}
         return {

@@ -5,19 +5,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from scbridge._phrases import counted
-from scbridge._types import Bools, Floats
-from scbridge.conformal.permutations import Permutations, Statistic
+from scbridge._utils.phrases import counted
+from scbridge._utils.types import Bools, Floats
 from scbridge.design.choose import read_time_limit
 from scbridge.design.result import DesignResult
-from scbridge.engine.progress import track
 from scbridge.engine.run import count_workers
 from scbridge.errors import OptionError
+from scbridge.inference.conformal.formulas import Permutations, ResidualStatistic
+from scbridge.render.progress import track
 
 
 def tested_periods(permutations: Permutations) -> Bools:
     """Return which periods each permutation tests, (permutations, periods)."""
-    marks = permutations.distribution(np.eye(permutations.periods), Statistic(q=None))
+    marks = permutations.distribution(np.eye(permutations.periods), ResidualStatistic(q=None))
     return marks.T > 0
 
 

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from scbridge._types import Floats, Ints
+from scbridge._utils.types import Floats, Ints
 from scbridge.design.bounds import FEW_SETS, quadratic, sum_of_squares
 from scbridge.design.objective import Objective
 from scbridge.design.rules import Rules
-from scbridge.kernels.design_sets import Space, Tree, wander
-from scbridge.kernels.design_weights import PER_UNIT
+from scbridge.numerics.kernels.design_sets import Space, Tree, wander
+from scbridge.numerics.kernels.design_weights import PER_UNIT
 
 _FIRST_EFFORT = 5_000_000
 _ROUNDS, _KICKS = 2000, 3

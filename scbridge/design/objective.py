@@ -5,11 +5,11 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from scbridge._types import Bools, Floats
+from scbridge._utils.types import Bools, Floats
 from scbridge.errors import FitError
-from scbridge.kernels.design_weights import ONE_WAY, PER_UNIT, TWO_WAY, best_contrasts
-from scbridge.solvers.simplex import any_minimiser
-from scbridge.solvers.solution import NoConvergence
+from scbridge.numerics.kernels.design_weights import ONE_WAY, PER_UNIT, TWO_WAY, best_contrasts
+from scbridge.numerics.simplex import any_minimiser
+from scbridge.numerics.solution import NoConvergence
 
 ObjectiveName: TypeAlias = Literal["two_way", "one_way", "per_unit"]
 Treated: TypeAlias = tuple[int, ...]

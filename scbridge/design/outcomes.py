@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from scbridge._types import Ints
+from scbridge._utils.types import Ints
 from scbridge.study import as_frame
 from scbridge.study.grid import Grid
 from scbridge.study.periods import read_periods

@@ -8,14 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from scbridge._checks import whole_number
-from scbridge._phrases import counted
-from scbridge._types import Floats
-from scbridge.design.constraints import finite
+from scbridge._utils.checks import finite, whole_number
+from scbridge._utils.phrases import counted
+from scbridge._utils.types import Floats
 from scbridge.design.objective import mean_variance
 from scbridge.design.procedure import Procedure
-from scbridge.display.document import number
 from scbridge.errors import OptionError, StudyError
+from scbridge.render.document import number
 
 # The default candidates, as multiples of the mean variance.
 _MULTIPLES = (10.0, 3.0, 1.0, 0.3, 0.1, 0.03, 0.01)

@@ -5,27 +5,25 @@ from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import partial
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from scbridge._checks import whole_number
-from scbridge._phrases import counted
-from scbridge._plain import plain
-from scbridge._records import stored
-from scbridge._types import Bools, Floats
-from scbridge.conformal.permutations import Permutations
-from scbridge.design.constraints import finite
+from scbridge._utils.checks import exact_level, finite, whole_number
+from scbridge._utils.phrases import counted, percent
+from scbridge._utils.plain import plain
+from scbridge._utils.types import Bools, Floats
 from scbridge.design.holdout import Redesigns, check_design, tested_periods
 from scbridge.design.objective import Objective, Treated
 from scbridge.design.result import DesignResult, design_facts
-from scbridge.display.document import Block, Table, number
 from scbridge.engine.blas import one_blas_thread
 from scbridge.errors import OptionError, StudyError
-from scbridge.inference.bounds import exact_level
-from scbridge.inference.result import Plots, Result, announce
-from scbridge.inference.run import own_versions
+from scbridge.inference.conformal.formulas import Permutations
+from scbridge.render.document import Block, Table, number
+from scbridge.results.base import Plots, Result, emit_warnings
+from scbridge.results.records import stored
+from scbridge.results.settings import own_versions
 
 _LABELS = {
     "design": "Chosen units",
@@ -71,7 +69,7 @@ class DesignPowerResult(Result):
     errors: dict[str, Floats]
     _level: Fraction
 
-    _title: ClassVar[str] = "Power of a design"
+    _title = "Power of a design"
 
     @property
     def mde(self) -> float:
@@ -130,7 +128,7 @@ class DesignPowerResult(Result):
             *design_facts(settings),
             ("Held out", f"{blocks} of {counted(settings['horizon'], 'period')}, one at a time"),
             ("Random sets", f"{settings['draws']:,} a block, with seed {settings['seed']}"),
-            ("Test", f"of no effect, two-sided, at the {100 * settings['alpha']:.4g}% level"),
+            ("Test", f"of no effect, two-sided, at the {percent(settings['alpha'])} level"),
         ]
 
     def _findings(self, limit: int | None) -> Iterator[Block]:
@@ -138,12 +136,12 @@ class DesignPowerResult(Result):
         yield Table(
             ["Method", "RMSE", "Critical value", "Detectable effect"],
             rows,
-            note=f"A larger effect is detected with {100 * self.settings['power']:.4g}% power.",
+            note=f"A larger effect is detected with {percent(self.settings['power'])} power.",
         )
         yield self.guarantee
 
     def _plots(self) -> Plots:
-        from scbridge.display import design
+        from scbridge.design import plots as design
 
         curve, settings = self.curve().rename(columns=_LABELS), self.settings
         return {
@@ -217,7 +215,7 @@ def design_power(
         errors=errors,
         _level=level,
     )
-    announce(result, ())
+    emit_warnings(result, ())
     return result
 
 

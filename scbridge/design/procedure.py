@@ -7,8 +7,7 @@ from time import monotonic
 
 import numpy as np
 
-from scbridge._records import stored
-from scbridge._types import Floats
+from scbridge._utils.types import Floats
 from scbridge.design.layout import lay_out
 from scbridge.design.objective import Objective, mean_variance
 from scbridge.design.progress import watch
@@ -16,7 +15,8 @@ from scbridge.design.rules import Rules
 from scbridge.design.search import search
 from scbridge.design.shortlist import Shortlist
 from scbridge.engine.blas import one_blas_thread
-from scbridge.kernels.design_sets import explore
+from scbridge.numerics.kernels.design_sets import explore
+from scbridge.results.records import stored
 
 
 @stored("Procedure", "objective rules penalty solver time_limit length")

@@ -8,13 +8,13 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from scbridge._types import Floats
+from scbridge._utils.types import Floats
 from scbridge.design.bounds import simple_floors
 from scbridge.design.objective import Treated
 from scbridge.design.rules import Rules
 from scbridge.design.shortlist import Shortlist
 from scbridge.errors import FitError
-from scbridge.kernels.design_weights import ONE_WAY, PER_UNIT
+from scbridge.numerics.kernels.design_weights import ONE_WAY, PER_UNIT
 
 # SCIP's bound counts as a proof of a value that is relatively this near.
 _TOLERANCE = 1e-5

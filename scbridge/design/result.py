@@ -4,21 +4,21 @@ import math
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from scbridge._checks import whole_number
-from scbridge._phrases import counted, listing
-from scbridge._records import stored
-from scbridge._types import Bools, Floats
+from scbridge._utils.checks import whole_number
+from scbridge._utils.phrases import counted, listing, percent
+from scbridge._utils.types import Bools, Floats
 from scbridge.design.procedure import Procedure
 from scbridge.design.rules import describe_sizes
 from scbridge.design.shortlist import relative_gap
-from scbridge.display.document import Block, Facts, Table, number
 from scbridge.errors import OptionError
-from scbridge.inference.result import Plots, Result, left_off
+from scbridge.render.document import Block, Facts, Table, number, rows_note
+from scbridge.results.base import Plots, Result
+from scbridge.results.records import stored
 
 _WIDEST = 50
 _PENALTIES = {"variance": "the units' mean variance", "cv": "cross-validated", "given": "as given"}
@@ -79,7 +79,7 @@ class DesignResult(Result):
     """Why the search ended before it had proved the whole list."""
     _procedure: Procedure
 
-    _title: ClassVar[str] = "Synthetic design"
+    _title = "Synthetic design"
 
     @property
     def objective_value(self) -> float:
@@ -105,7 +105,7 @@ class DesignResult(Result):
             return "No design that meets the constraints has a lower objective."
         return (
             "No design that meets the constraints has an objective more than "
-            f"{100 * self.gap:.3g}% lower."
+            f"{percent(self.gap, 3)} lower."
         )
 
     @property
@@ -202,7 +202,7 @@ class DesignResult(Result):
                 ("Treat", ", ".join(map(str, self.treated))),
                 ("Status", _STATUSES[self.status]),
                 ("Objective value", number(self.objective_value)),
-                ("Lower bound", f"{number(self.lower_bound)}, a gap of {100 * self.gap:.3g}%"),
+                ("Lower bound", f"{number(self.lower_bound)}, a gap of {percent(self.gap, 3)}"),
                 ("Pre-period RMSE", number(math.sqrt((self.paths["gap"] ** 2).mean()))),
             ]
         )
@@ -212,7 +212,7 @@ class DesignResult(Result):
             [str(unit), "treated" if treated else "control", f"{weight:.4f}"]
             for unit, treated, weight, *_ in ranked.itertuples()
         ][: limit and len(self.treated) + limit // 2]
-        note = left_off(len(ranked), len(rows), "unit")
+        note = rows_note(len(ranked), len(rows), "unit")
         yield Table(["Unit", "Group", "Weight"], rows, labels=2, note=note)
         if len(self._listed) > 1 or self.costs is not None:
             yield self._alternatives_table(limit)
@@ -235,7 +235,7 @@ class DesignResult(Result):
         return Table(header[: len(rows[0])], rows, labels=2, note=note)
 
     def _plots(self) -> Plots:
-        from scbridge.display import design
+        from scbridge.design import plots as design
 
         outcome = self.settings["outcome"]
         return {

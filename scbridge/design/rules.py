@@ -6,11 +6,11 @@ from typing import Self
 
 import numpy as np
 
-from scbridge._phrases import counted
-from scbridge._records import stored
-from scbridge._types import Floats, Ints
+from scbridge._utils.phrases import counted
+from scbridge._utils.types import Floats, Ints
 from scbridge.design.objective import Treated
 from scbridge.errors import FitError, OptionError
+from scbridge.results.records import stored
 
 
 @stored("Rules", "sizes required forbidden loads limits names")

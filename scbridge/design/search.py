@@ -13,12 +13,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from scbridge._types import Ints
+from scbridge._utils.types import Ints
 from scbridge.design.bounds import FEW_SETS, size_floors
 from scbridge.design.layout import Layout, lay_out
 from scbridge.design.rules import Rules
 from scbridge.design.shortlist import Shortlist
-from scbridge.kernels.design_sets import FINISHED, FOUND, explore
+from scbridge.numerics.kernels.design_sets import FINISHED, FOUND, explore
 
 # The effort of one job, after which Python sees the clock and Ctrl-C: some tens of milliseconds.
 _SLICE = 50_000_000

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from time import monotonic
 from typing import NamedTuple
 
-from scbridge._types import Floats
+from scbridge._utils.types import Floats
 from scbridge.design.objective import Objective, Treated
 
 # A bound that falls short of a value by rounding alone has reached it.

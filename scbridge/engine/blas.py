@@ -19,7 +19,7 @@ class _BlasLimit:
     def __call__(self) -> Iterator[None]:
         with self._lock:
             if not self._users:
-                self._limits.enter_context(_pools_among(len(sys.modules)).limit(limits=1))
+                self._limits.enter_context(_thread_pools(len(sys.modules)).limit(limits=1))
             self._users += 1
         try:
             yield
@@ -34,6 +34,6 @@ one_blas_thread = _BlasLimit()
 
 
 @lru_cache(maxsize=1)
-def _pools_among(modules: int) -> ThreadpoolController:
-    """Scan for thread pools, which takes milliseconds, only after something has been imported."""
+def _thread_pools(modules: int) -> ThreadpoolController:
+    """Find the thread pools. That is slow, so it is cached until the number of modules changes."""
     return ThreadpoolController()

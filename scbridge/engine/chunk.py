@@ -1,24 +1,46 @@
 """Run one chunk of fits, and check what comes back, whoever wrote the fitter."""
 
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from scbridge._phrases import describe_error
-from scbridge._types import Floats
+from scbridge._utils.phrases import describe_error
+from scbridge._utils.types import Floats, Ints
 from scbridge.engine.fits import DETAILS, Fits
+from scbridge.engine.plan import Plan
 from scbridge.errors import FitError
-from scbridge.fitting import Batch, BatchFit, Fit, Fitter, Problem
-from scbridge.fitting.certificate import is_contradicted, measure
+from scbridge.plugin_api import Batch, BatchFit, Fit, Fitter, Problem
+from scbridge.plugin_api.capabilities import capabilities
+from scbridge.plugin_api.certificate import is_contradicted, measure
+from scbridge.study.panel import Panel
 
 FALSE_BOUND = "The fitter returned a lower bound that its own fit contradicts"
+Chunk: TypeAlias = tuple[Ints, Plan]
+"""Some rows of a plan, and those rows as a plan of their own."""
+
+
+Finished: TypeAlias = tuple[Ints, Fits]
+
+
+@dataclass(frozen=True)
+class Job:
+    """A fitter on a panel."""
+
+    panel: Panel
+    fitter: Fitter
+    details: bool
+
+    def fit(self, rows: Ints, plan: Plan) -> Finished:
+        """Fit a chunk."""
+        return rows, fit_chunk(self.fitter, plan.batch(self.panel, slice(None)), self.details)
 
 
 def fit_chunk(fitter: Fitter, batch: Batch, details: bool) -> Fits:
     """Fit a batch. An exception costs only the fit that raised it."""
     try:
-        if hasattr(fitter, "fit_batch"):
-            fits = _checked(fitter.fit_batch(batch), batch)
+        if fit_batch := capabilities(fitter).fit_batch:
+            fits = _checked(fit_batch(batch), batch)
         elif len(batch) == 1:
             (problem,) = batch
             fits = _checked(_as_batch(fitter.fit(problem), problem), batch)

@@ -10,8 +10,8 @@ _Argument = TypeVar("_Argument")
 _Value = TypeVar("_Value")
 
 
-class Session:
-    """What a call works out, or says, only once for all of its plans."""
+class CallState:
+    """The values that a call computes once, and the warnings that it has given."""
 
     def __init__(self) -> None:
         self._known: dict[Hashable, tuple[Any, object]] = {}
@@ -27,7 +27,7 @@ class Session:
         return value
 
     def first_time(self, topic: str) -> bool:
-        """Say whether something has yet to be said in this call, and count it as said."""
+        """Return True the first time that a topic comes up in this call, and False after."""
         new = topic not in self._said
         self._said.add(topic)
         return new
@@ -45,4 +45,4 @@ class Execution:
     progress: bool | None = None
     cache: CachePath = None
     client: Any = None
-    session: Session = field(default_factory=Session, compare=False, repr=False)
+    state: CallState = field(default_factory=CallState, compare=False, repr=False)

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from scbridge._types import Bools, Floats, Ints
+from scbridge._utils.types import Bools, Floats, Ints
 from scbridge.study import Panel
 
 DETAILS = ("weights", "intercepts", "predictor_weights")
@@ -49,7 +49,7 @@ class Fits:
         self.warnings |= {int(rows[row]): notes for row, notes in part.warnings.items()}
 
     def sort(self) -> None:
-        """Remove the last trace of the order in which the fits finished."""
+        """Order the mappings by row, so that they do not depend on which fit finished first."""
         self.details = {name: self.details[name] for name in DETAILS if name in self.details}
         self.errors = dict(sorted(self.errors.items()))
         self.warnings = dict(sorted(self.warnings.items()))

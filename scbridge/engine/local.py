@@ -8,8 +8,9 @@ from pickle import PicklingError
 from joblib import Parallel, delayed, parallel_config
 
 from scbridge.engine.blas import one_blas_thread
-from scbridge.engine.job import Chunk, Finished, Job
+from scbridge.engine.chunk import Chunk, Finished, Job
 from scbridge.errors import FitError, OptionError
+from scbridge.plugin_api.capabilities import capabilities
 
 
 def fit_locally(job: Job, chunks: Iterator[Chunk], workers: int) -> Generator[Finished, None, None]:
@@ -17,7 +18,7 @@ def fit_locally(job: Job, chunks: Iterator[Chunk], workers: int) -> Generator[Fi
     with one_blas_thread():
         if workers == 1:
             yield from (job.fit(*chunk) for chunk in chunks)
-        elif job.shares_a_process:
+        elif capabilities(job.fitter).releases_gil:
             yield from _in_threads(job, chunks, workers)
         else:
             yield from _in_processes(job, chunks, workers)

@@ -5,24 +5,27 @@ import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
-from numbers import Integral
 
 import numpy as np
 from joblib import effective_n_jobs
 
-from scbridge._types import Bools, Ints
-from scbridge.engine.cache import Cache
-from scbridge.engine.cluster import Cluster
+from scbridge._utils.checks import check_integer
+from scbridge._utils.limits import check_fits
+from scbridge._utils.types import Bools, Ints
+from scbridge.engine.cache.store import Cache
+from scbridge.engine.chunk import Job
+from scbridge.engine.dask.cluster import Cluster
+from scbridge.engine.dask.remote import Software
 from scbridge.engine.execution import Execution
 from scbridge.engine.fits import Fits
-from scbridge.engine.job import Job
 from scbridge.engine.local import fit_locally
 from scbridge.engine.plan import Plan
-from scbridge.engine.progress import CacheReminder, track
-from scbridge.engine.remote import Software
-from scbridge.errors import OptionError, ScbridgeWarning
-from scbridge.fitting import Fitter
-from scbridge.fitting.chosen import Chosen
+from scbridge.engine.reminder import CacheReminder
+from scbridge.errors import ScbridgeWarning
+from scbridge.plugin_api import Fitter
+from scbridge.plugin_api.capabilities import capabilities
+from scbridge.plugin_api.resolve import ResolvedFitter
+from scbridge.render.progress import track
 from scbridge.study import Panel
 
 # A plan is cut into at least this many chunks, so that workers share it and progress shows.
@@ -31,7 +34,7 @@ _FEWEST_CHUNKS = 8
 
 def run_fits(
     panel: Panel,
-    chosen: Chosen,
+    resolved: ResolvedFitter,
     plan: Plan,
     execution: Execution,
     *,
@@ -43,26 +46,29 @@ def run_fits(
     The chunks depend on the plan and the fitter alone, so the number of workers cannot change a
     result. Weights are kept only with `details`: a tournament's would fill the memory.
     """
+    check_fits(len(plan), title)
     workers, cluster = count_workers(execution.n_jobs), _cluster(execution)
     fits, missing = Fits.blank(len(plan), panel), np.ones(len(plan), dtype=np.bool_)
     with ExitStack() as stack:
         cache = None
         if execution.cache is not None:
-            cache = stack.enter_context(closing(Cache(panel, chosen, plan, execution, details)))
+            cache = stack.enter_context(closing(Cache(panel, resolved, plan, execution, details)))
             for rows, part in cache.found():
                 fits.place(rows, part)
                 missing[rows] = False
 
-        job = Job(panel, chosen.fitter, details if cache is None else cache.keeps_details)
-        cuts = _cut(missing, _chunk_size(chosen.fitter, len(plan)))
-        chunks = ((rows, Plan(plan.targets[rows], plan.left_out[rows])) for rows in cuts)
+        job = Job(panel, resolved.fitter, details if cache is None else cache.keeps_details)
+        size = min(resolved.capabilities.largest_chunk, math.ceil(len(plan) / _FEWEST_CHUNKS))
+        cuts = _cut(missing, max(1, size))
+        chunks = ((rows, plan[rows]) for rows in cuts)
         if cluster is not None and cuts:
-            parts = cluster.fit(job, execution.session.once(Software.behind, chosen), chunks)
+            parts = cluster.fit(job, execution.state.once(Software.behind, resolved), chunks)
         else:
             parts = fit_locally(job, chunks, max(1, min(workers, len(cuts))))
-        stack.enter_context(_cancelling(chosen.fitter))
+        stack.enter_context(_cancelling(resolved.fitter))
         stack.enter_context(closing(parts))
         cached = len(plan) - int(missing.sum())
+        title = f"{title} with {resolved.name}"
         advance = stack.enter_context(track(title, len(plan), execution.progress, cached))
         reminder = CacheReminder(execution, len(cuts))
         for rows, part in parts:
@@ -81,8 +87,7 @@ def _cancelling(fitter: Fitter) -> Iterator[None]:
     try:
         yield
     except BaseException:
-        if hasattr(fitter, "cancel"):
-            fitter.cancel()
+        capabilities(fitter).cancel()
         raise
 
 
@@ -90,28 +95,20 @@ def count_workers(n_jobs: int | None) -> int:
     """Check `n_jobs`, and return the number of workers that it stands for."""
     if n_jobs is None:
         return 1
-    if isinstance(n_jobs, bool) or not isinstance(n_jobs, Integral) or n_jobs == 0:
-        raise OptionError(
-            f"The number of jobs must be a whole number, or -1 for all cores, not {n_jobs!r}."
-        )
-    return 1 if n_jobs == 1 else int(effective_n_jobs(int(n_jobs)))
+    jobs = check_integer(n_jobs, "The number of jobs", "a whole number, or -1 for all cores", bool)
+    return 1 if jobs == 1 else int(effective_n_jobs(jobs))
 
 
 def _cluster(execution: Execution) -> Cluster | None:
     if execution.client is None:
         return None
-    if execution.n_jobs not in (None, 1, -1) and execution.session.first_time("jobs"):
+    if execution.n_jobs not in (None, 1, -1) and execution.state.first_time("jobs"):
         warnings.warn(
             "The number of jobs has no effect on a cluster: all of its workers are used.",
             ScbridgeWarning,
             stacklevel=2,
         )
-    return execution.session.once(Cluster, execution.client)
-
-
-def _chunk_size(fitter: Fitter, fits: int) -> int:
-    largest = getattr(fitter, "batch_size", 64) if hasattr(fitter, "fit_batch") else 1
-    return max(1, min(int(largest), math.ceil(fits / _FEWEST_CHUNKS)))
+    return execution.state.once(Cluster, execution.client)
 
 
 def _cut(missing: Bools, size: int) -> list[Ints]:

@@ -13,7 +13,7 @@ from scbridge.fitters.rfitter import RFitter
 from scbridge.fitters.rsynth import RSynth
 from scbridge.fitters.sc import SyntheticControl
 from scbridge.fitters.simplex import simplex_weights
-from scbridge.fitting import Fitter, hookimpl
+from scbridge.plugin_api import Fitter, hookimpl
 
 __all__ = [
     "Autoregression",

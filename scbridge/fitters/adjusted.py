@@ -7,9 +7,10 @@ from typing import ClassVar
 from scbridge.errors import StudyError
 from scbridge.fitters.options import check_fit_periods, column_names
 from scbridge.fitters.wrapper import Wrapper
-from scbridge.fitting import Fit, Problem
-from scbridge.fitting.covariates import covariate_names, covariate_values
-from scbridge.solvers.linear import explained
+from scbridge.numerics.linear import explained
+from scbridge.plugin_api import Fit, Problem
+from scbridge.plugin_api.capabilities import capabilities
+from scbridge.plugin_api.covariates import covariate_names, covariate_values
 from scbridge.study import Panel
 
 
@@ -44,12 +45,12 @@ class WithCovariates(Wrapper):
     @property
     def treats_periods_alike(self) -> bool:
         """As the model does."""
-        return bool(getattr(self._inner, "treats_periods_alike", False))
+        return bool(capabilities(self._inner).treats_periods_alike)
 
     @property
     def lags(self) -> int:
         """As the model has."""
-        return int(getattr(self._inner, "lags", 0))
+        return int(capabilities(self._inner).lags)
 
     def _names(self, panel: Panel) -> Sequence[str]:
         return covariate_names(panel) if self.covariates is None else self.covariates

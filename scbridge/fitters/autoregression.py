@@ -3,12 +3,13 @@
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
-from scbridge._checks import whole_number
-from scbridge._phrases import counted
+from scbridge._utils.checks import whole_number
+from scbridge._utils.phrases import counted
 from scbridge.errors import OptionError, StudyError
 from scbridge.fitters.wrapper import Wrapper
-from scbridge.fitting import Fit, Problem
-from scbridge.solvers.linear import autoregress, with_lags
+from scbridge.numerics.linear import autoregress, with_lags
+from scbridge.plugin_api import Fit, Problem
+from scbridge.plugin_api.capabilities import capabilities
 from scbridge.study import Panel
 
 
@@ -74,11 +75,11 @@ class WithARErrors(Wrapper):
     @property
     def uses_predictors(self) -> bool:
         """As the model does."""
-        return bool(getattr(self._inner, "uses_predictors", True))
+        return bool(capabilities(self._inner).uses_predictors)
 
     def check(self, panel: Panel) -> None:
         """Refuse a study, or a model, that this fitter cannot serve."""
-        if getattr(self._inner, "lags", 0):
+        if capabilities(self._inner).lags:
             raise OptionError("The model has lags of its own. Raise those instead of adding more.")
         super().check(panel)
         _check_lags(panel, self.name, self.lags, coefficients=self.lags)

@@ -5,10 +5,10 @@ from typing import ClassVar
 
 import numpy as np
 
-from scbridge._types import Floats
+from scbridge._utils.checks import positive_number
+from scbridge._utils.types import Floats
 from scbridge.fitters.native import NativeFitter, weighted_fits
-from scbridge.fitters.options import positive_number
-from scbridge.fitting import Batch, BatchFit, Problem
+from scbridge.plugin_api import Batch, BatchFit, Problem
 from scbridge.study import Panel
 
 
@@ -37,14 +37,14 @@ class ConstrainedLasso(NativeFitter):
 
     def fit_batch(self, batch: Batch) -> BatchFit:
         """Solve each problem of a batch on its own."""
-        from scbridge.solvers.outcomes import fit_l1_ball
+        from scbridge.numerics.outcomes import fit_l1_ball
 
         solutions = fit_l1_ball(_centred(batch.panel), batch.targets, batch.donor_masks, self.bound)
         return weighted_fits(batch, solutions, intercept=True)
 
     def effect_range(self, problem: Problem) -> tuple[float, float]:
         """Return the least and greatest average effect of the equally good weights."""
-        from scbridge.solvers.outcomes import range_in_l1_ball
+        from scbridge.numerics.outcomes import range_in_l1_ball
 
         panel, donors, weights = problem.panel, problem.donor_indices, self.fit(problem).weights
         after, before = panel.outcomes[panel.n_pre :], panel.outcomes[panel.fit_mask]

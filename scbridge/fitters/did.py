@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from scbridge.fitters.native import NativeFitter, weighted_fits
-from scbridge.fitting import Batch, BatchFit
-from scbridge.solvers.solution import Solutions
+from scbridge.numerics.solution import Solutions
+from scbridge.plugin_api import Batch, BatchFit
 
 
 @dataclass(frozen=True)

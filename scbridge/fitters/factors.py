@@ -6,18 +6,13 @@ from typing import ClassVar
 
 import numpy as np
 
-from scbridge._checks import whole_number
-from scbridge._phrases import counted
-from scbridge._types import Floats
+from scbridge._utils.checks import positive_number, whole_number
+from scbridge._utils.phrases import counted
+from scbridge._utils.types import Floats
 from scbridge.errors import FitError, OptionError, StudyError
-from scbridge.fitters.options import (
-    check_fit_periods,
-    check_flag,
-    column_names,
-    positive_number,
-)
-from scbridge.fitting import Fit, Problem
-from scbridge.fitting.covariates import covariate_values
+from scbridge.fitters.options import check_fit_periods, check_flag, column_names
+from scbridge.plugin_api import Fit, Problem
+from scbridge.plugin_api.covariates import covariate_values
 from scbridge.study import Panel
 
 
@@ -69,7 +64,7 @@ class InteractiveFixedEffects:
 
     def fit(self, problem: Problem) -> Fit:
         """Solve one problem."""
-        from scbridge.solvers.low_rank import factor_path
+        from scbridge.numerics.low_rank import factor_path
 
         if (self.factors or 0) + self.additive > len(problem.donors):
             raise FitError(f"Too few donors are left for {counted(self.factors or 0, 'factor')}.")
@@ -81,7 +76,7 @@ class InteractiveFixedEffects:
 
     def _estimate(self, y: Floats, x: Floats) -> tuple[int, Floats]:
         """Return the number of factors and the slopes. Each needs the other, so they take turns."""
-        from scbridge.solvers.low_rank import common_slopes, count_factors
+        from scbridge.numerics.low_rank import common_slopes, count_factors
 
         def count(slopes: Floats) -> int:
             if self.factors is not None:
@@ -173,7 +168,7 @@ class MatrixCompletion:
 
     def fit(self, problem: Problem) -> Fit:
         """Solve one problem."""
-        from scbridge.solvers.low_rank import noise_levels, nuclear_path
+        from scbridge.numerics.low_rank import noise_levels, nuclear_path
 
         y, known = _target_first(problem), problem.fit_mask
         if self.bound is not None:

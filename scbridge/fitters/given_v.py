@@ -7,8 +7,8 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from scbridge._phrases import counted, listing, suggestion
-from scbridge._types import Floats
+from scbridge._utils.phrases import counted, listing, suggestion
+from scbridge._utils.types import Floats
 from scbridge.errors import OptionError, StudyError
 from scbridge.study import Panel
 

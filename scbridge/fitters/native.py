@@ -10,8 +10,8 @@ import numpy as np
 
 from scbridge.errors import FitError
 from scbridge.fitters.options import check_fit_periods
-from scbridge.fitting import Batch, BatchFit, Fit, Problem
-from scbridge.solvers.solution import Solutions
+from scbridge.numerics.solution import Solutions
+from scbridge.plugin_api import Batch, BatchFit, Fit, Problem
 from scbridge.study import Panel
 
 
@@ -52,7 +52,7 @@ class NativeFitter(ABC):
 
 def weighted_fits(batch: Batch, solutions: Solutions, *, intercept: bool) -> BatchFit:
     """Turn weights into counterfactuals. An intercept makes the fit periods' mean gap zero."""
-    from scbridge.kernels.batches import combine
+    from scbridge.numerics.kernels.batches import combine
 
     outcomes, weights = batch.panel.outcomes, np.ascontiguousarray(solutions.weights)
     counterfactuals, intercepts = combine(weights, outcomes.T.copy()), None

@@ -7,20 +7,21 @@ from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
-from scbridge._phrases import counted
-from scbridge._types import Bools, Floats, Ints
+from scbridge._utils.checks import positive_number
+from scbridge._utils.phrases import counted
+from scbridge._utils.types import Bools, Floats, Ints
 from scbridge.errors import OptionError
 from scbridge.fitters.given_v import GivenV, check_has_predictors, checked_v, ordered_v
 from scbridge.fitters.native import NativeFitter, weighted_fits
-from scbridge.fitters.options import positive_number, seed_number
+from scbridge.fitters.options import seed_number
 from scbridge.fitters.simplex import donor_effects
-from scbridge.fitting import Batch, BatchFit, Problem
-from scbridge.fitting.certificate import is_certified, measure
-from scbridge.solvers.solution import Solution, Solutions
+from scbridge.numerics.solution import Solution, Solutions
+from scbridge.plugin_api import Batch, BatchFit, Problem
+from scbridge.plugin_api.certificate import is_certified, measure
 from scbridge.study import Panel, Periods, freeze
 
 if TYPE_CHECKING:
-    from scbridge.solvers.nested import NestedProblem
+    from scbridge.numerics.nested import NestedProblem
 
 _MATCHED = (
     "The predictors can be matched exactly, so V plays no part. "
@@ -140,8 +141,8 @@ class Nested(NativeFitter):
 
     def effect_range(self, problem: Problem) -> tuple[float, float] | None:
         """Return the least and greatest average effect of the equally good weights."""
-        from scbridge.solvers.predictors import scaled_differences
-        from scbridge.solvers.simplex import range_on_simplex
+        from scbridge.numerics.predictors import scaled_differences
+        from scbridge.numerics.simplex import range_on_simplex
 
         panel, effects = problem.panel, donor_effects(problem)
         if self.v is None and self.training is None:
@@ -156,7 +157,7 @@ class Nested(NativeFitter):
     def _problem(
         self, predictors: Floats, outcomes: Floats, target: int, donors: Bools | Ints
     ) -> "NestedProblem":
-        from scbridge.solvers.nested import NestedProblem
+        from scbridge.numerics.nested import NestedProblem
 
         z = outcomes[:, donors] - outcomes[:, target, None]
         return NestedProblem(predictors[:, donors], predictors[:, target], z, self.effort)
@@ -186,8 +187,8 @@ class Nested(NativeFitter):
 
 
 def _at_v(v: Floats, panel: Panel, target: int, donors: Bools) -> Solution:
-    from scbridge.solvers.predictors import scaled_differences, weigh
-    from scbridge.solvers.simplex import shortest_minimiser
+    from scbridge.numerics.predictors import scaled_differences, weigh
+    from scbridge.numerics.simplex import shortest_minimiser
 
     a = scaled_differences(panel.predictors[:, donors], panel.predictors[:, target])
     return shortest_minimiser(weigh(a, v))

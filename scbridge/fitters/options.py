@@ -1,45 +1,28 @@
 """Checks on the options that several fitters take, and on the studies that they are given."""
 
-import math
-from collections.abc import Iterable, Sequence
-from numbers import Integral, Real
+from collections.abc import Iterable
 
-from scbridge._phrases import suggestion
+from scbridge._utils.checks import check_integer, check_number
 from scbridge.errors import OptionError, StudyError
 from scbridge.study import Panel
 
 
-def positive_number(value: object, option: str) -> float:
-    """Check an option that must be a finite number above zero."""
-    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < math.inf:
-        raise OptionError(f"{option} must be a finite number above zero, not {value!r}.")
-    return float(value)
-
-
 def seed_number(value: object) -> int:
     """Check a seed."""
-    if isinstance(value, bool) or not isinstance(value, Integral) or not 0 <= int(value) < 2**31:
-        raise OptionError(f"seed must be a whole number from 0 to 2**31 - 1, not {value!r}.")
-    return int(value)
+    return check_integer(
+        value, "seed", "a whole number from 0 to 2**31 - 1", lambda n: 0 <= n < 2**31
+    )
 
 
 def fraction(value: object, option: str) -> float:
     """Check an option that must be from 0 to 1."""
-    if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= float(value) <= 1:
-        raise OptionError(f"{option} must be a number from 0 to 1, not {value!r}.")
-    return float(value)
+    return check_number(value, option, "a number from 0 to 1", lambda x: 0 <= x <= 1)
 
 
 def check_flag(value: object, option: str) -> None:
     """Check an option that is on or off."""
     if not isinstance(value, bool):
         raise OptionError(f"{option} must be true or false, not {value!r}.")
-
-
-def check_choice(value: object, option: str, choices: Sequence[str]) -> None:
-    """Check an option that is one of some words."""
-    if not isinstance(value, str) or value not in choices:
-        raise OptionError(f"{option} cannot be {value!r}. {suggestion(value, choices)}")
 
 
 def column_names(value: object) -> tuple[str, ...]:

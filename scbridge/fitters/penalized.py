@@ -7,18 +7,13 @@ from typing import ClassVar
 
 import numpy as np
 
-from scbridge._types import Floats, Ints
+from scbridge._utils.checks import check_choice, positive_number
+from scbridge._utils.types import Floats, Ints
 from scbridge.errors import OptionError
-from scbridge.fitters.options import (
-    check_choice,
-    check_fit_periods,
-    column_names,
-    fraction,
-    positive_number,
-)
-from scbridge.fitting import Fit, Problem
-from scbridge.fitting.covariates import covariate_values
-from scbridge.solvers.linear import explained
+from scbridge.fitters.options import check_fit_periods, column_names, fraction
+from scbridge.numerics.linear import explained
+from scbridge.plugin_api import Fit, Problem
+from scbridge.plugin_api.covariates import covariate_values
 from scbridge.study import Panel
 
 
@@ -46,7 +41,7 @@ class _Penalized(ABC):
         """The paper's α."""
 
     def _path(self, x: Floats, y: Floats, penalties: Floats) -> Floats:
-        from scbridge.solvers.penalized import elastic_net_path
+        from scbridge.numerics.penalized import elastic_net_path
 
         return elastic_net_path(x, y, penalties, self._mix)
 
@@ -74,7 +69,7 @@ class _Penalized(ABC):
 
     def fit(self, problem: Problem) -> Fit:
         """Solve one problem."""
-        from scbridge.solvers.penalized import lasso_is_unique, penalty_grid
+        from scbridge.numerics.penalized import lasso_is_unique, penalty_grid
 
         donors, rows = problem.donor_outcomes, np.flatnonzero(problem.fit_mask)
         focus = np.full(donors.shape[1], (self.shrink_to == "equal") / donors.shape[1])
@@ -99,7 +94,7 @@ class _Penalized(ABC):
 
     def _tune(self, data: Floats, covariates: Floats, grid: Floats) -> int:
         """Return the place in the grid of the penalty that cross-validation chooses."""
-        from scbridge.solvers.penalized import best_penalty, forward, leave_one_out
+        from scbridge.numerics.penalized import best_penalty, forward, leave_one_out
 
         errors = []
         for training, held in (leave_one_out if self.penalty == "loo" else forward)(len(data)):
@@ -195,6 +190,6 @@ class Lava(ElasticNet):
             )
 
     def _path(self, x: Floats, y: Floats, penalties: Floats) -> Floats:
-        from scbridge.solvers.penalized import lava_path
+        from scbridge.numerics.penalized import lava_path
 
         return lava_path(x, y, penalties, self.l1_ratio)

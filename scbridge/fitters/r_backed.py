@@ -4,10 +4,11 @@ from abc import ABC, abstractmethod
 from pathlib import Path
 from typing import ClassVar
 
-from scbridge._types import Floats
+from scbridge._utils.checks import positive_number
+from scbridge._utils.types import Floats
 from scbridge.errors import OptionError
-from scbridge.fitters.options import positive_number, seed_number
-from scbridge.fitting import Problem
+from scbridge.fitters.options import seed_number
+from scbridge.plugin_api import Problem
 from scbridge.rbridge.doctor import require
 from scbridge.rbridge.function import Answer, RFunction, absolute
 from scbridge.rbridge.pool import stop_workers

@@ -8,12 +8,12 @@ from typing import Any, Self
 
 import numpy as np
 
-from scbridge._phrases import listing, suggestion
+from scbridge._utils.phrases import listing, suggestion
 from scbridge.errors import FitError, OptionError
 from scbridge.fitters.r_backed import RBacked, synth_matrices
 from scbridge.fitters.r_source import RSource
-from scbridge.fitting import Fit, Problem
-from scbridge.fitting.describe import digest
+from scbridge.plugin_api import Fit, Problem
+from scbridge.plugin_api.describe import digest
 from scbridge.rbridge.doctor import require
 from scbridge.rbridge.function import RFunction, absolute
 from scbridge.rbridge.values import encode

@@ -7,12 +7,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from scbridge._phrases import listing, suggestion
+from scbridge._utils.checks import positive_number
+from scbridge._utils.phrases import listing, suggestion
 from scbridge.errors import OptionError
 from scbridge.fitters.given_v import GivenV, check_has_predictors, checked_v, ordered_v
-from scbridge.fitters.options import positive_number
 from scbridge.fitters.r_backed import RBacked, synth_matrices
-from scbridge.fitting import Fit, Problem
+from scbridge.plugin_api import Fit, Problem
 from scbridge.rbridge.doctor import require, synth_function
 from scbridge.rbridge.function import RFunction
 from scbridge.rbridge.values import encode

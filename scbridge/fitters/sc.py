@@ -7,7 +7,7 @@ import numpy as np
 
 from scbridge.fitters.native import NativeFitter, weighted_fits
 from scbridge.fitters.simplex import donor_effects
-from scbridge.fitting import Batch, BatchFit, Problem
+from scbridge.plugin_api import Batch, BatchFit, Problem
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ class SyntheticControl(NativeFitter):
 
     def fit_batch(self, batch: Batch) -> BatchFit:
         """Solve each problem of a batch on its own."""
-        from scbridge.solvers.outcomes import fit_simplex
+        from scbridge.numerics.outcomes import fit_simplex
 
         outcomes = batch.panel.outcomes[batch.panel.fit_mask]
         solutions = fit_simplex(outcomes, batch.targets, batch.donor_masks)
@@ -32,7 +32,7 @@ class SyntheticControl(NativeFitter):
 
     def effect_range(self, problem: Problem) -> tuple[float, float]:
         """Return the least and greatest average effect of the equally good weights."""
-        from scbridge.solvers.simplex import range_on_simplex
+        from scbridge.numerics.simplex import range_on_simplex
 
         z = (problem.donor_outcomes - problem.target_outcomes[:, None])[problem.fit_mask]
         return range_on_simplex(donor_effects(problem), z, np.asarray(self.fit(problem).weights))

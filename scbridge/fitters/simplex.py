@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from scbridge._types import Floats
+from scbridge._utils.types import Floats
 from scbridge.errors import FitError, OptionError
-from scbridge.fitting import Problem
-from scbridge.solvers.solution import NoConvergence
+from scbridge.numerics.solution import NoConvergence
+from scbridge.plugin_api import Problem
 
 
 def simplex_weights(donors: ArrayLike, target: ArrayLike) -> tuple[Floats, bool]:
@@ -20,7 +20,7 @@ def simplex_weights(donors: ArrayLike, target: ArrayLike) -> tuple[Floats, bool]
     >>> weights.round(6).tolist(), unique
     ([0.75, 0.25], True)
     """
-    from scbridge.solvers.simplex import shortest_minimiser
+    from scbridge.numerics.simplex import shortest_minimiser
 
     x, y = np.asarray(donors, dtype=np.float64), np.asarray(target, dtype=np.float64)
     if x.ndim != 2 or y.shape != x.shape[:1] or not x.size:

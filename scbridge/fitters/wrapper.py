@@ -7,10 +7,11 @@ from typing import Any, Self
 
 import numpy as np
 
-from scbridge._types import Floats
+from scbridge._utils.types import Floats
 from scbridge.errors import FitError, OptionError, StudyError
-from scbridge.fitting import Fit, Fitter, Problem, get_fitter
-from scbridge.fitting.chosen import for_run, for_study
+from scbridge.plugin_api import Fit, Fitter, Problem, get_fitter
+from scbridge.plugin_api.capabilities import capabilities
+from scbridge.plugin_api.resolve import build_fitter, freeze_for_run
 from scbridge.study import Panel, Study
 from scbridge.study.fitter_options import read_fitter_options
 
@@ -50,23 +51,21 @@ class Wrapper:
     def _for_run(self, study: Study) -> Self:
         model = self.model
         if isinstance(model, str):
-            model = for_study(study, model, self.model_options or {})
-        return replace(self, model=for_run(model, study), model_options=None)
+            model = build_fitter(study, model, self.model_options or {})
+        return replace(self, model=freeze_for_run(model, study), model_options=None)
 
     @property
     def releases_gil(self) -> bool:
         """As the model does."""
-        return bool(getattr(self._inner, "releases_gil", False))
+        return bool(capabilities(self._inner).releases_gil)
 
     def check(self, panel: Panel) -> None:
         """Refuse a study that the model cannot serve."""
-        if hasattr(self._inner, "check"):
-            self._inner.check(panel)
+        capabilities(self._inner).check(panel)
 
     def cancel(self) -> None:
         """Stop the model's fits."""
-        if hasattr(self._inner, "cancel"):
-            self._inner.cancel()
+        capabilities(self._inner).cancel()
 
     def _fit_inner(self, problem: Problem) -> tuple[Fit, Floats]:
         """Return the model's fit and its counterfactual, which the engine has not checked.

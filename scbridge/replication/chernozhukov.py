@@ -10,16 +10,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from scbridge._phrases import describe_error
-from scbridge.conformal import (
-    ConformalChecks,
-    ConformalIntervals,
-    conformal_checks,
-    conformal_intervals,
-)
-from scbridge.conformal.permutations import Scheme
-from scbridge.display.document import Block, Heading, Table
+from scbridge._utils.phrases import describe_error
 from scbridge.errors import ScbridgeWarning, StudyError
+from scbridge.inference.conformal.formulas import Scheme
+from scbridge.inference.conformal_checks.call import conformal_checks
+from scbridge.inference.conformal_checks.result import ConformalChecks
+from scbridge.inference.conformal_intervals.call import conformal_intervals
+from scbridge.inference.conformal_intervals.result import ConformalIntervals
+from scbridge.render.document import Block, Heading, Table
 from scbridge.replication.download import Source
 from scbridge.replication.figure import Figure, rounds_to
 from scbridge.replication.section import Section, comparison

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from scbridge.errors import OptionError, ScbridgeWarning, StudyError
-from scbridge.fitting import get_fitter
+from scbridge.plugin_api import get_fitter
 from scbridge.replication import (
     chernozhukov,
     doudchenko,

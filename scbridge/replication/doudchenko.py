@@ -9,17 +9,17 @@ import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
 
-from scbridge._checks import whole_number
-from scbridge._plain import plain
-from scbridge._types import Floats
+from scbridge._utils.checks import whole_number
+from scbridge._utils.plain import plain
+from scbridge._utils.types import Floats
 from scbridge.design.objective import Objective, mean_variance
 from scbridge.design.outcomes import read_outcomes
 from scbridge.design.procedure import Procedure, compile_kernels
 from scbridge.design.rules import Rules
-from scbridge.display.document import Block, Facts, Heading, Table
-from scbridge.engine.progress import track
 from scbridge.engine.run import count_workers
 from scbridge.errors import StudyError
+from scbridge.render.document import Block, Facts, Heading, Table
+from scbridge.render.progress import track
 from scbridge.replication.download import Source
 from scbridge.replication.section import Section
 from scbridge.study import read_table

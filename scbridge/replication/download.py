@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from http.client import HTTPException
 from pathlib import Path
 
-from scbridge._phrases import listing
+from scbridge._utils.phrases import listing
 from scbridge.errors import StudyError
 
 _GITHUB = "https://raw.githubusercontent.com"

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
 
-from scbridge.display.document import share
+from scbridge.render.document import share
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from scbridge.display.document import Facts, Heading, Table
-from scbridge.fitting import Fitter
-from scbridge.inference import PlaceboResult, familywise_test, placebo_test
-from scbridge.inference.result import describe_fitter
+from scbridge.inference.familywise.call import familywise_test
+from scbridge.inference.placebo.call import placebo_test
+from scbridge.inference.placebo.result import PlaceboResult
+from scbridge.plugin_api import Fitter
+from scbridge.render.document import Facts, Heading, Table
 from scbridge.replication.figure import Figure, Measure
 from scbridge.replication.section import Section, comparison
+from scbridge.results.settings import describe_fitter
 from scbridge.study import Study
 from scbridge.study.redating import starting_at
 

@@ -6,10 +6,11 @@ from pathlib import Path
 
 import pandas as pd
 
-from scbridge._phrases import describe_error
-from scbridge.clusters import cluster_estimates, cluster_placebo_test
-from scbridge.display.document import Heading
+from scbridge._utils.phrases import describe_error
 from scbridge.errors import StudyError
+from scbridge.inference.cluster_estimates.call import cluster_estimates
+from scbridge.inference.clusters import cluster_placebo_test
+from scbridge.render.document import Heading
 from scbridge.replication.download import Source
 from scbridge.replication.figure import Figure, rounds_to
 from scbridge.replication.section import Section, comparison

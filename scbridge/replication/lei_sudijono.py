@@ -3,25 +3,28 @@
 import hashlib
 import math
 from collections.abc import Iterator, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from scbridge.display.document import Facts, Heading
 from scbridge.fitters import RSynth
-from scbridge.fitting import Fitter, get_fitter
-from scbridge.inference import Analysis, GammaSensitivity, analyze
-from scbridge.inference.proof import Proof
-from scbridge.inference.result import describe_fitter
-from scbridge.inference.sensitivity.worst_case import least_gamma, weighted_pvalue
+from scbridge.inference.analysis import analyze
+from scbridge.inference.analysis.result import Analysis
+from scbridge.inference.gamma_sensitivity.formulas import least_gamma, weighted_pvalue
+from scbridge.inference.gamma_sensitivity.result import GammaSensitivity
+from scbridge.plugin_api import Fitter, get_fitter
 from scbridge.rbridge.doctor import require
 from scbridge.rbridge.function import RFunction
 from scbridge.rbridge.installation import R_CODE
+from scbridge.render.document import Facts, Heading
 from scbridge.replication.cases import BASQUE, PROP99, Case
 from scbridge.replication.figure import Figure, Measure, rounds_to
 from scbridge.replication.section import Section, comparison
+from scbridge.results.proof import Proof
+from scbridge.results.settings import describe_fitter
 from scbridge.study import Study
 
 PAPER = "Lei and Sudijono (2024)"
@@ -66,7 +69,7 @@ def section(loaded: Sequence[tuple[Case, Study]], fitter: Fitter, **execution: A
         found, measured = list(figures(case, result)), list(measures(case, result, sensitivity))
         shares, gammas, rows = shares + found, gammas + measured, [*rows, *found, *measured]
         results[case.name] = result.to_dict() | {"sensitivity": sensitivity.to_dict()}
-        plots.append(sensitivity._plots(f"{case.title}. ")["sensitivity"])
+        plots.append(partial(sensitivity._plots()["sensitivity"], prefix=f"{case.title}. "))
         proofs.append(result._proof)
     proof = Proof.of(proofs)
     facts = [

@@ -2,18 +2,19 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from scbridge._types import Floats
-from scbridge.display.document import Block, Facts, Heading, Table
-from scbridge.fitting import Fitter
-from scbridge.inference.result import describe_fitter
-from scbridge.power import PowerResult, power_analysis
+from scbridge._utils.types import Floats
+from scbridge.inference.power import PowerResult, power_analysis
+from scbridge.plugin_api import Fitter
+from scbridge.render.document import Block, Facts, Heading, Table
 from scbridge.replication.cases import Case
 from scbridge.replication.lei_sudijono import PAPER
 from scbridge.replication.section import Section
+from scbridge.results.settings import describe_fitter
 from scbridge.study import Study
 
 
@@ -96,7 +97,7 @@ def section(
         )
         title = f"{name}, {case.title}"
         blocks += [Heading(title), *_describe(panels)]
-        plots += [panel._plots(title)["power"] for panel in panels]
+        plots += [partial(panel._plots()["power"], title=title) for panel in panels]
         verdicts[name] = [_verdict(panels[side], margins) for _, side, margins in _CONCLUSIONS]
         results[case.name] = {
             "figure": setup.number,

@@ -2,14 +2,14 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict, dataclass, field
-from typing import Any, ClassVar
+from typing import Any
 
 import pandas as pd
 
-from scbridge.display.document import Block, Table
-from scbridge.inference.result import Plots, Result
-from scbridge.inference.run import own_versions
+from scbridge.render.document import Block, Table
 from scbridge.replication.figure import Figure, Measure
+from scbridge.results.base import Plots, Result
+from scbridge.results.settings import own_versions
 
 
 @dataclass(frozen=True)
@@ -49,8 +49,8 @@ class Replication(Result):
 
     sections: Sequence[Section]
 
-    _kind: ClassVar[str] = "replication"
-    _title: ClassVar[str] = "Replication"
+    _kind = "replication"
+    _title = "Replication"
 
     @classmethod
     def of(cls, sections: Sequence[Section]) -> "Replication":

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from scbridge._phrases import listing
-from scbridge._types import Bools, Floats, Ints
+from scbridge._utils.phrases import listing
+from scbridge._utils.types import Bools, Floats, Ints
 from scbridge.errors import StudyError
 from scbridge.study.periods import Period, locate, read_periods
 from scbridge.study.table import as_frame, column, numbers, place

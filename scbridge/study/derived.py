@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from scbridge._types import Floats
+from scbridge._utils.types import Floats
 from scbridge.study.study import Study
 
 
@@ -39,5 +39,20 @@ def without_effect(study: Study, effect: Floats) -> Study:
         return study
     panel = study.panel
     outcomes = panel.outcomes.copy()
-    outcomes[panel.n_pre :, panel.units.index(study.treated)] -= effect
+    outcomes[panel.n_pre :, treated_index(study)] -= effect
     return with_outcomes(study, outcomes)
+
+
+def treated_index(study: Study) -> int:
+    """Return the treated unit's column of the panel."""
+    return study.panel.units.index(study.treated)
+
+
+def late_predictors(study: Study) -> list[str]:
+    """Name the predictors that measure the outcome from the start on, which a null changes."""
+    panel = study.panel
+    return [
+        name
+        for name, (predictor, window) in zip(panel.predictor_names, panel._recipes, strict=False)
+        if predictor.column == study.outcome and window[-1] >= panel.n_pre
+    ]

@@ -1,12 +1,12 @@
 """Write a study file, with comments, for the user to complete."""
 
-import json
 import re
 import textwrap
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from scbridge._phrases import listing
+from scbridge._utils.phrases import listing
+from scbridge._utils.toml import toml_value
 from scbridge.study.file import FORMAT_VERSION, needed
 from scbridge.study.guess import Guess
 from scbridge.study.periods import Span
@@ -23,14 +23,14 @@ def draft_study_file(data: str, reading: dict[str, Any], guess: Guess) -> str:
         f"version = {FORMAT_VERSION}",
         "",
         "# The data, relative to this file.",
-        *(f"{key} = {_toml(value)}" for key, value in ({"data": data} | reading).items()),
+        *(f"{key} = {toml_value(value)}" for key, value in ({"data": data} | reading).items()),
     ]
     missing = needed(guess.arguments)
     for key, about, example in _entries(guess):
         if key in guess.arguments:
-            line = f"{key} = {_toml(guess.arguments[key], key in _PERIODS)}"
+            line = f"{key} = {toml_value(_as_written(guess.arguments[key], key in _PERIODS))}"
         elif example is not None:
-            line = f"# {key} = {_toml(example, key in _PERIODS)}"
+            line = f"# {key} = {toml_value(_as_written(example, key in _PERIODS))}"
             about = "NEEDED. " * (key in missing) + about
         else:
             continue
@@ -76,17 +76,15 @@ def _choices(title: str, names: Iterable[str]) -> str:
     return f" {title}: {shown}." if (shown := listing(names, limit=60)) else ""
 
 
-def _toml(value: Any, is_time: bool = False) -> str:
-    """Write a value. A period that is a whole number needs no quotes."""
+def _as_written(value: Any, is_time: bool) -> Any:
+    """Return a value in the study file's form. A period that is a whole number needs no quotes."""
     if is_time and isinstance(value, str) and re.fullmatch(r"0|[1-9][0-9]*", value):
-        return value
+        return int(value)
     if isinstance(value, Span):
-        return f"{{ from = {_toml(value.first, True)}, to = {_toml(value.last, True)} }}"
+        return {"from": _as_written(value.first, True), "to": _as_written(value.last, True)}
     if isinstance(value, Predictor):
-        if value.periods is None:
-            return _toml(value.column)
-        return f"{{ column = {_toml(value.column)}, periods = {_toml(value.periods, True)} }}"
+        periods = _as_written(value.periods, True)
+        return value.column if periods is None else {"column": value.column, "periods": periods}
     if isinstance(value, list | tuple):
-        return f"[{', '.join(_toml(one, is_time) for one in value)}]"
-    # JSON's strings are TOML's, but for this one character.
-    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+        return [_as_written(one, is_time) for one in value]
+    return value

@@ -7,14 +7,14 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from scbridge._phrases import listing, suggestion
+from scbridge._utils.phrases import listing, suggestion
 from scbridge.errors import OptionError, StudyError
-from scbridge.study.cells import fold
+from scbridge.readers.cells import fold
+from scbridge.readers.dialect import OPTIONS, Dialect
+from scbridge.readers.packing import read_bytes
+from scbridge.readers.text import decode
 from scbridge.study.periods import Span
 from scbridge.study.predictor import Predictor
-from scbridge.study.readers.dialect import OPTIONS, Dialect
-from scbridge.study.readers.packing import read_bytes
-from scbridge.study.readers.text import decode
 
 # A new optional key needs no new version: an older release refuses it by name, and misreads
 # nothing. The version changes only if a key changes its meaning.

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from scbridge._phrases import counted, listing
-from scbridge._plain import label
-from scbridge._types import Floats, Ints
+from scbridge._utils.phrases import counted, listing
+from scbridge._utils.plain import label
+from scbridge._utils.types import Floats, Ints
 from scbridge.errors import StudyError
 from scbridge.study.table import numbers
 

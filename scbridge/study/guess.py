@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from scbridge._plain import label
-from scbridge._types import Ints
+from scbridge._utils.plain import label
+from scbridge._utils.types import Ints
 from scbridge.errors import ScbridgeWarning, StudyError
-from scbridge.study.cells import Unclear, fold
+from scbridge.readers.cells import Unclear, fold
+from scbridge.readers.layout import UNNAMED
 from scbridge.study.periods import names_period, read_periods
-from scbridge.study.readers.layout import UNNAMED
 from scbridge.study.table import column, floats, positions
 from scbridge.study.wide import BARE_PREFIXES, variables
 

@@ -5,8 +5,8 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
-from scbridge._phrases import describe_error, listing
-from scbridge._types import Floats
+from scbridge._utils.phrases import describe_error, listing
+from scbridge._utils.types import Floats
 from scbridge.errors import StudyError
 from scbridge.study.predictor import OPERATORS, Predictor, operator_name
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from scbridge._types import Bools, Floats, Ints
+from scbridge._utils.types import Bools, Floats, Ints
 from scbridge.errors import StudyError
 from scbridge.study.measure import measure
 from scbridge.study.periods import Periods, describe, locate

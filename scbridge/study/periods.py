@@ -10,13 +10,13 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from scbridge._phrases import listing
-from scbridge._plain import label
-from scbridge._types import Ints
+from scbridge._utils.limits import check_count
+from scbridge._utils.phrases import listing
+from scbridge._utils.plain import label
+from scbridge._utils.types import Ints
 from scbridge.errors import StudyError
-from scbridge.study import dates
-from scbridge.study.cells import NUMBER, Labelled, clean, option
-from scbridge.study.limits import check_count
+from scbridge.readers import dates
+from scbridge.readers.cells import NUMBER, Labelled, clean, option
 from scbridge.study.table import distinct, place
 
 _FORMS = (

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from scbridge._phrases import suggestion
-from scbridge._types import Floats
+from scbridge._utils.phrases import suggestion
+from scbridge._utils.types import Floats
 from scbridge.errors import StudyError
 from scbridge.study.periods import Periods, freeze
 

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from scbridge._types import Ints
+from scbridge._utils.types import Ints
 from scbridge.errors import StudyError
-from scbridge.study.cells import fold
+from scbridge.readers.cells import fold
 from scbridge.study.periods import locate
 from scbridge.study.predictor import Predictor
 from scbridge.study.table import positions

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from scbridge._phrases import listing, suggestion
-from scbridge._plain import label
+from scbridge._utils.phrases import listing, suggestion
+from scbridge._utils.plain import label
 from scbridge.errors import StudyError
 from scbridge.study.derived import with_panel
 from scbridge.study.measure import measure

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from scbridge._types import Bools
+from scbridge._utils.types import Bools
 from scbridge.errors import StudyError
+from scbridge.readers.cells import option
 from scbridge.study.assignment import Roles
-from scbridge.study.cells import option
 from scbridge.study.grid import Grid
 from scbridge.study.periods import Periods, describe, locate, read_periods
 from scbridge.study.table import floats

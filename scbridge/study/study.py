@@ -11,10 +11,11 @@ from typing import Any, Literal, Self
 import numpy as np
 import pandas as pd
 
-from scbridge._phrases import counted, listing
-from scbridge._plain import label
-from scbridge._types import Bools, Ints
+from scbridge._utils.phrases import counted, listing
+from scbridge._utils.plain import label
+from scbridge._utils.types import Bools, Ints
 from scbridge.errors import ScbridgeWarning, StudyError
+from scbridge.readers import DataSource, read_file
 from scbridge.study.assignment import Roles, choose_units, count_pre_periods
 from scbridge.study.file import needed, read_study_file
 from scbridge.study.fitter_options import read_fitter_options
@@ -22,7 +23,6 @@ from scbridge.study.measure import measure
 from scbridge.study.panel import Panel
 from scbridge.study.periods import Period, Periods, describe, locate
 from scbridge.study.predictor import Predictor, operator_name
-from scbridge.study.readers import Source, read_file
 from scbridge.study.recipes import list_predictors, make_recipes
 from scbridge.study.sample import Sample, rows_in_time, take_sample
 from scbridge.study.table import as_frame, column, positions
@@ -81,7 +81,7 @@ class Study:
     <Study of cigsale: California treated from 1989, 38 donors, 31 periods, 1 predictor>
     """
 
-    _source: Source | None = None
+    _source: DataSource | None = None
     """The files that the study was read from, if scbridge read them."""
 
     def __init__(

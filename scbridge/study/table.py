@@ -13,13 +13,13 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from scbridge._phrases import listing, suggestion
-from scbridge._types import Floats, Ints
+from scbridge._utils.phrases import listing, suggestion
+from scbridge._utils.types import Floats, Ints
 from scbridge.errors import ScbridgeWarning, StudyError
-from scbridge.study.cells import NUMBER, Labelled, Unclear, clean, fold, is_missing, option
-from scbridge.study.dates import DOTTED_MONTH
-from scbridge.study.readers import Dialect, read_file
-from scbridge.study.readers.layout import count_figures
+from scbridge.readers import Dialect, read_file
+from scbridge.readers.cells import NUMBER, Labelled, Unclear, clean, fold, is_missing, option
+from scbridge.readers.dates import DOTTED_MONTH
+from scbridge.readers.layout import count_figures
 
 _TRUTH = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0}
 # A leading zero, or more digits than a float holds, marks a code.

@@ -12,11 +12,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from scbridge._phrases import listing, suggestion
-from scbridge._types import Ints
+from scbridge._utils.limits import check_count
+from scbridge._utils.phrases import listing, suggestion
+from scbridge._utils.types import Ints
 from scbridge.errors import ScbridgeWarning, StudyError
-from scbridge.study.cells import Labelled, clean, fold, is_missing
-from scbridge.study.limits import check_count
+from scbridge.readers.cells import Labelled, clean, fold, is_missing
 from scbridge.study.table import distinct
 
 # A leading zero marks a code, such as a county's, which must stay text.

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from scbridge._phrases import listing, suggestion
+from scbridge._utils.phrases import listing, suggestion
 from scbridge.errors import StudyError
-from scbridge.study.cells import fold
+from scbridge.readers.cells import fold
+from scbridge.readers.layout import UNNAMED
 from scbridge.study.periods import names_period, read_periods
-from scbridge.study.readers.layout import UNNAMED
 from scbridge.study.table import column, positions
 
 # R puts an X before a name that begins with a digit, and Stata needs some letter there.

@@ -11,7 +11,7 @@ from scipy import stats
 
 import scbridge as sb
 from tests.benchmarks.timing import cores, machine, megabytes, race, timed
-from tests.clusters import simulation
+from tests.inference.clusters import simulation
 
 ESTIMATES, TREATED = np.random.default_rng(0).normal(size=24), np.arange(24) < 12
 MODELS = ["mean", "ols", "probit", "quantile"]

@@ -10,7 +10,7 @@ import numpy as np
 
 import scbridge as sb
 from scbridge.engine import Execution, Plan, run_fits
-from scbridge.fitting.chosen import Chosen
+from scbridge.plugin_api.resolve import ResolvedFitter
 from tests import reference
 from tests.benchmarks.timing import cores, machine, timed
 
@@ -23,7 +23,7 @@ def losses(study, fitter):
     targets = np.array([panel.units.index(unit) for unit in (study.treated, *study.donors)[:FITS]])
     fits = run_fits(
         panel,
-        Chosen(fitter, "", {}, {}),
+        ResolvedFitter(fitter, "", {}, {}),
         Plan(targets, np.empty((FITS, 0), int)),
         Execution(progress=False),
         title="",

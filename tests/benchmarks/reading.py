@@ -64,7 +64,6 @@ def measure(path):
     import rdata  # noqa: F401
 
     from scbridge.cli.inputs import Columns
-    from scbridge.study import Study  # noqa: F401
 
     columns = Columns(
         unit="unit", time="time", outcome="y", treated="Region 0", start="1990", predictor=["x"]

@@ -8,7 +8,7 @@ import pytest
 import scbridge as sb
 from scbridge.cli import main
 from tests import panels
-from tests.study.test_formats import FILES
+from tests.readers.test_formats import FILES
 from tests.study.test_forms import by_period, marked
 
 

@@ -6,7 +6,7 @@ import scbridge as sb
 from scbridge.cli import main
 from scbridge.cli.inputs import Columns
 from tests import panels
-from tests.study.test_formats import FILES
+from tests.readers.test_formats import FILES
 from tests.study.test_forms import by_period, marked
 
 

@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 
 import scbridge as sb
-from scbridge.design import procedure, progress
+from scbridge.design import procedure
+from scbridge.render import progress
 from tests.design.oracle import COLUMNS, OBJECTIVES, design, long, outcomes, ranking, solve
 
 Y = outcomes(0, 12, 8)

@@ -1,12 +1,11 @@
 import cvxpy as cp
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from scbridge.design.bounds import quadratic, sum_of_squares
 from scbridge.design.objective import Objective
-from scbridge.kernels.design_weights import best_contrasts
+from scbridge.numerics.kernels.design_weights import best_contrasts
 from tests.design.oracle import OBJECTIVES, outcomes, solve
 
 seeds = st.integers(0, 10**6)

@@ -4,8 +4,7 @@ from contextlib import contextmanager
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 import scbridge as sb
 from scbridge.design import bounds, layout, procedure, search, shortlist

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import scbridge as sb
-from scbridge.engine import progress
+from scbridge.render import progress
 from tests import panels
 
 

@@ -8,7 +8,7 @@ from scipy.optimize import minimize
 from sklearn.decomposition import TruncatedSVD
 
 import scbridge as sb
-from scbridge.solvers.low_rank import count_factors, noise_levels
+from scbridge.numerics.low_rank import count_factors, noise_levels
 from scbridge.study.derived import with_panel
 from tests import panels
 

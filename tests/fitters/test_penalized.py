@@ -3,12 +3,11 @@
 import cvxpy as cp
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from sklearn import linear_model
 
 import scbridge as sb
-from scbridge.solvers.penalized import elastic_net_path, penalty_grid
+from scbridge.numerics.penalized import elastic_net_path, penalty_grid
 from tests import panels
 
 PRE = slice(0, 8)

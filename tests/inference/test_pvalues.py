@@ -4,11 +4,11 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 import scbridge as sb
-from scbridge.inference.bounds import exact_level, most_lto_rejections
+from scbridge._utils.checks import exact_level
+from scbridge.inference.tournament.formulas import most_lto_rejections
 from tests import panels
 
 LEVELS = [Fraction(k, 60) for k in range(1, 60)]

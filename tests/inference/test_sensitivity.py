@@ -7,14 +7,14 @@ from fractions import Fraction
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 from scipy.optimize import minimize
 
 import scbridge as sb
-from scbridge.inference.bounds import bound_at_gamma, most_lto_rejections
-from scbridge.inference.sensitivity import worst_case
-from scbridge.inference.sensitivity.weighted import weighted_lto_bound
+from scbridge.inference.gamma_sensitivity import formulas as worst_case
+from scbridge.inference.gamma_sensitivity.formulas import bound_at_gamma
+from scbridge.inference.tournament.formulas import most_lto_rejections
+from scbridge.inference.weighted.formulas import weighted_lto_bound
 from tests import panels
 from tests.inference import brute
 

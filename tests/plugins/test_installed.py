@@ -10,7 +10,7 @@ import pytest
 
 import scbridge as sb
 from scbridge.cli import main
-from scbridge.fitting import registry
+from scbridge.plugin_api import registry
 from tests import panels
 from tests.test_docs import ROOT, blocks
 

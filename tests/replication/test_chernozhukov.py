@@ -5,7 +5,7 @@ import pytest
 from matplotlib import pyplot
 
 import scbridge as sb
-from scbridge.display.document import as_text
+from scbridge.render.document import as_text
 from scbridge.replication import chernozhukov
 
 # The test of no effect, and the placebos on the last 1, 2 and 3 periods before the start.

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import scbridge as sb
-from scbridge.inference.sensitivity.phi import overturning_phi
+from scbridge.inference.phi_sensitivity.formulas import overturning_phi
 from scbridge.replication import cases, firpo_possebom, lei_sudijono
 from scbridge.study.derived import with_panel
 from scbridge.study.redating import starting_at

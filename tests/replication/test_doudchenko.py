@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import scbridge as sb
-from scbridge.display.document import as_text
+from scbridge.render.document import as_text
 from scbridge.replication import doudchenko
 from tests.design.oracle import ranking, solve
 

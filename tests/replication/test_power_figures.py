@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import scbridge as sb
-from scbridge.display.document import as_text
-from scbridge.display.plots import figure
+from scbridge.render.axes import figure
+from scbridge.render.document import as_text
 from scbridge.replication import power_figures
 from scbridge.replication.cases import BASQUE, CASES
 from tests import panels

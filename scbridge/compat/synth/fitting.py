@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from scbridge._phrases import listing
+from scbridge._utils.phrases import listing
 from scbridge.compat.synth.preparing import Dataprep, dataprep
 from scbridge.errors import OptionError, StudyError
-from scbridge.fitting import get_fitter
-from scbridge.inference import fit
+from scbridge.inference.estimate import fit
+from scbridge.plugin_api import get_fitter
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

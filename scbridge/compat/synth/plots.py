@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from scbridge._phrases import suggestion
+from scbridge._utils.phrases import suggestion
 from scbridge.compat.synth.fitting import SynthResult, weights_for
 from scbridge.compat.synth.preparing import Dataprep
 from scbridge.errors import OptionError
@@ -45,8 +45,8 @@ def path_plot(
 
     `tr_intake` marks a period, and `z_plot` draws over `time_optimize_ssr` instead.
     """
-    from scbridge.display import plots
-    from scbridge.display.axes import text
+    from scbridge.inference.common import plots
+    from scbridge.render.axes import text
 
     if legend_position not in (None, *_POSITIONS):
         raise OptionError(
@@ -54,7 +54,7 @@ def path_plot(
         )
     observed, synthetic = _paths(synth_res, dataprep_res, z_plot)
     ax = ax or _new_axes()
-    plots.path(
+    plots.draw_paths(
         ax,
         observed,
         synthetic,
@@ -84,11 +84,11 @@ def gaps_plot(
     ax: "Axes | None" = None,
 ) -> "Figure":
     """Draw the treated unit minus its synthetic control. The arguments are those of `path_plot`."""
-    from scbridge.display import plots
+    from scbridge.inference.common import plots
 
     observed, synthetic = _paths(synth_res, dataprep_res, z_plot)
     ax, treated = ax or _new_axes(), dataprep_res.treated
-    plots.gaps(
+    plots.draw_gaps(
         ax,
         (observed - synthetic).to_frame(treated),
         treated=treated,
@@ -113,15 +113,15 @@ def _marked(prepared: Dataprep, period: Any) -> Any:
 
 
 def _new_axes() -> "Axes":
-    from scbridge.display.plots import figure
+    from scbridge.render.axes import figure
 
-    return figure([(lambda ax: None, False)]).axes[0]
+    return figure([lambda ax: None]).axes[0]
 
 
 def _relabel(
     ax: "Axes", main: str | None, xlab: str | None, ylab: str | None, ylim: Any
 ) -> "Figure":
-    from scbridge.display.axes import finish, text
+    from scbridge.render.axes import finish, text
 
     if main is not None:
         finish(ax, main)

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from scbridge._plain import label
-from scbridge._types import Floats, Ints
+from scbridge._utils.plain import label
+from scbridge._utils.types import Floats, Ints
 from scbridge.errors import StudyError
 from scbridge.study import Panel, Periods, Predictor, Study, as_frame
 from scbridge.study.periods import Period, locate, read_periods

@@ -1,0 +1,55 @@
+"""Checks on arguments. Each raises an `OptionError` that names the argument."""
+
+import math
+from collections.abc import Callable, Collection
+from fractions import Fraction
+from numbers import Integral, Real
+from typing import Any
+
+from scbridge._utils.phrases import suggestion
+from scbridge.errors import OptionError
+
+
+def check_number(value: object, option: str, rule: str, holds: Callable[[float], bool]) -> float:
+    """Check a real number. `rule` completes the message "`option` must be ..."."""
+    if isinstance(value, bool) or not isinstance(value, Real) or not holds(float(value)):
+        raise OptionError(f"{option} must be {rule}, not {value!r}.")
+    return float(value)
+
+
+def check_integer(value: Any, option: str, rule: str, holds: Callable[[float], bool]) -> int:
+    """Check an integer, with the arguments of `check_number`."""
+    check_number(value, option, rule, lambda number: isinstance(value, Integral) and holds(number))
+    return int(value)
+
+
+def whole_number(value: object, option: str, least: int) -> int:
+    """Check an argument that counts something."""
+    return check_integer(value, option, f"a whole number of at least {least}", lambda n: n >= least)
+
+
+def finite(value: object, option: str) -> float:
+    """Check a finite number."""
+    return check_number(value, option, "a finite number", math.isfinite)
+
+
+def positive_number(value: object, option: str) -> float:
+    """Check a finite number above zero."""
+    return check_number(value, option, "a finite number above zero", lambda x: 0 < x < math.inf)
+
+
+def exact_level(alpha: float | Fraction) -> Fraction:
+    """Return the fraction that a level stands for: 1/20 for 0.05, and 1/38 for `1 / 38`."""
+    value = check_number(
+        alpha, "alpha", "a number between 0 and 1, such as 0.05", lambda a: 0 < a < 1
+    )
+    if isinstance(alpha, Fraction):
+        return alpha
+    simple = Fraction(value).limit_denominator(10**9)
+    return simple if float(simple) == value else Fraction(str(alpha))
+
+
+def check_choice(value: object, option: str, choices: Collection[str]) -> None:
+    """Check an option that is one of some words."""
+    if not isinstance(value, str) or value not in choices:
+        raise OptionError(f"{option} cannot be {value!r}. {suggestion(value, choices)}")

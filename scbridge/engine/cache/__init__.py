@@ -1,0 +1,1 @@
+"""The cache of fits: an SQLite file, its keys and its records."""

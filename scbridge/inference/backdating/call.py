@@ -1,0 +1,54 @@
+"""The public call `backdate`."""
+
+from scbridge._utils.plain import label
+from scbridge.errors import OptionError
+from scbridge.inference.backdating.result import BackdatedFit
+from scbridge.inference.common.run import check_size
+from scbridge.inference.estimate.call import run_fit
+from scbridge.plugin_api import Fitter
+from scbridge.results.base import emit_warnings
+from scbridge.study import Study
+from scbridge.study.periods import Period
+from scbridge.study.redating import starting_at
+
+
+def backdate(study: Study, start: Period, fitter: str | Fitter | None = None) -> BackdatedFit:
+    """Fit as if the treatment had begun earlier, and see whether the fit holds until it did.
+
+    Predictors are cut at the false start, and one that has no earlier value is dropped, with a
+    warning.
+
+    Parameters
+    ----------
+    study, fitter
+        As for `fit`.
+    start
+        The false start, before the real one.
+
+    Examples
+    --------
+    >>> from scbridge import datasets
+    >>> early = backdate(datasets.california().study, 1980, "sc")
+    >>> abs(early.placebo_effect) < abs(early.average_effect) / 5
+    True
+    """
+    check_size(study, "Backdating", donors=1)
+    n_pre = int(study.panel.locate([start], "start")[0])
+    if n_pre >= study.panel.n_pre:
+        raise OptionError(
+            f"The false start must come before the real one, {label(study.start)}, "
+            f"but is {label(study.periods[n_pre])}."
+        )
+    early = run_fit(starting_at(study, n_pre), fitter)
+    starts = {"start": early.settings["periods"][study.panel.n_pre]}
+    result = BackdatedFit(
+        treated=study.treated,
+        settings=early.settings | starts | {"false_start": early.settings["start"]},
+        versions=early.versions,
+        warnings=tuple(dict.fromkeys([*study.warnings, *early.warnings])),
+        start=study.start,
+        fit=early,
+        _proof=early._proof,
+    )
+    emit_warnings(result, study.warnings)
+    return result

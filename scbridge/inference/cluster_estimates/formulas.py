@@ -1,0 +1,116 @@
+"""One cluster's estimate under each model. Columns arrive as arrays, so a name is never parsed."""
+
+import gc
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+
+from scbridge._utils.phrases import counted
+from scbridge._utils.types import Floats
+
+# A fitted probability nearer than this to 0 or 1 says nothing about the coefficients.
+_CERTAIN = 1e-7
+
+
+class NotEstimable(ArithmeticError):
+    """The model gives no estimate in this cluster. The message continues "In cluster k, ..."."""
+
+
+class ClusterRows(NamedTuple):
+    """One cluster's rows. The estimate is the coefficient of `target`, beside the `controls`."""
+
+    outcome: Floats
+    target: Floats
+    controls: Floats
+    weights: Floats
+
+
+def estimate(model: str, sample: ClusterRows, quantile: float) -> float:
+    """Fit a model to one cluster."""
+    sample = ClusterRows(*(array[sample.weights > 0] for array in sample))
+    needed = 1 + sample.controls.shape[1]
+    if len(sample.outcome) < needed:
+        raise NotEstimable(
+            f"there are too few rows: {len(sample.outcome)} for {counted(needed, 'coefficient')}"
+        )
+    if model == "mean":
+        return float(np.average(sample.outcome, weights=sample.weights))
+    design = _design(sample)
+    # Convergence is checked here, so statsmodels' own warnings would only repeat the error.
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")
+        if model == "quantile":
+            return _quantile(sample, design, quantile)
+        if model in ("probit", "logit"):
+            return _binary(sample, design, model)
+        return _least_squares(sample, design)
+
+
+def _design(sample: ClusterRows) -> Floats:
+    """Return the target and a basis of the controls, so that redundant controls do no harm."""
+    basis = _column_basis(sample.controls)
+    unexplained = sample.target - basis @ (basis.T @ sample.target)
+    if np.linalg.norm(unexplained) <= 1e-8 * np.linalg.norm(sample.target):
+        raise NotEstimable(
+            "the covariates are collinear with the coefficient of interest; "
+            "one that is constant in a cluster is enough"
+        )
+    return np.column_stack([sample.target, basis * np.sqrt(len(basis))])
+
+
+def _column_basis(columns: Floats) -> Floats:
+    lengths = np.linalg.norm(columns, axis=0)
+    basis, values, _ = np.linalg.svd(
+        columns[:, lengths > 0] / lengths[lengths > 0], full_matrices=False
+    )
+    independent: Floats = basis[:, values > 1e-10]
+    return independent
+
+
+def _least_squares(sample: ClusterRows, design: Floats) -> float:
+    from statsmodels.regression.linear_model import WLS
+
+    return float(
+        WLS(sample.outcome, design, weights=sample.weights, hasconst=False).fit().params[0]
+    )
+
+
+def _binary(sample: ClusterRows, design: Floats, model: str) -> float:
+    """Fit by maximum likelihood. A row's outcome is its share of successes."""
+    from statsmodels.genmod.families import Binomial, links
+    from statsmodels.genmod.generalized_linear_model import GLM
+
+    if np.all(sample.outcome == 0) or np.all(sample.outcome == 1):
+        raise NotEstimable(f"the outcome never varies, so the {model} separates perfectly")
+    family = Binomial(links.Probit() if model == "probit" else links.Logit())
+    fit = GLM(
+        sample.outcome, design, family, var_weights=sample.weights / sample.weights.mean()
+    ).fit(tol=1e-10)
+    # statsmodels leaves each iteration's arrays in reference cycles, which would pile up.
+    gc.collect(1)
+    # Along a separating direction the likelihood only makes some rows more certain.
+    informative = (fit.mu > _CERTAIN) & (fit.mu < 1 - _CERTAIN)
+    if _column_basis(design[informative]).shape[1] < design.shape[1]:
+        raise NotEstimable(
+            f"the covariates separate the outcome perfectly, so the {model} has no estimate"
+        )
+    if not fit.converged:
+        raise NotEstimable(f"the {model} does not converge")
+    return float(fit.params[0])
+
+
+def _quantile(sample: ClusterRows, design: Floats, quantile: float) -> float:
+    """Fit a quantile regression. Its loss is homogeneous, so a weight may scale its whole row."""
+    from statsmodels.regression.quantile_regression import QuantReg
+
+    # The solver's tolerances are absolute.
+    centre, spread = float(np.median(sample.outcome)), float(sample.outcome.std())
+    if spread == 0:
+        return centre
+    weights, most = sample.weights / sample.weights.mean(), 20_000
+    model = QuantReg(weights * (sample.outcome - centre) / spread, weights[:, None] * design)
+    fit = model.fit(q=quantile, max_iter=most, p_tol=1e-7)
+    if fit.iterations >= most:
+        raise NotEstimable("the quantile regression does not converge")
+    return centre + spread * float(fit.params[0])

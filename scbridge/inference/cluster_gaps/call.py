@@ -1,0 +1,92 @@
+"""The public call `cluster_gaps`."""
+
+from collections.abc import Hashable, Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from scbridge._utils.phrases import listing
+from scbridge.engine import CachePath, Execution, Plan
+from scbridge.engine.run import run_fits
+from scbridge.errors import FitError, StudyError
+from scbridge.inference.cluster_estimates.result import ClusterEstimates
+from scbridge.inference.common.run import Run, check_size
+from scbridge.plugin_api import Fitter
+from scbridge.plugin_api.resolve import resolve_fitter
+from scbridge.study import Periods, Predictor, Study
+from scbridge.study.clusters import ClusterTable
+from scbridge.study.periods import Period
+
+
+def cluster_gaps(
+    data: pd.DataFrame,
+    *,
+    cluster: str,
+    treatment: Hashable,
+    outcome: str,
+    time: str,
+    start: Period,
+    fitter: str | Fitter | None = None,
+    predictors: Iterable[Predictor | str] | None = None,
+    fit_periods: Periods | None = None,
+    n_jobs: int | None = 1,
+    progress: bool | None = None,
+    cache: CachePath = None,
+    client: Any = None,
+) -> ClusterEstimates:
+    """Fit every unit of a panel from the untreated units, and take its mean gap from the start on.
+
+    The estimates share donors, so they are dependent, and Hagemann's theory does not cover a test
+    on them. Its result says so.
+
+    Parameters
+    ----------
+    data, cluster, treatment, outcome
+        As for `cluster_estimates`. Each cluster is a unit of a balanced panel.
+    time, start, predictors, fit_periods
+        As for `Study`. All treated units share the start.
+    fitter, n_jobs, progress, cache, client
+        As for `placebo_test`.
+    """
+    table = ClusterTable(data, cluster, treatment)
+    if np.count_nonzero(~table.treated) < 2:
+        raise StudyError(
+            "Each untreated unit is fitted from the others, so there must be at least 2."
+        )
+    treated = np.flatnonzero(table.treated)
+    study = Study(
+        data,
+        unit=cluster,
+        time=time,
+        outcome=outcome,
+        treated=table.labels[treated[0]],
+        start=start,
+        predictors=predictors,
+        fit_periods=fit_periods,
+    )
+    check_size(study, "A fit", donors=1)
+    plan = Plan(np.arange(len(table.labels)), np.tile(treated, (len(table.labels), 1)))
+    execution = Execution(n_jobs, progress, cache, client)
+    resolved = resolve_fitter(fitter, study)
+    run = Run(study, resolved, plan, run_fits(study.panel, resolved, plan, execution, title="Gaps"))
+    if run.failures:
+        failed = (f"cluster {failure.target} ({failure.error})" for failure in run.failures)
+        raise FitError(
+            f"The {run.resolved.name} fit failed for {listing(failed, limit=3, separator='; ')}."
+        )
+    settings = {
+        key: value for key, value in run.settings().items() if key not in ("treated", "donors")
+    }
+    proof = run.proof()
+    return ClusterEstimates(
+        estimates=pd.Series(
+            run.gaps[:, study.panel.n_pre :].mean(axis=1), table.labels, name="estimate"
+        ),
+        treated=pd.Series(table.treated, table.labels, name="treated"),
+        independent=False,
+        settings={"model": "gaps", "cluster": cluster, "treatment": str(treatment), **settings},
+        versions=run.versions(),
+        warnings=(*study.warnings, *run.fitter_warnings(), *run.fit_warnings(), *proof.warnings()),
+        _proof=proof,
+    )

@@ -1,0 +1,205 @@
+"""The result of the cluster placebo test."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from scbridge._utils.checks import exact_level
+from scbridge._utils.phrases import counted, listing, percent
+from scbridge._utils.types import Floats
+from scbridge.inference.clusters.formulas import PlaceboStatistics
+from scbridge.inference.clusters.inversion import invert
+from scbridge.inference.common.confidence import ConfidenceSet
+from scbridge.render.document import Block, Facts, Table, number, rows_note, share
+from scbridge.results.base import TestResult
+from scbridge.results.records import stored
+from scbridge.results.settings import describe_fitter
+
+# Inverting the adjusted statistic solves a quartic for each assignment: this many take a second.
+_QUICK_INVERSION = 200_000
+# A longer distribution is given in JSON by this many evenly spaced order statistics.
+_MOST_IN_JSON = 10_001
+_TAILS = {
+    "greater": "the share of assignments whose statistic is at least the real one's",
+    "less": "the share of assignments whose statistic is at most the real one's",
+    "two-sided": "twice the share of assignments that lie as far into its tail as the real one",
+}
+_SIDES = {"greater": "above it", "less": "below it", "two-sided": "above or below it"}
+
+
+@stored("cluster_placebo_test", "estimates effect statistic distribution _placebos _independent")
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class ClusterResult(TestResult):
+    """The outcome of `cluster_placebo_test`. Its plots are "estimates" and "distribution".
+
+    Attributes
+    ----------
+    treated
+        The treated clusters.
+    estimates
+        Each cluster's estimate.
+    effect
+        The treated clusters' mean estimate, less the untreated clusters'.
+    statistic
+        The effect, less the null value.
+    distribution
+        The statistic under every assignment that was used, the real one included, in order.
+    """
+
+    estimates: "pd.Series[float]"
+    effect: float
+    statistic: float
+    distribution: Floats
+    _placebos: PlaceboStatistics
+    _independent: bool
+
+    _title = "Cluster placebo test"
+    _plot_kinds = ("estimates", "distribution")
+
+    @property
+    def enumerated(self) -> bool:
+        """Whether every assignment was used, and not a sample."""
+        return self._placebos.assignments.draws is None
+
+    @property
+    def min_pvalue(self) -> float:
+        """The smallest p-value that this many assignments can give."""
+        return self._sides / self.total
+
+    @property
+    def critical_values(self) -> tuple[float, float]:
+        """The test rejects below the first and above the second. An untested side's is infinite."""
+        beyond = math.floor(self.total * self._level / self._sides)
+        low, high = float(self.distribution[beyond]), float(self.distribution[-1 - beyond])
+        alternative = self.settings["alternative"]
+        return (
+            -math.inf if alternative == "greater" else low,
+            math.inf if alternative == "less" else high,
+        )
+
+    @property
+    def critical_value(self) -> float:
+        """The critical value on the tested side or, of two, the one nearer to the statistic."""
+        low, high = self.critical_values
+        if self._sides == 1:
+            return low if self.settings["alternative"] == "less" else high
+        return min((low, high), key=lambda value: abs(value - self.statistic))
+
+    @property
+    def null(self) -> str:
+        """The null hypothesis, in words."""
+        sides = _SIDES[self.settings["alternative"]]
+        return f"The effect is {self.settings['null_value']:g}, against an effect {sides}."
+
+    @property
+    def guarantee(self) -> str:
+        """What the p-value guarantees, and under which assumption."""
+        if not self._independent:
+            return "The estimates are dependent, so the p-value has no guarantee."
+        if self._placebos.adjusted:
+            return (
+                "With large, independent clusters, alike or not, the size tends to the level as "
+                "they grow in number (Hagemann 2019, Theorem 3.3)."
+            )
+        balanced = 2 * len(self._treated) == len(self.estimates)
+        return (
+            "With large, independent clusters that are alike, the size is at most the level "
+            "(Hagemann 2019, Theorem 3.6). If they differ, "
+            + ("it tends to the level as they grow in number." if balanced else "it may not be.")
+        )
+
+    def confidence_set(self, alpha: float | Fraction | None = None) -> ConfidenceSet:
+        """Return the null values that this test, with its sides and statistic, does not reject."""
+        level = self._level if alpha is None else exact_level(alpha)
+        return invert(self._placebos, self.settings["alternative"], level)
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return one row a cluster: its estimate, and whether it was treated."""
+        return self.estimates.to_frame().assign(treated=self._placebos.assignments.treated)
+
+    @property
+    def _sides(self) -> int:
+        return 2 if self.settings["alternative"] == "two-sided" else 1
+
+    @property
+    def _treated(self) -> Floats:
+        return self._placebos.estimates[self._placebos.assignments.treated]
+
+    def _entries(self) -> dict[str, Any]:
+        names = ("effect", "statistic", "critical_value", "critical_values", "enumerated")
+        kept = np.linspace(0, self.total - 1, min(self.total, _MOST_IN_JSON)).round().astype(int)
+        return (
+            super()._entries()
+            | {name: getattr(self, name) for name in names}
+            | {
+                "confidence_set": self.confidence_set(),
+                "clusters": self.to_frame().reset_index(),
+                "distribution": self.distribution[kept],
+            }
+        )
+
+    def _heading(self) -> str:
+        return self._title
+
+    def _facts(self) -> list[tuple[str, str]]:
+        settings, treated = self.settings, len(self._treated)
+        facts = [("Clusters", f"{treated} treated and {len(self.estimates) - treated} untreated")]
+        if "model" in settings:
+            facts.append(("Estimates", _describe_model(settings)))
+        used = f"all {self.total:,}"
+        if not self.enumerated:
+            used = f"the real one and {settings['draws']:,} drawn with seed {settings['seed']}"
+        statistic = f"the {settings['statistic']} difference in means"
+        return [*facts, ("Statistic", statistic), ("Assignments", used)]
+
+    def _findings(self, limit: int | None) -> Iterator[Block]:
+        pvalue = share(self.count, self.total)
+        if not self.enumerated:
+            error = math.sqrt(self.pvalue * (self._sides - self.pvalue) / self.total)
+            pvalue += f" (Monte Carlo error {error:.2g})"
+        slow = limit is not None and self._placebos.adjusted and self.total > _QUICK_INVERSION
+        found = "--full or confidence_set() computes it" if slow else str(self.confidence_set())
+        values = self.critical_values if self._sides == 2 else [self.critical_value]
+        critical = " and ".join(map(number, values))
+        yield Facts(
+            [
+                ("Null", self.null),
+                ("Effect", number(self.effect)),
+                (f"{percent(1 - self.alpha)} confidence set", found),
+                ("p-value", pvalue),
+                (f"At the {percent(self.alpha)} level", self._verdict),
+                ("Critical value", f"{critical}, for a statistic of {number(self.statistic)}"),
+                ("Smallest attainable p", share(self._sides, self.total)),
+            ]
+        )
+        yield (
+            f"An assignment labels any {len(self._treated)} of the clusters as treated. "
+            f"The p-value is {_TAILS[self.settings['alternative']]}. {self.guarantee}"
+        )
+        ranked = self.to_frame().sort_values("estimate", ascending=False, kind="stable")
+        rows = [
+            [str(cluster), "yes" if treated else "no", number(estimate)]
+            for cluster, estimate, treated in ranked.iloc[: limit and 3 * limit].itertuples()
+        ]
+        yield Table(
+            ["Cluster", "Treated", "Estimate"],
+            rows,
+            labels=2,
+            note=rows_note(len(ranked), len(rows), "cluster"),
+        )
+
+
+def _describe_model(settings: dict[str, Any]) -> str:
+    if "fitter" in settings:
+        gap = f"the mean gap in {settings['outcome']} from {settings['start']} on"
+        return f"{gap}, by {describe_fitter(settings)}"
+    parts = [f"{settings['model']} on {counted(settings['rows'], 'row')}"]
+    for name in ("outcome", "covariates", "weights", "trials", "start", "quantile"):
+        if (value := settings.get(name)) is not None:
+            parts.append(f"{name} {listing(value) if isinstance(value, list) else value}")
+    return "; ".join(parts)

@@ -1,0 +1,1 @@
+"""What several methods share: fits under a null, statistics, effects and test inversion."""

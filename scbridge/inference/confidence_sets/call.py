@@ -1,0 +1,185 @@
+"""The base of the tests of a sharp null, whose `confidence_set` inverts them."""
+
+import math
+from abc import abstractmethod
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from scbridge._utils.checks import check_number
+from scbridge._utils.types import Bools, Floats
+from scbridge.errors import FitError, OptionError
+from scbridge.inference.common.confidence import join_intervals
+from scbridge.inference.common.design_based import DesignTestResult
+from scbridge.inference.common.effects import Effect, effect_path
+from scbridge.inference.common.inversion import search
+from scbridge.inference.common.probabilities import Probabilities
+from scbridge.inference.confidence_sets.families import Family, FamilyChoice
+from scbridge.inference.confidence_sets.formulas import sweep, trial_values
+from scbridge.inference.confidence_sets.result import EffectSet
+from scbridge.results.base import emit_warnings
+from scbridge.results.proof import Proof
+
+
+class Comparisons(NamedTuple):
+    """Which comparisons count against rejection, which take part, and how many fits failed.
+
+    `refits` is the certificate of the fits that had to be made anew.
+    """
+
+    counted: Bools
+    kept: Bools
+    failed: int
+    refits: Proof
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class SharpNullResult(DesignTestResult):
+    """A design-based test that can be run again at any path of effects."""
+
+    @abstractmethod
+    def _comparisons(self, effect: Floats) -> Comparisons:
+        """Make the test's comparisons under a null."""
+
+    @abstractmethod
+    def _margins(self, shape: Floats) -> Floats | None:
+        """Return each comparison of RMSPE ratios as a quadratic in c, if it is one."""
+
+    @abstractmethod
+    def _estimate(self) -> "pd.Series[float]":
+        """Return the estimated effect in every period."""
+
+    def _comparison_weights(self, probabilities: Probabilities) -> Floats:
+        """Weigh the comparisons by the units' chances of treatment."""
+        raise OptionError("This test takes no assignment probabilities.")
+
+    @property
+    def _post(self) -> "pd.Index[Any]":
+        return self._estimate().index[-len(self.settings["effect"]) :]
+
+    def _null_path(self, effect: "Effect | None") -> Floats:
+        return effect_path(self.settings["effect"] if effect is None else effect, self._post)
+
+    def covers(self, effect: Effect, alpha: float | Fraction | None = None) -> bool:
+        """Say whether a path of effects is in the confidence region: whether it is not rejected.
+
+        See Lei and Sudijono (2024), 6.2, and Firpo and Possebom (2018), (14).
+        """
+        counted, kept, *_ = self._comparisons(effect_path(effect, self._post))
+        return Fraction(int((counted & kept).sum()), int(kept.sum())) > self._level_or_own(alpha)
+
+    def confidence_set(
+        self,
+        alpha: float | Fraction | None = None,
+        family: FamilyChoice = "constant",
+        *,
+        phi: float = 0.0,
+        probabilities: "Probabilities | None" = None,
+        bounds: tuple[float, float] | None = None,
+    ) -> EffectSet:
+        """Return the effects of one family that this test, with its statistic, does not reject.
+
+        It makes no fit, except where a null changes the fits themselves: for a placebo test whose
+        fitter does not declare `fixed_weights`, and with predictors on the treated periods.
+
+        Parameters
+        ----------
+        alpha
+            One minus the confidence level. The default is the test's level.
+        family
+            "constant", "linear" (c, 2c, ...), a path that c multiplies, or a function of c and
+            the number of the treated period, from 1.
+        phi
+            Keep every value that some odds of treatment within exp(phi) of each other would keep.
+        probabilities
+            The units' chances of treatment, if they are not equal.
+        bounds
+            The least and the greatest c that make sense. The default is no limit.
+        """
+        level, paths = self._level_or_own(alpha), Family.choose(family, self._post)
+        limits, odds = _check_bounds(bounds), self._odds(phi, probabilities)
+        weights = 1.0 if probabilities is None else self._comparison_weights(probabilities)
+        estimate, failed, refits = self._estimate(), set[int](), list[Proof]()
+        if estimate.isna().any():
+            raise FitError(f"No fit of {self.treated} succeeded, so no effect can be rejected.")
+
+        def enough(counted: Any, total: float) -> Any:
+            above, below = level.denominator - level.numerator, level.numerator
+            return counted * odds * above > (total - counted) * below * (1 + 1e-13)
+
+        def accepts(c: float) -> bool:
+            comparisons = self._comparisons(paths.path(c))
+            failed.add(comparisons.failed)
+            refits.append(comparisons.refits.in_case(f"at c = {c:.6g}"))
+            mass = weights * comparisons.kept
+            return bool(enough(mass[comparisons.counted].sum(), mass.sum()))
+
+        def test(values: Floats) -> tuple[Bools, None]:
+            return np.array([accepts(c) for c in values.tolist()]), None
+
+        margins = None
+        if self._statistic.is_default and paths.shape is not None:
+            margins = self._margins(paths.shape)
+        if margins is None:
+            n_pre = len(estimate) - len(self._post)
+            anchors, scale = paths.search_start(np.asarray(estimate), n_pre, limits)
+            trials = trial_values(anchors, scale, limits)
+            pieces = search(test, trials, 1e-10 * scale, relative=1e-10, bounds=limits)
+        else:
+            mass = np.where(self._comparisons(self._null_path(None)).kept, weights, 0.0)
+            found = sweep(margins, mass, lambda counted: enough(counted, mass.sum()))
+            pieces = [(max(low, limits[0]), min(high, limits[1])) for low, high in found]
+        inside = ((low, high) for low, high in pieces if low <= high)
+        intervals = join_intervals(inside, level=0.0, gap=0.0).intervals
+
+        notes = []
+        if max(failed, default=0) > len(self.failures):
+            notes.append("More fits failed at some values of c, and count against rejecting them.")
+        if any(end in limits and math.isfinite(end) for piece in intervals for end in piece):
+            notes.append("The confidence set reaches the bounds that were given, and stops there.")
+        edges = [np.full(len(self._post), paths.edge(end)) for ends in intervals for end in ends]
+        own = {"alpha": float(level), "phi": float(phi), "weighted": probabilities is not None}
+        result = EffectSet(
+            **self._provenance("confidence set", own, notes, refits),
+            intervals=intervals,
+            level=float(1 - level),
+            family=paths.name,
+            exact=margins is not None,
+            guarantee=self._coverage(level, plain=not phi and probabilities is None),
+            gaps=estimate,
+            _meaning=paths.meaning,
+            _edges=np.reshape(edges, (-1, 2, len(self._post))),
+        )
+        emit_warnings(result, self.warnings)
+        return result
+
+    def _odds(self, phi: float, probabilities: "Probabilities | None") -> float:
+        check_number(phi, "phi", "a number from 0 up to 100", lambda x: 0 <= x < 100)
+        if phi and probabilities is not None:
+            raise OptionError("Give phi or probabilities, not both.")
+        return math.exp(phi)
+
+    def _coverage(self, level: Fraction, plain: bool) -> str:
+        inverts = f"The set inverts the {self._method.lower()} with the {self._statistic.label}"
+        if not plain:
+            return f"{inverts}, at unequal chances of treatment. It covers as that test does."
+        bound = self.type1_bound(level)
+        if bound is None:
+            return f"{inverts}. That test has no exact guarantee here, so nor has the set."
+        return (
+            f"{inverts}. If each unit was equally likely to be treated, and the true effect is in "
+            f"the family, the set covers it with a chance of at least {1 - bound:.4f}."
+        )
+
+
+def _check_bounds(bounds: Any) -> tuple[float, float]:
+    try:
+        low, high = (-math.inf, math.inf) if bounds is None else map(float, bounds)
+    except (TypeError, ValueError):
+        low = high = math.nan
+    if not low < high:
+        raise OptionError(f"bounds must be two numbers, the smaller first, not {bounds!r}.")
+    return low, high

@@ -1,0 +1,249 @@
+"""The statistics and permutations of Chernozhukov, Wüthrich and Zhu (2021), on plain arrays.
+
+Residuals run along the last axis, and the last `post` of them are the tested ones. A statistic
+sees only which residuals land there, so permutations that differ in nothing else count once.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+from typing import Literal, TypeAlias, get_args
+
+import numpy as np
+
+from scbridge._utils.checks import check_choice, check_number, whole_number
+from scbridge._utils.types import Floats, Ints
+from scbridge.errors import OptionError
+from scbridge.inference.common.statistics import beats
+
+Scheme: TypeAlias = Literal["moving_block", "iid", "iid_block"]
+
+MAX_PERMUTATIONS, DRAWS = 2_000_000, 99_999
+# The most numbers in one working array, where there are many rows of residuals or many draws.
+_CELLS = 2**20
+
+
+@dataclass(frozen=True)
+class ResidualStatistic:
+    """S_q of Definition 1, or with `q=None` the average-effect statistic of Remark 1.
+
+    Each is `finish(combine.reduce(terms(u)))`, so subsets of the residuals can share their work.
+
+    Examples
+    --------
+    >>> float(ResidualStatistic(q=1).of(np.array([1.0, -2.0, 3.0, -4.0])))
+    5.0
+    """
+
+    q: float | None = 1.0
+
+    def __post_init__(self) -> None:
+        if self.q is not None:
+            check_number(self.q, "q", "a number above zero, or infinity", lambda q: q > 0)
+
+    def __str__(self) -> str:
+        return "average effect" if self.q is None else f"S_{float(self.q):g}"
+
+    @property
+    def combine(self) -> np.ufunc:
+        """How two terms become one."""
+        if self.q in (None, 1):
+            return np.add
+        return np.maximum if self.q == math.inf else np.logaddexp
+
+    def terms(self, residuals: Floats) -> Floats:
+        """Return each residual's term. A power is kept as its logarithm, which cannot overflow."""
+        if self.q is None:
+            return residuals
+        if self.q in (1, math.inf):
+            return np.abs(residuals)
+        with np.errstate(divide="ignore"):
+            return float(self.q) * np.log(np.abs(residuals))
+
+    def finish(self, combined: Floats, post: int) -> Floats:
+        """Turn the combined terms of `post` residuals into the statistic."""
+        if self.q is None or self.q == 1:
+            return np.abs(combined) / math.sqrt(post)
+        if self.q == math.inf:
+            return combined
+        return np.exp((combined - math.log(post) / 2) / float(self.q))
+
+    def of(self, tested: Floats) -> Floats:
+        """Return the statistic of the tested residuals."""
+        with np.errstate(invalid="ignore"):
+            return self.finish(self.combine.reduce(self.terms(tested), axis=-1), tested.shape[-1])
+
+
+@dataclass(frozen=True)
+class Permutations:
+    """A group of permutations of `periods` residuals, of which the last `post` are tested.
+
+    Attributes
+    ----------
+    scheme
+        "moving_block" has the cyclic shifts, and "iid" every permutation (section 2.2).
+        "iid_block" has every order of blocks that end with the last period (footnote 6); the
+        first periods stay in place if they do not fill a block.
+    block_size
+        The length of an iid block. The default is `post`.
+    max_permutations, draws, seed
+        Up to `max_permutations`, all are enumerated. Past it, the identity is joined by `draws`
+        random ones. The moving blocks are always enumerated.
+
+    Examples
+    --------
+    >>> shifts = Permutations("moving_block", periods=5, post=2)
+    >>> int(shifts.count(np.array([0.1, -0.2, 0.1, 3.0, 2.0]), ResidualStatistic())), shifts.total
+    (1, 5)
+    """
+
+    scheme: Scheme
+    periods: int
+    post: int
+    block_size: int | None = None
+    max_permutations: int = MAX_PERMUTATIONS
+    draws: int = DRAWS
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        check_choice(self.scheme, "permutations", get_args(Scheme))
+        if self.block_size is not None:
+            if self.scheme != "iid_block":
+                raise OptionError("block_size goes only with the iid_block permutations.")
+            whole_number(self.block_size, "block_size", least=1)
+        for name, least in (("max_permutations", 0), ("draws", 1), ("seed", 0)):
+            whole_number(getattr(self, name), name, least=least)
+        if not 0 < self.post < self.periods:
+            raise OptionError("A permutation test needs both tested and untested periods.")
+        if self._blocks < 2 or self._blocks * self.block < self.post:
+            raise OptionError(
+                f"{self.periods} periods, {self.post} of them tested, hold too few blocks of "
+                f"{self.block} to permute. Give a smaller block_size."
+            )
+
+    @property
+    def block(self) -> int:
+        """The number of periods that an iid scheme keeps together."""
+        return int(self.block_size or self.post) if self.scheme == "iid_block" else 1
+
+    @property
+    def _blocks(self) -> int:
+        return self.periods // self.block
+
+    @property
+    def possible(self) -> int:
+        """The number of ways in which the group can fill the tested periods."""
+        if self.scheme == "moving_block":
+            return self.periods
+        whole, rest = divmod(self.post, self.block)
+        return math.comb(self._blocks, whole) * (self._blocks - whole if rest else 1)
+
+    @property
+    def sampled(self) -> bool:
+        """Whether the permutations are drawn at random, instead of enumerated."""
+        return self.scheme != "moving_block" and self.possible > self.max_permutations
+
+    @property
+    def total(self) -> int:
+        """The p-value's denominator."""
+        return int(self.draws) + 1 if self.sampled else self.possible
+
+    def most_rejected(self, level: Fraction) -> int:
+        """Return the largest count at which the test rejects."""
+        return math.floor(level * self.total)
+
+    def distribution(self, residuals: Floats, statistic: ResidualStatistic) -> Floats:
+        """Return the statistic under each permutation, the identity included, (..., total)."""
+        terms, combine = statistic.terms(residuals), statistic.combine
+        with np.errstate(invalid="ignore"):
+            if self.scheme == "moving_block" or self.sampled:
+                combined = terms[..., self._positions[0]]
+                for position in self._positions[1:]:
+                    combine(combined, terms[..., position], out=combined)
+            else:
+                combined = self._enumerate(terms, combine)
+            return statistic.finish(combined, self.post)
+
+    def count(self, residuals: Floats, statistic: ResidualStatistic) -> Ints:
+        """Count the permutations whose statistic is at least the observed one: equation (2).
+
+        Ties count, and so does every permutation of a failed fit, whose residuals are NaN.
+        """
+        parts = self._in_parts(residuals.reshape(-1, self.periods), statistic)
+        return np.concatenate([_count(*part) for part in parts]).reshape(residuals.shape[:-1])
+
+    def judge(
+        self, rows: Floats, statistic: ResidualStatistic, level: Fraction
+    ) -> tuple[Ints, Floats]:
+        """Return each row's count, and by how much its statistic exceeds the critical value."""
+        counts, margins, rank = [], [], self.total - max(1, self.most_rejected(level))
+        for observed, permuted in self._in_parts(rows, statistic):
+            counts.append(_count(observed, permuted))
+            # The critical value is ranked among the permutations other than the identity.
+            lower, upper = np.partition(permuted, [rank - 1, rank])[:, [rank - 1, rank]].T
+            margins.append(observed - np.where(beats(observed, lower), lower, upper))
+        return np.concatenate(counts), np.concatenate(margins)
+
+    def _in_parts(
+        self, rows: Floats, statistic: ResidualStatistic
+    ) -> Iterator[tuple[Floats, Floats]]:
+        """Yield the observed and the permuted statistics, for as many rows as fit in memory."""
+        step = max(1, _CELLS // self.total)
+        for first in range(0, len(rows), step):
+            part = rows[first : first + step]
+            yield statistic.of(part[:, -self.post :]), self.distribution(part, statistic)
+
+    def _enumerate(self, terms: Floats, combine: np.ufunc) -> Floats:
+        """Fill the tested periods with whole blocks and, if room is left, the end of another."""
+        whole, rest = divmod(self.post, self.block)
+        blocks = terms[..., self.periods % self.block :].reshape(*terms.shape[:-1], -1, self.block)
+        values = combine.reduce(blocks, axis=-1)
+        if not rest:
+            return _over_subsets(values, whole, combine)
+        ends: Floats = combine.reduce(blocks[..., -rest:], axis=-1)
+        if not whole:
+            return ends
+        parts = [
+            combine(ends[..., [cut]], _over_subsets(np.delete(values, cut, -1), whole, combine))
+            for cut in range(self._blocks)
+        ]
+        return np.concatenate(parts, axis=-1)
+
+    @cached_property
+    def _positions(self) -> Ints:
+        """Where each tested period's residual comes from, (post, total). The identity is first."""
+        tested = np.arange(self.periods - self.post, self.periods)
+        if self.scheme == "moving_block":
+            return (tested[:, None] + np.arange(self.periods)) % self.periods
+        fixed = self.periods % self.block
+        slots, offsets = np.divmod(tested - fixed, self.block)
+        rng, step = np.random.default_rng(self.seed), max(1, _CELLS // self._blocks)
+        parts = [tested[:, None]]
+        for first in range(0, self.draws, step):
+            orders = rng.random((min(step, self.draws - first), self._blocks)).argsort(axis=1)
+            parts.append((fixed + self.block * orders[:, slots] + offsets).T)
+        return np.hstack(parts)
+
+
+def _count(observed: Floats, permuted: Floats) -> Ints:
+    counts: Ints = np.count_nonzero(~beats(observed[:, None], permuted), axis=1)
+    return counts
+
+
+def _over_subsets(values: Floats, size: int, combine: np.ufunc) -> Floats:
+    """Combine the values of every subset of some size, without listing any subset.
+
+    Subsets are ordered by their last member, so those of k - 1 members that can come before
+    member j are the first C(j, k - 1) of the round before.
+    """
+    spare = values.shape[-1] - size
+    combined = values[..., : spare + 1]
+    for k in range(2, size + 1):
+        parts = [
+            combine(combined[..., : math.comb(j, k - 1)], values[..., j : j + 1])
+            for j in range(k - 1, spare + k)
+        ]
+        combined = np.concatenate(parts, axis=-1)
+    return combined

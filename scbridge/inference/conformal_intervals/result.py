@@ -1,0 +1,134 @@
+"""The result of `conformal_intervals`."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from scbridge._utils.phrases import listing, percent
+from scbridge._utils.plain import label
+from scbridge.errors import OptionError
+from scbridge.inference.common.confidence import ConfidenceSet
+from scbridge.inference.conformal.result import ConformalBase
+from scbridge.render.document import Block, Table, number, share
+from scbridge.results.records import stored
+from scbridge.study.periods import Period, locate
+
+_SHAPES = {
+    "unbounded": "is unbounded: there is no limit to the size of the effects that it holds",
+    "split": "is split: some effects between lower and upper are rejected",
+    "empty": "is empty: every effect that was tried is rejected",
+    "cut": "reaches the edge of the grid, and may go on past it",
+}
+_MEANINGS = {
+    "pointwise": (
+        "Each set holds the effects in its period that the conformal test does not reject, on that "
+        "period and those before the start. The level holds for each period, not for all at once."
+    ),
+    "constant": (
+        "The set holds the effects that the conformal test does not reject as the effect in every "
+        "treated period. It can be narrow or empty just because the effect is not constant."
+    ),
+    "average": "The set holds the average effects that the conformal test does not reject.",
+}
+
+
+@stored("conformal_intervals", "start gaps estimates sets counts total")
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class ConformalIntervals(ConformalBase):
+    """The outcome of `conformal_intervals`. Its plot is "effects".
+
+    Attributes
+    ----------
+    start
+        The first treated period.
+    gaps
+        The gaps of the ordinary fit, which sees no treated period; NaN if it failed.
+    estimates
+        For each set, the mean of those gaps over its periods.
+    sets
+        One `ConfidenceSet` for each estimate.
+    counts, total
+        The numerator, for each set, and the denominator of the p-value of no effect.
+    """
+
+    start: Any
+    gaps: "pd.Series[float]"
+    estimates: "pd.Series[float]"
+    sets: tuple[ConfidenceSet, ...]
+    counts: tuple[int, ...]
+    total: int
+
+    _title = "Conformal intervals"
+    _plot_kinds = ("effects",)
+
+    @property
+    def alpha(self) -> float:
+        """One minus the confidence level."""
+        return float(self.settings["alpha"])
+
+    def confidence_set(self, period: Period | None = None) -> ConfidenceSet:
+        """Return the set of one period, or the only set that there is."""
+        if period is not None and self.settings["kind"] != "pointwise":
+            raise OptionError(f"The {self.settings['kind']} interval is for no single period.")
+        index = self.estimates.index
+        rows = np.arange(len(index)) if period is None else locate(index, [period], "period")
+        if len(rows) > 1:
+            raise OptionError(f"Name one period: {listing(map(label, index[rows]))}.")
+        return self.sets[int(rows[0])]
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return one row a set: estimate, lower, upper, shape, and the p-value of no effect.
+
+        `lower` and `upper` enclose the whole set. Its `shape` is "interval", "unbounded",
+        "split", "empty", or "cut" where it reaches the edge of a given grid.
+        """
+        return self.estimates.to_frame().assign(
+            lower=[one.lower for one in self.sets],
+            upper=[one.upper for one in self.sets],
+            shape=[self._shape(one) for one in self.sets],
+            pvalue=np.divide(self.counts, self.total),
+        )
+
+    def _shape(self, one: ConfidenceSet) -> str:
+        if not one.intervals:
+            return "empty"
+        if math.isinf(one.upper - one.lower):
+            return "unbounded"
+        grid = self.settings["grid"]
+        if grid and (one.lower == grid[0] or one.upper == grid[-1]):
+            return "cut"
+        return "split" if len(one.intervals) > 1 else "interval"
+
+    def _shape_warnings(self) -> Iterator[str]:
+        shapes = np.array([self._shape(one) for one in self.sets])
+        for shape, meaning in _SHAPES.items():
+            if shape in shapes:
+                periods = listing(map(label, self.estimates.index[shapes == shape]))
+                yield f"The set for {periods} {meaning}."
+
+    def _entries(self) -> dict[str, Any]:
+        pieces: Any = [one.intervals for one in self.sets]
+        rows = self.to_frame().assign(count=self.counts, pieces=pieces)
+        own = {"alpha": self.alpha, "total": self.total, "gaps": self.gaps}
+        return {
+            "intervals": rows.rename_axis("period").reset_index(),
+            **own,
+        } | self._shared_entries()
+
+    @property
+    def _name(self) -> str:
+        return f"{percent(1 - self.alpha)} {self.settings['kind']} confidence set"
+
+    def _findings(self, limit: int | None) -> Iterator[Block]:
+        rows = [
+            [label(period), str(one), number(estimate), share(count, self.total)]
+            for (period, estimate), one, count in zip(
+                self.estimates.items(), self.sets, self.counts, strict=True
+            )
+        ]
+        yield Table(["Period", self._name, "Estimate", "p of no effect"], rows, labels=2)
+        yield f"{_MEANINGS[self.settings['kind']]} {self.guarantee}"

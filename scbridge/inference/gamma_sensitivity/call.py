@@ -1,0 +1,57 @@
+"""Find Γ and the curve of worst p-values, within a time limit."""
+
+import math
+from collections.abc import Iterable
+from time import monotonic
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from scbridge._utils.checks import check_number
+from scbridge._utils.types import Floats
+from scbridge.errors import OptionError
+from scbridge.inference.gamma_sensitivity.formulas import least_gamma, worst_pvalue
+
+
+def gamma_fields(
+    lost: Floats,
+    units: "pd.Index[Any]",
+    alpha: float,
+    rejected: bool,
+    gammas: Iterable[float] | None,
+    time_limit: float,
+) -> dict[str, Any]:
+    """Find Γ and then the curve, within a time limit. `units` are the donors, then the treated."""
+    check_number(time_limit, "time_limit", "a number of seconds", lambda seconds: seconds >= 0)
+    grid = None if gammas is None else _check_gammas(gammas, len(units))
+    deadline = monotonic() + time_limit
+    least = least_gamma(lost, alpha, deadline) if rejected else None
+    overturned = least is not None and math.isfinite(least.upper)
+    if grid is None:
+        last = max(2, math.ceil(least.upper)) if least and overturned else 2
+        grid = np.linspace(1, last, 11)
+    rows = []
+    for done, gamma in enumerate(grid.tolist()):
+        share = monotonic() + (deadline - monotonic()) / (len(grid) - done)
+        worst = worst_pvalue(lost, gamma, share)
+        rows.append((worst.lower, worst.upper))
+    chances = None
+    if least and overturned:
+        chances = pd.Series(least.x / len(units), units, name="probability")
+    return {
+        "alpha": alpha,
+        "gamma_bounds": None if least is None else (float(least.lower), float(least.upper)),
+        "probabilities": chances,
+        "curve": pd.DataFrame(rows, pd.Index(grid, name="gamma"), ["lower", "upper"]),
+    }
+
+
+def _check_gammas(gammas: Any, units: int) -> Floats:
+    try:
+        grid = np.unique(np.array(list(gammas), dtype=np.float64))
+    except (TypeError, ValueError):
+        grid = np.array([math.nan])
+    if not ((grid >= 1) & (grid <= units)).all():
+        raise OptionError(f"gammas must be a list of numbers from 1 to {units}, not {gammas!r}.")
+    return grid

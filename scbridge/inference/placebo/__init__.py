@@ -1,0 +1,6 @@
+"""The placebo test: Abadie, Diamond and Hainmueller (2010)."""
+
+from scbridge.inference.placebo.call import placebo_test
+from scbridge.inference.placebo.result import PlaceboResult
+
+__all__ = ["PlaceboResult", "placebo_test"]

@@ -1,0 +1,138 @@
+"""The public call `pooled_test`."""
+
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from scbridge._utils.checks import exact_level
+from scbridge._utils.phrases import listing
+from scbridge._utils.plain import plain
+from scbridge.engine import CachePath, Execution, Plan
+from scbridge.errors import OptionError
+from scbridge.inference.common.effects import Effect, effect_path
+from scbridge.inference.common.null_fits import fit_under_null
+from scbridge.inference.common.scoring import Alternative, Score, Statistic
+from scbridge.inference.placebo.call import check_placebo_size
+from scbridge.inference.pooled.formulas import PooledFits, list_assignments
+from scbridge.inference.pooled.result import PooledResult, rank_assignments
+from scbridge.plugin_api import Fitter
+from scbridge.plugin_api.resolve import resolve_fitter
+from scbridge.results.base import emit_warnings
+from scbridge.study import Study
+from scbridge.study.periods import Period
+from scbridge.study.redating import find_donor, starting_at, treating
+
+
+def pooled_test(
+    studies: Study | Sequence[Study],
+    fitter: str | Fitter | None = None,
+    *,
+    also_treated: Iterable[Hashable] | Mapping[Any, Period] | None = None,
+    alpha: float | Fraction = 0.05,
+    statistic: str | Score = "rmspe_ratio",
+    alternative: Alternative = "two-sided",
+    effect: Effect = 0.0,
+    n_assignments: int = 100_000,
+    seed: int = 0,
+    n_jobs: int | None = 1,
+    progress: bool | None = None,
+    cache: CachePath = None,
+    client: Any = None,
+) -> PooledResult:
+    """Average the gaps of several treated units, and rank that among averages of placebos.
+
+    An assignment picks one unit from each intervention's study. Gaps are lined up at each study's
+    start, over the periods before and after it that all the studies have.
+
+    Parameters
+    ----------
+    studies
+        One study for each intervention, or one study with `also_treated`.
+    also_treated
+        Donors of the one study that were treated as well: at its start, or at the starts that a
+        mapping gives. No treated unit is then a donor for another, and predictors are cut at each
+        unit's own start.
+    effect
+        The effect under the null, the same for every unit, by period since its start.
+    n_assignments, seed
+        Up to so many assignments are all enumerated. Past that, so many are drawn with the seed.
+    fitter, alpha, statistic, alternative, n_jobs, progress, cache, client
+        As for `placebo_test`.
+
+    Examples
+    --------
+    >>> from scbridge import datasets
+    >>> pooled_test(datasets.california().study, "sc", also_treated={"Utah": 1991}).total
+    1444
+    """
+    each, level = _interventions(studies, also_treated), exact_level(alpha)
+    scorer = Statistic.choose(statistic, alternative)
+    execution = Execution(n_jobs, progress, cache, client)
+    before = min(one.panel.n_pre for one in each)
+    after = min(len(one.periods) - one.panel.n_pre for one in each)
+    steps = pd.RangeIndex(1 - before, after + 1, name="period since the last untreated one")
+    path = effect_path(effect, steps[before:])
+    assignments, sampled = list_assignments(each, n_assignments, seed)
+    for one in each:
+        check_placebo_size(one)
+        scorer.check(one, n_post=after)
+    fitters, runs, fits = [resolve_fitter(fitter, one) for one in each], [], []
+    for one, resolved in zip(each, fitters, strict=True):
+        plan, title = Plan.of(range(len(one.panel.units))), f"Placebos of {one.treated}"
+        padded = np.pad(path, (0, len(one.periods) - one.panel.n_pre - after))
+        run, placebos = fit_under_null(one, resolved, plan, padded, execution, title=title)
+        runs.append(run)
+        fits.append(placebos)
+    own = ("treated", "start", "donors", "outcome", "fitter", "fitter_options", "predictors")
+    settings = runs[0].settings(
+        treated=[one.treated for one in each],
+        interventions=[{key: run.settings()[key] for key in own} for run in runs],
+        n_assignments=n_assignments,
+        seed=seed if sampled else None,
+    )
+    versions = {name: version for run in runs for name, version in run.versions().items()}
+    pool = PooledFits(tuple(fits), assignments, steps, before)
+    result = rank_assignments(pool, scorer, path, level, plain(settings), versions)
+    emit_warnings(
+        result, [message for one in each for message in one.warnings if also_treated is None]
+    )
+    return result
+
+
+def _interventions(studies: Any, also_treated: Any) -> list[Study]:
+    if isinstance(studies, Study) and also_treated is not None:
+        return _split(studies, also_treated)
+    if also_treated is not None:
+        raise OptionError("also_treated goes with one study, not with several.")
+    several = isinstance(studies, Sequence) and len(studies) > 1
+    if not several or not all(isinstance(one, Study) for one in studies):
+        raise OptionError("pooled_test takes two or more studies, or one with also_treated.")
+    for one in studies:
+        if others := [other.treated for other in studies if other.treated in one.donors]:
+            raise OptionError(
+                f"{listing(others)} is treated in one study, but a donor in that of "
+                f"{one.treated}. Exclude it there."
+            )
+    return list(studies)
+
+
+def _split(study: Study, also_treated: Any) -> list[Study]:
+    """Give each treated unit a study of its own, with the units that were never treated."""
+    if isinstance(also_treated, str) or not isinstance(also_treated, Iterable):
+        also_treated = [also_treated]
+    if not isinstance(also_treated, Mapping):
+        also_treated = dict.fromkeys(also_treated, study.start)
+    if not also_treated:
+        raise OptionError("also_treated names no unit.")
+    starts = {study.treated: study.panel.n_pre} | {
+        find_donor(study, unit): int(study.panel.locate([start], f"The start of {unit}")[0])
+        for unit, start in also_treated.items()
+    }
+    each = [treating(study, unit, without=starts) for unit in starts]
+    return [
+        one if starts[one.treated] == study.panel.n_pre else starting_at(one, starts[one.treated])
+        for one in each
+    ]

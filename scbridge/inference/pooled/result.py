@@ -1,0 +1,225 @@
+"""The result of a pooled test."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from scbridge._utils.phrases import listing
+from scbridge._utils.plain import plain
+from scbridge._utils.types import Bools, Floats
+from scbridge.inference.common.effects import Effect, describe_null
+from scbridge.inference.common.pvalue_range import PvalueRange
+from scbridge.inference.common.scoring import Alternative, Score, Statistic
+from scbridge.inference.common.statistics import beats
+from scbridge.inference.confidence_sets.call import Comparisons, SharpNullResult
+from scbridge.inference.confidence_sets.formulas import ratio_curves, winning_margins
+from scbridge.inference.phi_sensitivity.call import phi_sensitivity
+from scbridge.inference.phi_sensitivity.result import PhiSensitivity
+from scbridge.inference.pooled.formulas import PooledFits
+from scbridge.render.document import Block, Facts, Table, number, share
+from scbridge.results.base import emit_warnings
+from scbridge.results.proof import Proof
+from scbridge.results.records import stored
+
+
+def rank_assignments(
+    pool: PooledFits,
+    statistic: Statistic,
+    effect: Floats,
+    level: Fraction,
+    settings: dict[str, Any],
+    versions: dict[str, str],
+) -> "PooledResult":
+    """Count the assignments that the real one does not beat: Firpo and Possebom's (26)."""
+    null = pool.under(effect)
+    values, each = null.statistics(statistic), null.interventions
+    estimates = null.lined_up(one.estimates()[0].to_numpy() for one in each)
+    treated = tuple(one.treated_name for one in each)
+    return PooledResult(
+        treated=treated,
+        settings=settings | statistic.settings | plain({"alpha": float(level), "effect": effect}),
+        versions=versions,
+        warnings=tuple(dict.fromkeys(message for one in each for message in one.warnings)),
+        count=int(np.count_nonzero(~beats(values[0], values))),
+        total=len(values),
+        failures=tuple(failure for one in each for failure in one.failures),
+        statistics=values,
+        gaps=pd.DataFrame(np.transpose(estimates), pool.steps, list(treated)),
+        _level=level,
+        _statistic=statistic,
+        _pool=pool,
+        _proved=null.average(one.proved.astype(np.float64) for one in each) == 1,
+        _proof=Proof.of(one.proof.in_case(f"in the study of {one.treated_name}") for one in each),
+    )._with_verdict_warning()
+
+
+@stored("pooled_test", "statistics gaps _pool _proved")
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class PooledResult(SharpNullResult):
+    """The outcome of `pooled_test`. Its plots are "gaps" and "assignments".
+
+    Attributes
+    ----------
+    treated
+        The treated units, as a tuple.
+    statistics
+        Each assignment's statistic, the real one's first.
+    gaps
+        Each treated unit's estimated effects, by period since its last untreated one.
+    """
+
+    statistics: Floats
+    gaps: pd.DataFrame
+    _pool: PooledFits
+    _proved: Bools
+    """Whether all the fits of each assignment are proved optimal."""
+
+    _title = "Pooled placebo test"
+    _plot_kinds = ("gaps", "assignments")
+
+    @property
+    def sampled(self) -> bool:
+        """Whether the assignments are a sample, to which the real one was added."""
+        return self.settings["seed"] is not None
+
+    @property
+    def standard_error(self) -> float:
+        """The Monte Carlo error of `pvalue`: zero if every assignment was enumerated."""
+        return math.sqrt(self.pvalue * (1 - self.pvalue) / self.total) if self.sampled else 0.0
+
+    @property
+    def average_effect(self) -> float:
+        """The mean gap, over the treated units and the common treated periods."""
+        return float(self._estimate().loc[1:].mean(skipna=False))
+
+    @property
+    def min_pvalue(self) -> float:
+        """The smallest p-value that this many assignments can give."""
+        return 1 / self.total
+
+    @property
+    def null(self) -> str:
+        """The null hypothesis, in words."""
+        each = f"each of {self._names}"
+        return describe_null(self.settings | {"start": "its start"}, each)
+
+    @property
+    def guarantee(self) -> str:
+        """What the p-value guarantees, and under which assumption."""
+        if not self._separate:
+            return (
+                "The interventions share donors, so their treated units cannot have been drawn "
+                "independently, and the p-value has no exact guarantee."
+            )
+        return (
+            "The test is exact: if each intervention went to a unit of its own study, drawn "
+            "independently and at random, the chance of rejecting a true null is at most the level."
+        )
+
+    def retest(
+        self,
+        *,
+        alpha: float | Fraction | None = None,
+        statistic: str | Score | None = None,
+        alternative: Alternative | None = None,
+        effect: "Effect | None" = None,
+    ) -> "PooledResult":
+        """Rank the same fits and assignments with another level, statistic or null."""
+        scorer, path = self._statistic.changed(statistic, alternative), self._null_path(effect)
+        level = self._level_or_own(alpha)
+        result = rank_assignments(self._pool, scorer, path, level, self.settings, self.versions)
+        emit_warnings(result, self.warnings)
+        return result
+
+    def sensitivity(self, alpha: float | Fraction | None = None) -> PhiSensitivity:
+        """Find the φ, between whole assignments, that changes the verdict."""
+        return phi_sensitivity(self, alpha)
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return one row an assignment: its units, its `statistic`, and whether it is `counted`."""
+        pairs = zip(self._pool.interventions, self._pool.assignments.T, strict=True)
+        units = {f"unit_{g}": one.units[picked] for g, (one, picked) in enumerate(pairs, start=1)}
+        counted = ~beats(self.statistics[0], self.statistics)
+        return pd.DataFrame(units | {"statistic": self.statistics, "counted": counted})
+
+    @property
+    def _names(self) -> str:
+        return listing(self.gaps.columns)
+
+    @property
+    def _separate(self) -> bool:
+        units = [unit for one in self._pool.interventions for unit in one.units]
+        return len(set(units)) == len(units)
+
+    @property
+    def _units(self) -> int:
+        return self.total
+
+    def _most_rejections(self, level: Fraction) -> int | None:
+        return math.floor(self.total * level) if self._separate else None
+
+    def _comparisons(self, effect: Floats) -> Comparisons:
+        null = self._pool.under(effect)
+        values = null.statistics(self._statistic)
+        moves = zip(null.interventions, self._pool.interventions, strict=True)
+        return Comparisons(
+            ~beats(values[0], values),
+            np.ones(self.total, dtype=np.bool_),
+            sum(len(one.failures) for one in null.interventions),
+            Proof.of(one.refit_proof(origin) for one, origin in moves),
+        )
+
+    def _range(self) -> PvalueRange:
+        return PvalueRange.of_ranks(self.statistics, self._settled(self._proved), 0)
+
+    def _margins(self, shape: Floats) -> Floats | None:
+        pool = self._pool
+        loadings = [one.loadings for one in pool.interventions if one.loadings is not None]
+        if len(loadings) < len(pool.interventions):
+            return None
+        gaps = pool.average(pool.lined_up(one.gaps for one in pool.interventions))
+        curves = ratio_curves(gaps, pool.average(loadings), shape, pool.n_pre, pool.magnitude)
+        return winning_margins(curves[:1], curves)
+
+    def _estimate(self) -> "pd.Series[float]":
+        return self.gaps.mean(axis=1, skipna=False).rename("gap")
+
+    def _heading(self) -> str:
+        return f"{self._title}: {self._names}"
+
+    def _facts(self) -> list[tuple[str, str]]:
+        periods = f"{self._pool.n_pre} before and {len(self._post)} from each start on"
+        return [
+            ("Outcome", str(self.settings["outcome"])),
+            ("Periods", periods),
+            *self._fitter_facts(),
+        ]
+
+    def _entries(self) -> dict[str, Any]:
+        names = ("sampled", "standard_error", "average_effect", "statistics")
+        gaps = {unit: path.to_numpy() for unit, path in self.gaps.items()}
+        return super()._entries() | {name: getattr(self, name) for name in names} | {"gaps": gaps}
+
+    def _findings(self, limit: int | None) -> Iterator[Block]:
+        facts = self._verdict_facts(share(1, self.total))
+        if self.sampled:
+            error = f"{self.standard_error:.4f} (a sample, with seed {self.settings['seed']})"
+            facts.append(("Monte Carlo error", error))
+        yield Facts([*facts, ("Average effect", number(self.average_effect))])
+        yield (
+            "The p-value is the share of assignments, each of one unit from every intervention, "
+            f"whose mean path's {self._statistic.label} is at least as large as the real one's. "
+            f"{self.guarantee}"
+        )
+        effects = self.gaps.loc[1:].mean(skipna=False)
+        rows = [
+            [str(one["treated"]), str(one["start"]), str(len(one["donors"])), number(effect)]
+            for one, effect in zip(self.settings["interventions"], effects, strict=True)
+        ]
+        yield Table(["Treated", "Start", "Donors", "Mean gap"], rows)
+        yield from self._unproved_and_failed(limit)

@@ -1,1 +1,0 @@
-"""Unequal chances of treatment: given ones, and the worst that a bound on them allows."""

@@ -1,0 +1,19 @@
+"""What a fitter is given, what it returns, and how it is found."""
+
+from scbridge.plugin_api.fit import BatchFit, Fit
+from scbridge.plugin_api.hookspecs import hookimpl
+from scbridge.plugin_api.problem import Batch, Problem
+from scbridge.plugin_api.protocol import Fitter
+from scbridge.plugin_api.registry import FitterEntry, available_fitters, get_fitter
+
+__all__ = [
+    "Batch",
+    "BatchFit",
+    "Fit",
+    "Fitter",
+    "FitterEntry",
+    "Problem",
+    "available_fitters",
+    "get_fitter",
+    "hookimpl",
+]

@@ -1,0 +1,178 @@
+"""Find fitters by name, through the `scbridge` entry-point group."""
+
+import inspect
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import cache
+from importlib.metadata import EntryPoint, entry_points
+from typing import Any
+
+import pluggy
+
+from scbridge._utils.phrases import describe_error, listing, suggestion
+from scbridge.errors import OptionError, PluginError, ScbridgeWarning
+from scbridge.plugin_api import hookspecs
+from scbridge.plugin_api.protocol import Fitter
+from scbridge.study import python_name
+
+GROUP = "scbridge"
+
+
+@dataclass(frozen=True, kw_only=True)
+class FitterEntry:
+    """A fitter that a plugin has registered.
+
+    Attributes
+    ----------
+    name
+        What to pass as `fitter`.
+    owner, version
+        The distribution that registered it.
+    factory
+        Takes the options as keywords, and returns the fitter.
+    """
+
+    name: str
+    owner: str
+    version: str
+    factory: Callable[..., Fitter]
+
+    @property
+    def description(self) -> str:
+        """The first line of the factory's docstring."""
+        return inspect.cleandoc(self.factory.__doc__ or "").partition("\n")[0]
+
+    @property
+    def options(self) -> tuple[str, ...]:
+        """The names of the options."""
+        parameters = inspect.signature(self.factory).parameters.values()
+        return tuple(p.name for p in parameters if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL))
+
+
+class Registry:
+    """The fitters of some entry points. One broken plugin never stops the others."""
+
+    def __init__(self, points: Iterable[EntryPoint]) -> None:
+        self._manager = pluggy.PluginManager(GROUP)
+        self._manager.add_hookspecs(hookspecs)
+        self.entries: list[FitterEntry] = []
+        self.failures: list[str] = []
+        for point in points:
+            owner, version = (
+                (point.dist.name, point.dist.version) if point.dist else (point.name, "")
+            )
+            try:
+                self.entries += [
+                    FitterEntry(name=name, owner=owner, version=version, factory=factory)
+                    for name, factory in self._load(point).items()
+                ]
+            except (Exception, SystemExit) as error:
+                self.failures.append(
+                    f"The plugin {owner} ({point.value}) failed to load: {describe_error(error)}"
+                )
+        self.entries.sort(key=lambda entry: (entry.name, entry.owner))
+
+    def _load(self, point: EntryPoint) -> Mapping[str, Callable[..., Fitter]]:
+        """Call one plugin's hook on its own, so that its fitters and its faults have an owner."""
+        plugin = point.load()
+        try:
+            self._manager.register(plugin)
+            self._manager.check_pending()
+            answers = self._manager.hook.scbridge_fitters()
+        finally:
+            if self._manager.is_registered(plugin):
+                self._manager.unregister(plugin)
+        if not answers:
+            raise PluginError(
+                "it has no scbridge_fitters hook, marked @scbridge.hookimpl, that answers"
+            )
+        fitters = answers[0]
+        if not isinstance(fitters, Mapping) or not all(
+            isinstance(name, str) and callable(factory) for name, factory in fitters.items()
+        ):
+            raise PluginError("scbridge_fitters must return a mapping from names to classes")
+        return fitters
+
+    def clash(self, name: str) -> str | None:
+        """Describe the clash, if more than one plugin claims a name."""
+        owners = [entry.owner for entry in self.entries if entry.name == name]
+        if len(owners) < 2:
+            return None
+        return (
+            f"The fitter name {name!r} is claimed by {' and by '.join(owners)}. "
+            "Uninstall a plugin, or pass a fitter object instead of the name."
+        )
+
+    def find(self, name: str) -> FitterEntry:
+        """Return the one fitter of this name."""
+        if clash := self.clash(name):
+            raise PluginError(clash)
+        for entry in self.entries:
+            if entry.name == name:
+                return entry
+        if not self.entries:
+            raise PluginError(
+                "No fitter is registered. Install scbridge with pip, so that its own are."
+            )
+        hint = suggestion(name, dict.fromkeys(entry.name for entry in self.entries))
+        raise OptionError(" ".join([f"There is no fitter named {name!r}.", hint, *self.failures]))
+
+
+@cache
+def installed() -> Registry:
+    """Load the installed plugins, on first use, and report those that fail."""
+    registry = Registry(entry_points(group=GROUP))
+    for failure in registry.failures:
+        warnings.warn(failure, ScbridgeWarning, stacklevel=3)
+    return registry
+
+
+def available_fitters() -> tuple[FitterEntry, ...]:
+    """List the registered fitters, built-in and third-party, in order of name."""
+    return tuple(installed().entries)
+
+
+def get_fitter(name: str, /, **options: Any) -> Fitter:
+    """Build a registered fitter with some options. R's spelling, `custom.v`, works for `custom_v`.
+
+    Examples
+    --------
+    >>> get_fitter("classo", bound=2)
+    ConstrainedLasso(bound=2.0)
+    """
+    entry = installed().find(name)
+    signature = inspect.signature(entry.factory)
+    if not any(p.kind is p.VAR_KEYWORD for p in signature.parameters.values()):
+        options = dict(pair for given in options.items() for pair in _known_options(entry, *given))
+    try:
+        signature.bind(**options)
+    except TypeError as error:
+        raise OptionError(
+            f"The fitter {name!r} needs other options ({error}). It takes {listing(entry.options)}."
+        ) from None
+    try:
+        fitter = entry.factory(**options)
+    except OptionError:
+        raise
+    except Exception as error:
+        raise PluginError(
+            f"The fitter {name!r} of {entry.owner} could not be built: {describe_error(error)}"
+        ) from error
+    if not isinstance(fitter, Fitter):
+        raise PluginError(f"The fitter {name!r} of {entry.owner} has no fit method.")
+    return fitter
+
+
+def _known_options(entry: FitterEntry, option: str, value: Any) -> Iterator[tuple[str, Any]]:
+    """Spell an option as the fitter does. TOML reads `custom.v = ...` as a table named `custom`."""
+    spellings = [name for name in (option, python_name(option)) if name in entry.options]
+    is_prefix = any(name.startswith(f"{python_name(option)}_") for name in entry.options)
+    if spellings:
+        yield spellings[0], value
+    elif is_prefix and isinstance(value, Mapping) and value:
+        for rest, inner in value.items():
+            yield from _known_options(entry, f"{option}.{rest}", inner)
+    else:
+        hint = suggestion(option, entry.options) if entry.options else "It takes none."
+        raise OptionError(f"The fitter {entry.name!r} has no option {option!r}. {hint}")

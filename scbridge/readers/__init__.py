@@ -1,0 +1,91 @@
+"""Read a data file of any kind. Its first bytes tell the kind, whatever it is called."""
+
+import hashlib
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from scbridge._utils.phrases import describe_error
+from scbridge.errors import ScbridgeError, StudyError
+from scbridge.readers import r, stata
+from scbridge.readers.delimited import read_delimited
+from scbridge.readers.dialect import Dialect
+from scbridge.readers.excel import read_excel
+from scbridge.readers.notation import standardise
+from scbridge.readers.packing import ZIP, read_bytes, unpack
+from scbridge.readers.parquet import read_parquet
+
+__all__ = ["DataSource", "Dialect", "read_file"]
+
+_UNREAD = {
+    rb"\xd0\xcf\x11\xe0": "an old .xls workbook, or one with a password",
+    rb"\$FL[23]": "an SPSS file",
+    rb"\0{12}\xc2\xea\x81\x60|HEADER RECORD\*": "a SAS file",
+    rb"ARROW1|FEA1": "a Feather file",
+    rb"\x28\xb5\x2f\xfd": "compressed with zstd",
+    rb"%PDF": "a PDF document",
+    rb"(?i)\s*<(!doctype|html|\?xml)": "a web page or an XML document",
+    rb"version https://git-lfs": "a Git LFS pointer, not the data",
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class DataSource:
+    """Where a study came from.
+
+    Attributes
+    ----------
+    data_file, study_file
+        Absolute paths. There is no study file if flags described the study.
+    sha256
+        The hash of the data file's bytes, as they were when it was read.
+    dialect
+        The options with which it was read.
+    """
+
+    data_file: Path
+    sha256: str
+    dialect: Dialect
+    study_file: Path | None = None
+
+
+def read_file(path: Path, dialect: Dialect) -> tuple[pd.DataFrame, DataSource]:
+    """Read a table. Text stays text, with its numbers in plain notation."""
+    content = read_bytes(path.expanduser(), "data file")
+    digest = hashlib.sha256(content).hexdigest()
+    try:
+        table, point = _parse(content, str(path), dialect)
+    except (ScbridgeError, Warning, MemoryError):
+        raise
+    except Exception as error:
+        # Each library fails in ways of its own on a file that is cut short or damaged.
+        raise StudyError(
+            f"Cannot read {path}, which may be damaged: {describe_error(error)}"
+        ) from error
+    standardise(table, str(path), dialect, point=point)
+    return table, DataSource(data_file=path.expanduser().absolute(), sha256=digest, dialect=dialect)
+
+
+def _parse(content: bytes, file: str, dialect: Dialect) -> tuple[pd.DataFrame, bool]:
+    """Return the table, and whether its kind of file writes decimal points as a rule."""
+    content, dialect = unpack(content, file, dialect)
+    for magic, kind in _UNREAD.items():
+        if re.match(magic, content):
+            raise StudyError(
+                f"{file} is {kind}. Save the data as CSV, .xlsx, .dta, .rds or Parquet."
+            )
+    if content.startswith(ZIP):
+        return read_excel(content, file, dialect), False
+    if stata.MAGIC.match(content):
+        table = stata.read_stata(content, file, dialect)
+    elif r.MAGIC.match(content):
+        table = r.read_r(content, file, dialect)
+    elif content.startswith(b"PAR1\x15") or content[:4] == content[-4:] == b"PAR1":
+        table = read_parquet(content, file, dialect)
+    else:
+        table, delimiter = read_delimited(content, file, dialect)
+        return table, delimiter in ", "
+    # Stata and R count their rows from 1.
+    return table.set_axis(pd.RangeIndex(1, len(table) + 1)), True

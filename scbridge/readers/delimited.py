@@ -1,0 +1,70 @@
+"""CSV, TSV and their kin."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import islice
+
+import pandas as pd
+
+from scbridge.errors import StudyError
+from scbridge.readers.dialect import Dialect
+from scbridge.readers.layout import SAMPLE, Row, tabulate
+from scbridge.readers.text import decode
+
+# A tie goes to the first: commas also turn up in every row as decimal marks.
+_DELIMITERS = "\t;,|"
+_DECLARED = re.compile(rb'"?sep=(.)"?[,;\t]*(?=[\r\n])', re.IGNORECASE)
+_BINARY = re.compile(r"[\x01-\x08\x0e-\x19]")
+
+
+def read_delimited(content: bytes, file: str, dialect: Dialect) -> tuple[pd.DataFrame, str]:
+    """Return the table, with every cell as text, and its delimiter."""
+    dialect.allow(file, "a text file", "header", "encoding", "delimiter")
+    if b"\0\0\0\0" in content[:1000] and _BINARY.search(content[:1000].decode("latin-1")):
+        raise StudyError(f"{file} is not a CSV, Excel, Stata, R or Parquet file.")
+    # Back to bytes, since a StringIO takes four of them for each letter. DOS ends a file with ^Z.
+    content = decode(content, file, dialect.encoding).rstrip("\x1a").encode()
+    if declared := _DECLARED.match(content):
+        content = content[declared.end() :]
+    delimiter = dialect.delimiter or (declared[1].decode() if declared else _sniff(content))
+    # A header that is one name short may also mean decimal commas, unless R has quoted it.
+    row_names = delimiter != "," or content.startswith(b'"')
+    rows = _rows(content, delimiter, file)
+    return tabulate(rows, file, dialect.header, row_names=row_names), delimiter
+
+
+def _rows(content: bytes, delimiter: str, file: str) -> Iterator[Row]:
+    """Yield the rows that hold anything."""
+    lines = io.TextIOWrapper(io.BytesIO(content), "utf-8", newline="")
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
+    line = 1
+    try:
+        for cells in reader:
+            if "".join(cells).strip():
+                yield line, cells
+            line = reader.line_num + 1
+    except csv.Error as error:
+        raise StudyError(
+            f"{file}, line {line}, is not valid CSV: {error}. Check its quotation marks."
+        ) from None
+
+
+def _sniff(content: bytes) -> str:
+    """Find the delimiter that cuts the most rows into the same number of cells."""
+
+    def agreement(delimiter: str) -> int:
+        widths = Counter[int]()
+        with suppress(StudyError):
+            for _, cells in islice(_rows(content, delimiter, ""), SAMPLE):
+                widths[len(cells)] += len(cells) > 1
+        return max(widths.values(), default=0)
+
+    scores = {delimiter: agreement(delimiter) for delimiter in _DELIMITERS}
+    best = max(scores, key=scores.__getitem__)
+    if agreement(" ") > max(2 * scores[best], 2):
+        return " "
+    return best if scores[best] else ","

@@ -1,0 +1,234 @@
+"""Find the table in the rows of a text file or a sheet: below its title, and above its notes."""
+
+import logging
+import re
+from array import array
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from itertools import chain, dropwhile, islice, pairwise
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from scbridge._utils.phrases import counted, listing
+from scbridge._utils.plain import label
+from scbridge.errors import StudyError
+from scbridge.readers.cells import clean, option
+
+Row: TypeAlias = tuple[int, list[Any]]
+"""A line number and its cells, of which some are filled. An empty cell is ""."""
+
+SAMPLE = 200
+"""The rows at either end of a file in which titles and notes are looked for."""
+
+UNNAMED = "column_"
+"""With its position, the name of a column that has none."""
+
+_FIGURE = re.compile(r"[+−-]?[.,]?\d[\d.,'’\s]*([eE][+-]?\d+)?")  # noqa: RUF001
+_YEAR = re.compile(r"(1[5-9]|2[01])\d\d")
+_NOTE = re.compile(r"[#*†©]|```|(sources?|notes?|quelle|fuente)\b|[^\W\d][\w ]*:(\s|$)", re.I)
+_MEASURE = re.compile(r"\(.*\)|\[.*\]|%|-|")
+_TOTAL = re.compile(r"(grand )?total:?", re.IGNORECASE)
+
+logger = logging.getLogger("scbridge")
+
+
+def tabulate(
+    rows: Iterator[Row],
+    file: str,
+    header: int | None,
+    *,
+    row_names: bool = False,
+    pad: bool = False,
+) -> pd.DataFrame:
+    """Build a table whose index holds line numbers, and say which lines were left out.
+
+    `row_names` allows R's header that has no cell for the first column. `pad` is for a sheet,
+    whose rows end with their last filled cell.
+    """
+    if header is not None:
+        rows = dropwhile(lambda row: row[0] < header, rows)
+    head = list(islice(rows, SAMPLE))
+    if header is not None and (not head or head[0][0] != header):
+        raise StudyError(f"header is {header}, but that line of {file} is empty.")
+    if not head:
+        raise StudyError(f"The data file {file} is empty.")
+    at = 0 if header else _find_header(head)
+    names = [_text(cell) for cell in head[at][1]]
+    if len(names) == 1:
+        hint = (
+            "" if pad else f" If they are separated by something else, set {option('delimiter')}."
+        )
+        raise StudyError(
+            f"{file}, line {head[at][0]}, must hold the names of the columns, "
+            f"but has only {names[0][:60]!r}.{hint}"
+        )
+    first = at + 1 + (at + 2 < len(head) and _gives_measures(head[at + 1][1]))
+    body = _Body(chain(head[first:], rows))
+    notes = body.drop_notes(len(names))
+    if not body.lines:
+        raise StudyError(f"{file} has no rows below its header, line {head[at][0]}.")
+    if skipped := [*head[:at], *head[at + 1 : first], *notes]:
+        shown = (f"{line} ({_filled(cells)[0][:30]!r})" for line, cells in skipped)
+        logger.warning("%s: not read as data: line %s.", file, listing(shown, limit=4))
+
+    cells = body.padded(len(names)) if pad else body.rectangle(names, file, row_names)
+    if not pad and cells.shape[1] > len(names) and _any(cells[:, len(names)]):
+        names.insert(0, "")
+    names += [""] * (cells.shape[1] - len(names))
+    kept = [at for at in range(cells.shape[1]) if names[at] or _any(cells[:, at])]
+    return pd.DataFrame(
+        cells if len(kept) == cells.shape[1] else cells[:, kept],
+        index=pd.Index(np.array(body.lines), name="line"),
+        columns=[names[at] or f"{UNNAMED}{at + 1}" for at in kept],
+        dtype=object,
+        copy=False,
+    )
+
+
+def count_figures(cells: Sequence[Any]) -> int:
+    """Count the cells that are numbers, in any dialect."""
+    return len(_figures(cells))
+
+
+class _Body:
+    """The rows below the header, in one list, since a list a row would double the memory."""
+
+    def __init__(self, rows: Iterator[Row]) -> None:
+        self.cells: list[Any] = []
+        self.lines, self.widths = array("q"), array("q")
+        for line, cells in rows:
+            self.cells += cells
+            self.lines.append(line)
+            self.widths.append(len(cells))
+
+    def drop_notes(self, width: int) -> list[Row]:
+        """Remove the notes and the total at the end. A row that might be data stays."""
+        tail, end = [], len(self.cells)
+        for line, size in zip(self.lines[: -SAMPLE - 1 : -1], self.widths[::-1], strict=False):
+            tail.append((line, self.cells[end - size : end]))
+            end -= size
+        first_cells = Counter(_filled(cells)[0] for _, cells in tail)
+        count = 0
+        for position, ((line, cells), (above, _)) in enumerate(pairwise(tail), start=1):
+            filled, figures = _filled(cells), _figures(cells[1:])
+            if _TOTAL.fullmatch(filled[0]) and self.cells.count(next(filter(_text, cells))) == 1:
+                count = position
+                continue
+            marked = _NOTE.match(filled[0]) is not None
+            if first_cells[filled[0]] > 1 or (figures and not (marked and _is_aside(cells, width))):
+                break
+            prose = len(filled[0].split()) > 2 and (len(filled) == 1 or len(cells) != width)
+            if marked or prose or (line > above + 1 and len(filled) < width):
+                count = position
+        for _ in range(count):
+            del self.cells[-self.widths.pop() :], self.lines[-1]
+        return tail[:count][::-1]
+
+    def rectangle(self, names: list[str], file: str, row_names: bool) -> "np.ndarray[Any, Any]":
+        """Return the cells of a text file, all of whose rows must be equally long."""
+        widths = np.array(self.widths)
+        width = int(np.bincount(widths).argmax())
+        if (widths == width).all():
+            cells = self._flat().reshape(-1, width)
+            if not any(names[width:]) and not _any(cells[:, len(names) :].ravel()):
+                return cells
+            if row_names and width == len(names) + 1 and len(set(cells[:, 0])) == len(cells):
+                return cells
+        unlike = widths != len(names)
+        rare = unlike & (widths != width)
+        odd = int(np.argmax(rare if rare.any() else unlike))
+        hint = " A cell that holds the delimiter needs quotation marks." * (
+            self.widths[odd] > len(names)
+        )
+        raise StudyError(
+            f"{file}, line {self.lines[odd]}, has {counted(self.widths[odd], 'cell')}, "
+            f"but the header has {len(names)}.{hint}"
+        )
+
+    def padded(self, width: int) -> "np.ndarray[Any, Any]":
+        """Return the cells of a sheet, with its rows filled up to the longest."""
+        widths = np.array(self.widths)
+        cells = np.full((widths.size, max(width, widths.max())), "", dtype=object)
+        cells[np.arange(cells.shape[1]) < widths[:, None]] = self._flat()
+        return cells
+
+    def _flat(self) -> "np.ndarray[Any, Any]":
+        return np.fromiter(self.cells, dtype=object, count=len(self.cells))
+
+
+def _find_header(head: list[Row]) -> int:
+    """Return the position of the first row that names the most columns, above any data."""
+    sample = [cells for _, cells in head[len(head) // 2 :]]
+    use = Counter(at for cells in sample for at, cell in enumerate(cells) if _text(cell))
+    # The first column is left out, because R and pandas give their row names no header.
+    dense = sorted(at for at, count in use.items() if 2 * count >= len(sample))[1:]
+    best, most = 0, 0
+    for position, (line, cells) in enumerate(head):
+        named = sum(at < len(cells) and _text(cells[at]) != "" for at in dense)
+        complete = named == len(dense)
+        if not _names_only(cells):
+            if complete and _NOTE.match(_filled(cells)[0]) is None:
+                break
+        elif not (
+            complete and position + 2 < len(head) and _is_title(line, cells, head[position + 1])
+        ):
+            if named > most:
+                best, most = position, named
+            if complete:
+                break
+    return best
+
+
+def _names_only(cells: list[Any]) -> bool:
+    """Say whether a row's numbers, if it has any, are a run of periods, as in a wide table."""
+    figures = _figures(cells)
+    if not all(text.isdecimal() and len(text) < 9 for text in figures):
+        return False
+    steps = np.diff([int(text) for text in figures])
+    # One year, or two, is more likely a row of data.
+    if all(_YEAR.fullmatch(text) for text in figures):
+        return len(figures) not in (1, 2) and bool((steps > 0).all() or (steps < 0).all())
+    return len(figures) > 2 and bool((steps == 1).all())
+
+
+def _is_title(line: int, cells: list[Any], below: Row) -> bool:
+    """Say whether a row that is as wide as the table only stands above its true header."""
+    filled, names = _filled(cells), _filled(below[1])
+    if not _names_only(below[1]) or len(names) < len(filled) or _gives_measures(below[1]):
+        return False
+    groups = len(set(filled)) < len(filled) and len(set(names)) == len(names)
+    return groups or below[0] > line + 1 or _NOTE.match(filled[0]) is not None
+
+
+def _gives_measures(cells: list[Any]) -> bool:
+    """Say whether a row holds only units of measure, such as (USD)."""
+    return all(_MEASURE.fullmatch(_text(cell)) for cell in cells)
+
+
+def _is_aside(cells: list[Any], width: int) -> bool:
+    """Say whether a row that opens like a note is one, though it holds a number."""
+    figures = _figures(cells[1:])
+    is_dated = len(figures) == 1 and _YEAR.fullmatch(figures[0]) is not None
+    return (1 if is_dated else 2) * len(_filled(cells)) < width
+
+
+def _text(cell: Any) -> str:
+    if isinstance(cell, str):
+        return clean(cell)
+    if isinstance(cell, float) and cell.is_integer():
+        return str(int(cell))
+    return label(pd.Timestamp(cell)) if hasattr(cell, "year") else str(cell)
+
+
+def _filled(cells: Sequence[Any]) -> list[str]:
+    return [text for text in map(_text, cells) if text] or [""]
+
+
+def _figures(cells: Sequence[Any]) -> list[str]:
+    return [text for text in map(_text, cells) if _FIGURE.fullmatch(text)]
+
+
+def _any(cells: "np.ndarray[Any, Any]") -> bool:
+    return any(map(_text, cells))

@@ -1,0 +1,82 @@
+"""Get a file's bytes, and unpack them, without ever holding more than the limit."""
+
+import bz2
+import gzip
+import io
+import lzma
+import re
+import zipfile
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path, PurePosixPath
+from typing import IO, Any
+
+from scbridge._utils.limits import check_bytes
+from scbridge.errors import StudyError
+from scbridge.readers.dialect import Dialect
+
+ZIP = b"PK\x03\x04"
+
+_CHUNK = 1_000_000
+_COMPRESSIONS: dict[bytes, Callable[[IO[bytes]], Any]] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh[1-9]1AY&SY": bz2.open,
+    rb"\xfd7zXZ\x00": lzma.open,
+}
+
+
+def read_bytes(path: Path, kind: str) -> bytes:
+    """Read a file, or a pipe. `kind` is what errors call it."""
+    try:
+        check_bytes(path.stat().st_size, f"{path} holds")
+        with path.open("rb") as file:
+            content = io.BytesIO()
+            while chunk := file.read(_CHUNK):
+                content.write(chunk)
+                check_bytes(content.tell(), f"{path} holds at least")
+            return content.getvalue()
+    except OSError as error:
+        raise StudyError(f"Cannot read the {kind} {path}: {error.strerror}.") from None
+
+
+def unpack(content: bytes, file: str, dialect: Dialect) -> tuple[bytes, Dialect]:
+    """Undo gzip, bzip2, xz or zip. Return the content, and the options that remain to be used."""
+    for magic, opener in _COMPRESSIONS.items():
+        if re.match(magic, content):
+            # Measured first and kept only then, so that a refusal costs no memory.
+            with opener(io.BytesIO(content)) as stream:
+                while stream.read(_CHUNK):
+                    check_bytes(stream.tell(), f"{file} unpacks to at least")
+                stream.seek(0)
+                return stream.read(), dialect
+    if not content.startswith(ZIP):
+        return content, dialect
+    members = zip_members(content, file)
+    if is_office(members):
+        return content, dialect
+    names = [name for name in members if not _is_clutter(name)]
+    if not names:
+        raise StudyError(f"The archive {file} is empty.")
+    chosen = names[0]
+    if len(names) > 1 or not chosen.lower().endswith((".xlsx", ".xlsm", ".rda", ".rdata")):
+        chosen = dialect.choose(file, "file", names, names)
+        dialect = replace(dialect, sheet=None)
+    with zipfile.ZipFile(io.BytesIO(content)) as archive, archive.open(chosen) as stream:
+        member = stream.read(archive.getinfo(chosen).file_size)
+    return (member, dialect) if member.startswith(ZIP) else unpack(member, file, dialect)
+
+
+def zip_members(content: bytes, file: str) -> list[str]:
+    """List an archive, and refuse one that would unpack past the limit."""
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        check_bytes(sum(member.file_size for member in archive.infolist()), f"{file} unpacks to")
+        return archive.namelist()
+
+
+def is_office(members: list[str]) -> bool:
+    """Say whether an archive is a document of Microsoft Office or LibreOffice."""
+    return "[Content_Types].xml" in members or "mimetype" in members
+
+
+def _is_clutter(name: str) -> bool:
+    return name.endswith("/") or PurePosixPath(name).name.startswith(".")

@@ -1,0 +1,1 @@
+"""Text, HTML, LaTeX, axes and progress bars. It knows no method."""

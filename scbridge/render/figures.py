@@ -1,0 +1,68 @@
+"""Turn a figure into a file that a journal accepts."""
+
+import io
+import math
+import re
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+from scbridge._utils.checks import check_number, positive_number
+from scbridge.errors import OptionError
+from scbridge.render.files import FilePath, destination, write
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# Without a date, the same plot gives the same bytes.
+_METADATA: dict[str, dict[str, None]] = {
+    ".pdf": {"CreationDate": None},
+    ".svg": {"Date": None},
+    ".png": {},
+}
+FORMATS = tuple(_METADATA)
+
+_SETTINGS: dict[Any, Any] = {
+    # TeX would read a unit's name as code, and the escapes of dollar signs count on the parser.
+    "text.usetex": False,
+    "text.parse_math": True,
+    # Journals refuse Matplotlib's default Type 3 fonts.
+    "pdf.fonttype": 42,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "scbridge",
+}
+_NOT_XML = re.compile(rb"[\x00-\x08\x0b\x0c\x0e-\x1f]")
+
+
+def render(draw: Callable[[], "Figure"], suffix: str, dpi: float = 300) -> bytes:
+    """Draw a figure, and return it in one of `FORMATS`."""
+    from matplotlib import rc_context
+
+    picture = io.BytesIO()
+    with rc_context(_SETTINGS):
+        draw().savefig(picture, format=suffix[1:], dpi=dpi, metadata=_METADATA[suffix])
+    return _NOT_XML.sub(b" ", picture.getvalue()) if suffix == ".svg" else picture.getvalue()
+
+
+def save_figure(
+    draw: Callable[[], "Figure"], path: FilePath, size: tuple[float, float] | None, dpi: float
+) -> None:
+    """Save a figure that `draw` makes with pyplot, and leave none open."""
+    from matplotlib import pyplot
+
+    file = destination(path, "plot", suffixes=FORMATS)
+    check_number(dpi, "dpi", "a number above zero", lambda x: 0 < x < math.inf)
+    if size is not None:
+        if not isinstance(size, tuple | list) or len(size) != 2:
+            raise OptionError(f"size must be a width and a height in inches, not {size!r}.")
+        for side in size:
+            positive_number(side, "Each side of size")
+
+    def sized() -> "Figure":
+        figure = draw()
+        pyplot.close(figure)
+        if size is not None:
+            figure.set_size_inches(*size)
+        return figure
+
+    with pyplot.ioff():
+        write(file, render(sized, file.suffix.lower(), dpi), "plot")

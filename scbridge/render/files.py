@@ -1,0 +1,70 @@
+"""Write a result, a table, a figure or a page, without harm to what is already there."""
+
+import os
+import shutil
+import uuid
+from collections.abc import Callable, Collection
+from os import PathLike
+from pathlib import Path
+from typing import TypeAlias
+
+from scbridge._utils.phrases import listing
+from scbridge.errors import OptionError
+
+FilePath: TypeAlias = str | PathLike[str]
+
+_HEAD = 1 << 16
+
+
+def destination(
+    path: FilePath,
+    what: str,
+    *,
+    suffixes: Collection[str] = (),
+    ours: Callable[[bytes], bool] | None = None,
+) -> Path:
+    """Refuse a place where `what` cannot be saved.
+
+    `ours` says, from the first bytes of a file that is already there, whether it may be replaced.
+    """
+    if not isinstance(path, str | PathLike):
+        raise OptionError(f"The path of the {what} must be text or a Path, not {path!r}.")
+    file, refusal = Path(path).expanduser(), f"Cannot save the {what} to {path}"
+    if suffixes and file.suffix.lower() not in suffixes:
+        raise OptionError(f"{refusal}: its name must end in one of {listing(suffixes)}.")
+    try:
+        if not file.parent.is_dir():
+            raise OptionError(f"{refusal}: the folder {file.parent} does not exist.")
+        if file.exists() and not file.is_file():
+            raise OptionError(f"{refusal}: it is a folder or a device. Name a file.")
+        if not all(os.access(place, os.W_OK) for place in (file.parent, file) if place.exists()):
+            raise OptionError(f"{refusal}: it or its folder is read-only.")
+        if ours is not None and file.exists():
+            with file.open("rb") as old:
+                head = old.read(_HEAD)
+            if head and not ours(head):
+                raise OptionError(
+                    f"{refusal}: that file holds something else, and was not overwritten. "
+                    "Remove it, or name another."
+                )
+    except OSError as error:
+        raise OptionError(f"{refusal}: {error.strerror}.") from None
+    return file
+
+
+def write(file: Path, content: bytes, what: str) -> None:
+    """Replace a file in one step, so that a failure leaves the old one whole."""
+    target = Path(os.path.realpath(file))
+    draft = target.with_name(f".{uuid.uuid4().hex}.partial")
+    try:
+        with draft.open("xb") as new:
+            new.write(content)
+            new.flush()
+            os.fsync(new.fileno())
+        if target.exists():
+            shutil.copymode(target, draft)
+        draft.replace(target)
+    except OSError as error:
+        raise OptionError(f"Cannot save the {what} to {file}: {error.strerror}.") from None
+    finally:
+        draft.unlink(missing_ok=True)

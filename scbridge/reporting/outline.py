@@ -1,0 +1,190 @@
+"""What a report will hold, and which test is its headline. All of it is settled before any fit."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Self
+
+from scbridge._utils.checks import exact_level
+from scbridge._utils.limits import check_fits
+from scbridge._utils.phrases import counted, percent, suggestion
+from scbridge.errors import OptionError, ScbridgeError
+from scbridge.inference.common.run import check_size
+from scbridge.inference.conformal.procedure import ConformalProcedure, PermutationOptions
+from scbridge.inference.conformal_intervals.call import FITS_A_SEARCH
+from scbridge.inference.placebo.call import check_placebo_size
+from scbridge.inference.tournament.call import check_tournament_size
+from scbridge.plugin_api import Fitter
+from scbridge.plugin_api.resolve import ResolvedFitter, resolve_fitter
+from scbridge.study import Study
+
+TESTS = ("placebo", "lto", "conformal")
+PARTS = {
+    "placebo": "placebo test",
+    "lto": "leave-two-out test",
+    "conformal": "conformal test",
+    "sensitivity": "sensitivity analysis",
+    "intervals": "confidence sets",
+    "backdate": "backdated fit",
+}
+SKIPPED = "The author chose to leave this out."
+
+
+@dataclass(frozen=True, kw_only=True)
+class Outline:
+    """The choices behind a report.
+
+    Attributes
+    ----------
+    fitter, resolved
+        The fitter as it was asked for, and as it was found.
+    wanted
+        The headline that the author named, if any.
+    absent
+        Why each part that will not be computed is missing.
+    """
+
+    study: Study
+    fitter: str | Fitter | None
+    resolved: ResolvedFitter
+    level: Fraction
+    wanted: str | None
+    skip: tuple[str, ...]
+    title: str | None
+    absent: dict[str, str]
+
+    @classmethod
+    def make(
+        cls,
+        study: Study,
+        fitter: str | Fitter | None,
+        alpha: float | Fraction,
+        headline: str | None,
+        skip: str | Iterable[str],
+        title: str | None,
+    ) -> Self:
+        """Check the arguments of `report`, and find what the study and the fitter allow."""
+        check_size(study, "A report", donors=1)
+        asked = list(skip) if isinstance(skip, Iterable) and not isinstance(skip, str) else [skip]
+        for part in asked:
+            if not isinstance(part, str) or part not in PARTS:
+                raise OptionError(f"A report has no part {part!r}. {suggestion(part, PARTS)}")
+        if headline not in (None, *TESTS):
+            raise OptionError(f"headline cannot be {headline!r}. {suggestion(headline, TESTS)}")
+        if not isinstance(title, str | None):
+            raise OptionError(f"title must be text, not {title!r}.")
+        level, resolved = exact_level(alpha), resolve_fitter(fitter, study)
+        skipped = tuple(part for part in PARTS if part in asked)
+        absent = dict.fromkeys(skipped, SKIPPED)
+        for test in TESTS:
+            if test not in absent and (reason := _refusal(test, study, fitter)):
+                absent[test] = reason
+        if headline in absent:
+            raise OptionError(f"The {PARTS[headline]} cannot be the headline. {absent[headline]}")
+        return cls(
+            study=study,
+            fitter=fitter,
+            resolved=resolved,
+            level=level,
+            wanted=headline,
+            skip=skipped,
+            title=title,
+            absent=absent,
+        )
+
+    @property
+    def units(self) -> int:
+        """The number of units, the treated one included."""
+        return len(self.study.panel.units)
+
+    @property
+    def ranking(self) -> tuple[str, ...]:
+        """The rule: the exact test comes first, unless its least p-value is above the level."""
+        return TESTS if Fraction(1, self.units) <= self.level else ("lto", "placebo", "conformal")
+
+    @property
+    def by_rule(self) -> str | None:
+        """The first test of the ranking that will be run."""
+        return next((test for test in self.ranking if test not in self.absent), None)
+
+    @property
+    def headline(self) -> str | None:
+        """The test on which the finding rests."""
+        return self.wanted or self.by_rule
+
+    def why(self) -> str:
+        """Say which test is the headline, and for what reason."""
+        first, units, headline = self.ranking[0], self.units, self.headline
+        rule = (
+            f"With {units:,} units the placebo test is exact and can reject at "
+            f"{percent(self.level)}, so it comes first."
+            if first == "placebo"
+            else f"With {units:,} units the placebo test cannot give a p-value below 1/{units}, "
+            f"so it could never reject at {percent(self.level)}, and the leave-two-out test comes "
+            "first."
+        )
+        if first in self.absent:
+            gone = "the author left it out" if first in self.skip else "it cannot be run here"
+            rule += f" But {gone}."
+        if headline is None:
+            return f"{rule} No other test is run, so there is no headline."
+        if headline != self.by_rule:
+            return (
+                f"The headline is the {PARTS[headline]}, by the author's choice. The report's own "
+                f"rule would have picked the {PARTS[str(self.by_rule)]}. {rule}"
+            )
+        return (
+            f"The headline is the {PARTS[headline]}. {rule} This rule looks only at the number of "
+            "units and the level, never at a result."
+        )
+
+    def fits(self) -> dict[str, int]:
+        """Count the fits of each part that makes any. That of the intervals is an estimate."""
+        post = len(self.study.periods) - self.study.panel.n_pre
+        needs = {
+            "placebo": self.units,
+            "lto": _lto_fits(self.units),
+            "conformal": 1,
+            "intervals": 0 if "conformal" in self.absent else FITS_A_SEARCH * post,
+            "backdate": 1,
+        }
+        return {part: fits for part, fits in needs.items() if fits and part not in self.absent}
+
+    def notice(self) -> str:
+        """Say, before the work starts, how much there is and what the headline will be."""
+        fits = self.fits()
+        shares = "".join(f", {count:,} for {part}" for part, count in fits.items())
+        about = "about " if "intervals" in fits else ""
+        text = (
+            f"The report needs {about}{counted(1 + sum(fits.values()), 'fit')} with "
+            f"{self.resolved.name}: 1 for the estimate{shares}."
+        )
+        refits = not self.resolved.capabilities.fixed_weights
+        if refits and not {"placebo", "intervals"} & self.absent.keys():
+            text += (
+                " With this fitter, the intervals also repeat the placebo test's fits at each "
+                "effect that they try, some 200 times."
+            )
+        return f"{text} To leave a part out, use skip= or --skip.\n{self.why()}"
+
+
+def _lto_fits(units: int) -> int:
+    return 3 * math.comb(units - 1, 2)
+
+
+def _refusal(test: str, study: Study, fitter: str | Fitter | None) -> str | None:
+    """Say why a test cannot be run on a study, without making a fit."""
+    units = len(study.panel.units)
+    try:
+        if test == "placebo":
+            check_placebo_size(study)
+            check_fits(units, "The placebo test")
+        elif test == "lto":
+            check_tournament_size(study)
+            check_fits(_lto_fits(units), "The leave-two-out test")
+        else:
+            ConformalProcedure.prepare(study, fitter, PermutationOptions())
+    except ScbridgeError as error:
+        return str(error)
+    return None

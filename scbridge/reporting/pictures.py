@@ -1,0 +1,54 @@
+"""A result's plot as an image inside the page."""
+
+import base64
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+from matplotlib import style
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from scbridge.render.axes import MOST_NAMES
+from scbridge.render.figures import render
+from scbridge.results.base import Result
+
+# Two fit side by side on paper, and one is still legible on a phone.
+_WIDTH, _HEIGHT = 4.3, 3.1
+_INCHES_A_NAME = 0.125
+_STYLE: dict[str, Any] = {"font.size": 9, "legend.fontsize": 8.5, "axes.edgecolor": "0.3"}
+_PIXELS_AN_INCH = 96
+
+
+@dataclass(frozen=True)
+class Picture:
+    """An image as a data address, and its size in pixels."""
+
+    address: str
+    width: int
+    height: int
+
+
+def picture(result: Result, kind: str, names: int = 0, x: str | None = None) -> Picture:
+    """Draw a plot without its title, tall enough for so many `names`, perhaps with another `x`."""
+    height = max(_HEIGHT, 0.9 + _INCHES_A_NAME * names) if names <= MOST_NAMES else _WIDTH
+
+    def draw() -> Figure:
+        figure = Figure(figsize=(_WIDTH, height), layout="constrained")
+        ax = figure.subplots()
+        result.plot(kind, ax=ax)
+        ax.set_title("", loc="left")
+        if x is not None:
+            ax.set_xlabel(x)
+        if isinstance(ticks := ax.xaxis.get_major_locator(), MaxNLocator):
+            ticks.set_params(nbins=7)
+        ax.yaxis.label.set_wrap(True)
+        return figure
+
+    # The page must not depend on the user's Matplotlib settings.
+    with style.context(["default", _STYLE]), warnings.catch_warnings():
+        # The browser draws the text, with fonts that Matplotlib lacks.
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        svg = render(draw, ".svg")
+    address = f"data:image/svg+xml;base64,{base64.b64encode(svg).decode()}"
+    return Picture(address, round(_WIDTH * _PIXELS_AN_INCH), round(height * _PIXELS_AN_INCH))

@@ -1,0 +1,1 @@
+"""What all results share: summaries, JSON, the certificate, saving and loading."""

@@ -1,0 +1,340 @@
+"""What all results share, and what all tests' results share."""
+
+import warnings
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
+from functools import partial
+from importlib import import_module
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import pandas as pd
+
+from scbridge._utils.phrases import suggestion
+from scbridge._utils.plain import plain
+from scbridge.errors import OptionError, ScbridgeWarning
+from scbridge.render import exports
+from scbridge.render.document import Block, Facts, Heading, Table, as_html, as_text, rows_note
+from scbridge.render.figures import save_figure
+from scbridge.render.files import FilePath, destination
+from scbridge.render.lookup import facts_table, find_table
+from scbridge.render.sheet import Columns, Sheet, choose_columns, make_sheet
+from scbridge.results.files import FORMAT_VERSION, save
+from scbridge.results.proof import Proof, UnprovedFit
+from scbridge.results.records import stored
+from scbridge.results.settings import describe_fitter, describe_study, v_caveat, v_text
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_BRIEF_ROWS = 10
+
+Plots = dict[str, Callable[..., None]]
+
+
+@stored(None, "treated settings versions warnings _addenda _proof")
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Result(ABC):
+    """A finished computation. Reading it never fits again.
+
+    Attributes
+    ----------
+    treated
+        The treated unit.
+    settings
+        The study, the fitter and every option, as plain data.
+    versions
+        The software that made it.
+    warnings
+        What a reader should know.
+    """
+
+    treated: Hashable
+    settings: dict[str, Any]
+    versions: dict[str, str]
+    warnings: tuple[str, ...]
+    _addenda: "dict[str, Result]" = field(default_factory=dict)
+    """Results derived from this one, which are shown with it and have these keys in its JSON."""
+    _proof: Proof = field(default_factory=Proof)
+
+    _kind: ClassVar[str]
+    _title: ClassVar[str]
+    _plot_kinds: ClassVar[tuple[str, ...]] = ()
+    """The functions of (ax, result) that draw it, in the `plots.py` beside its module."""
+
+    @property
+    def certified(self) -> bool | None:
+        """Whether every fit behind the result is proved optimal. A failed fit is not.
+
+        None if the fitter makes no such claim, or the result rests on no fit.
+        """
+        return self._proof.certified
+
+    @property
+    def unproved(self) -> tuple[UnprovedFit, ...]:
+        """The fits whose lower bound falls short of their loss."""
+        return self._proof.unproved
+
+    @abstractmethod
+    def to_frame(self) -> pd.DataFrame:
+        """Return the result's main table."""
+
+    @abstractmethod
+    def _entries(self) -> dict[str, Any]:
+        """Return this kind's part of `to_dict`."""
+
+    @abstractmethod
+    def _findings(self, limit: int | None) -> Iterable[Block]:
+        """Return this kind's part of the summary, with at most `limit` rows in a long table."""
+
+    def _plots(self) -> Plots:
+        """Return how to draw each kind of plot. Matplotlib is imported only here."""
+        if not self._plot_kinds:
+            return {}
+        plots = import_module(f"{type(self).__module__.rpartition('.')[0]}.plots")
+        return {kind: partial(getattr(plots, kind), result=self) for kind in self._plot_kinds}
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the result as strict JSON data: infinity is "Infinity", and NaN is None."""
+        head = {"kind": self._kind, "format_version": FORMAT_VERSION}
+        tail = {"warnings": self.warnings, "settings": self.settings, "versions": self.versions}
+        proof = {"certified": self.certified, "unproved": self.unproved}
+        addenda = {key: part.to_dict() for key, part in self._addenda.items()}
+        entries: dict[str, Any] = plain(head | self._entries() | proof | addenda | tail)
+        return entries
+
+    def summary(self, *, full: bool = False, warnings: bool = True) -> str:
+        """Describe the result in words and tables. With `full`, no table is cut short."""
+        return as_text(list(self._blocks(full=full, with_warnings=warnings)))
+
+    def plot(self, kind: str | None = None, *, ax: "Axes | None" = None) -> "Figure":
+        """Draw all of the result's plots, or one kind, and return the Matplotlib figure.
+
+        Given `ax`, it draws there: the kind that is named, or else the first.
+        """
+        from scbridge.render.axes import figure
+
+        plots = self._plots()
+        for part in self._addenda.values():
+            plots |= part._plots()
+        if kind is not None and kind not in plots:
+            raise OptionError(f"This result has no plot {kind!r}. {suggestion(kind, plots)}")
+        if not plots:
+            raise OptionError("This result has no plot.")
+        kinds = list(plots) if kind is None else [kind]
+        if ax is None:
+            return figure([plots[one] for one in kinds])
+        plots[kinds[0]](ax)
+        return ax.figure.figure
+
+    def save(self, path: FilePath) -> None:
+        """Write the result to a JSON file, from which `scbridge.load` gives it back whole.
+
+        An earlier saved result there is replaced, but only once the new one is safely written. Any
+        other file is refused, and left as it is.
+
+        Examples
+        --------
+        >>> import scbridge as sb
+        >>> file = getfixture("tmp_path") / "placebo.json"
+        >>> sb.placebo_test(sb.datasets.california().study, "sc").save(file)
+        >>> sb.load(file).count
+        3
+        """
+        save(self, path)
+
+    def save_plot(
+        self,
+        path: FilePath,
+        kind: str | None = None,
+        *,
+        size: tuple[float, float] | None = None,
+        dpi: float = 300,
+    ) -> None:
+        """Save all of the plots, or one kind, as .pdf, .svg or .png. `size` is in inches."""
+        save_figure(lambda: self.plot(kind), path, size, dpi)
+
+    def to_latex(
+        self,
+        path: FilePath | None = None,
+        *,
+        table: str | None = None,
+        columns: Columns = None,
+        decimals: int | None = None,
+        caption: str | None = None,
+        label: str | None = None,
+        longtable: bool | None = None,
+    ) -> str:
+        """Return a table in LaTeX, with booktabs.
+
+        Parameters
+        ----------
+        path
+            Also write it to this file. Only an earlier table there is replaced.
+        table
+            "summary" for the findings, or an attribute that holds a table, such as "weights" or
+            "fit.balance". The default is `to_frame()`.
+        columns
+            The columns to keep, or a mapping from them to their headings.
+        decimals
+            The decimal places. By default each column gets what its numbers need.
+        caption, label
+            Make it a float with this caption, which is plain text, and this label.
+        longtable
+            Whether it may break across pages. By default it may if it is longer than one.
+        """
+        return exports.to_latex(
+            self._sheet(table, columns, decimals), path, caption, label, longtable
+        )
+
+    def to_markdown(
+        self,
+        path: FilePath | None = None,
+        *,
+        table: str | None = None,
+        columns: Columns = None,
+        decimals: int | None = None,
+    ) -> str:
+        """Return a table in Markdown. The arguments are those of `to_latex`."""
+        return exports.to_markdown(self._sheet(table, columns, decimals), path)
+
+    def to_csv(
+        self, path: FilePath | None = None, *, table: str | None = None, columns: Columns = None
+    ) -> str:
+        """Return a table as CSV, with every digit. The arguments are those of `to_latex`.
+
+        Text that a spreadsheet would run as a formula gets a leading apostrophe.
+        """
+        return exports.to_csv(self._export(table, columns), path)
+
+    def _save_table(self, path: FilePath, table: str | None = None) -> None:
+        """Write a table in the format that the path's suffix names."""
+        suffix = destination(path, "table", suffixes=exports.FORMATS).suffix.lower()
+        writer = {".tex": "to_latex", ".md": "to_markdown", ".csv": "to_csv"}[suffix]
+        getattr(self, writer)(path, table=table)
+
+    def _sheet(self, table: str | None, columns: Columns, decimals: int | None) -> Sheet:
+        frame = self._export(table, columns)
+        sheet = make_sheet(frame, decimals)
+        if not str(table).endswith("predictor_weights"):
+            return sheet
+        if decimals is None:
+            cells = zip(sheet.rows, map(v_text, frame.iloc[:, -1]), strict=True)
+            sheet = replace(sheet, rows=[(*row[:-1], v) for row, v in cells])
+        if v_caveat(self.settings) and not isinstance(columns, Mapping):
+            sheet = replace(sheet, header=[*sheet.header[:-1], "V (not a ranking)"])
+        return sheet
+
+    def _export(self, table: str | None, columns: Columns) -> pd.DataFrame:
+        if table == "summary":
+            frame = facts_table(self._blocks(full=False, with_warnings=False))
+        else:
+            frame = self.to_frame() if table is None else find_table(self, table)
+        return choose_columns(frame, columns)
+
+    def __repr__(self) -> str:
+        return self.summary()
+
+    def _repr_html_(self) -> str:
+        return as_html(list(self._blocks(full=False, with_warnings=True)))
+
+    def _heading(self) -> str:
+        return f"{self._title}: {self.treated}"
+
+    def _facts(self) -> list[tuple[str, str]]:
+        return [*describe_study(self.settings), *self._fitter_facts()]
+
+    def _fitter_facts(self) -> list[tuple[str, str]]:
+        return [("Fitter", describe_fitter(self.settings))]
+
+    def _proof_facts(self) -> list[tuple[str, str]]:
+        return self._proof.facts()
+
+    def _verdict_caveat(self) -> str:
+        """Say whether the unproved fits can change the verdict, where that can be told."""
+        return ""
+
+    def _unproved_table(self, limit: int | None) -> Iterator[Block]:
+        if self.unproved:
+            rows = [fit._cells for fit in self._proof.widest[:limit]]
+            note = "The least loss lies between the bound and the loss. "
+            note += rows_note(len(self.unproved), len(rows), "unproved fit")
+            yield Table(["Unproved fit", "Loss", "Lower bound", "Gap"], rows, note=note.strip())
+
+    def _blocks(self, *, full: bool, with_warnings: bool) -> Iterator[Block]:
+        yield Heading(self._heading())
+        yield Facts([*self._facts(), *self._proof_facts()])
+        limit = None if full else _BRIEF_ROWS
+        yield from self._findings(limit)
+        for part in self._addenda.values():
+            yield Heading(part._title)
+            if part._proof != self._proof and (facts := part._proof_facts()):
+                yield Facts(facts)
+            yield from part._findings(limit)
+        if with_warnings:
+            yield from (f"Warning: {message}" for message in self.warnings)
+        yield ", ".join(f"{name} {version}" for name, version in self.versions.items())
+
+
+@stored(None, "count total _level")
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class TestResult(Result):
+    """A test whose p-value is a count.
+
+    Attributes
+    ----------
+    count, total
+        The p-value's numerator and denominator, unreduced.
+    """
+
+    count: int
+    total: int
+    _level: Fraction
+
+    @property
+    def pvalue(self) -> float:
+        """The p-value, `count / total`."""
+        return self.count / self.total
+
+    @property
+    def alpha(self) -> float:
+        """The level of the test."""
+        return float(self._level)
+
+    @property
+    def reject(self) -> bool:
+        """Whether the p-value is at most `alpha`, compared in exact fractions."""
+        return Fraction(self.count, self.total) <= self._level
+
+    @property
+    @abstractmethod
+    def null(self) -> str:
+        """The null hypothesis, in words."""
+
+    @property
+    @abstractmethod
+    def min_pvalue(self) -> float:
+        """The smallest p-value that this many units can give."""
+
+    @property
+    @abstractmethod
+    def guarantee(self) -> str:
+        """What the p-value guarantees, and under which assumption."""
+
+    @property
+    def _verdict(self) -> str:
+        return "rejected" if self.reject else "not rejected"
+
+    def _entries(self) -> dict[str, Any]:
+        names = ("pvalue", "count", "total", "min_pvalue", "alpha", "reject", "null", "guarantee")
+        return {name: getattr(self, name) for name in names}
+
+
+def emit_warnings(result: Result, already_said: Iterable[str]) -> None:
+    """Raise a result's warnings, on behalf of the public function that calls this."""
+    said = set(already_said)
+    for message in result.warnings:
+        if message not in said:
+            warnings.warn(message, ScbridgeWarning, stacklevel=3)

@@ -1,0 +1,121 @@
+"""A result's file: the readable keys of `to_dict`, and under "saved" all that loading needs."""
+
+import hashlib
+import json
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from scbridge._utils.phrases import describe_error
+from scbridge.errors import OptionError
+from scbridge.render.files import FilePath, destination, write
+from scbridge.results.codec import Unknown, Unsavable, decode, encode
+from scbridge.results.versions import current_version
+
+FORMAT_VERSION = 1
+"""The version of the keys of `to_dict`."""
+_UPGRADE = "Upgrade scbridge to read it."
+
+
+class _Refused(Exception):
+    """A file is not a result that can be loaded. The message follows its name."""
+
+
+def save(result: Any, path: FilePath) -> None:
+    """Write a result to a JSON file, from which `load` gives it back whole."""
+    file = check_destination(path)
+    try:
+        saved = {"version": current_version(), "result": encode(result)}
+    except Unsavable as error:
+        raise OptionError(
+            f"The result cannot be saved: a {error} is not one of scbridge's plain types."
+        ) from None
+    document = result.to_dict() | {"saved": saved}
+    saved["sha256"] = _checksum(document)
+    lines = (
+        f"{json.dumps(key)}: {json.dumps(item, allow_nan=False)}" for key, item in document.items()
+    )
+    write(file, ("{\n" + ",\n".join(lines) + "\n}\n").encode("ascii"), "result")
+
+
+def load(path: FilePath) -> Any:
+    """Read a saved result. It makes no fit, needs no fitter, and runs no stored code.
+
+    Raises
+    ------
+    OptionError
+        If the file is damaged, from a newer scbridge, or not a saved result.
+    """
+    if not isinstance(path, str | PathLike):
+        raise OptionError(f"The path of the result must be text or a Path, not {path!r}.")
+    try:
+        return _read(Path(path).expanduser())
+    except _Refused as error:
+        raise OptionError(f"The file {path} {error}") from None
+
+
+def check_destination(path: FilePath) -> Path:
+    """Refuse a place where a result cannot be saved, or would destroy something else."""
+    file = destination(path, "result")
+    if file.exists() and file.stat().st_size:
+        try:
+            _read(file)
+        except _Refused as error:
+            raise OptionError(
+                f"The file {path} {error} It was not overwritten: remove it, or name another."
+            ) from None
+    return file
+
+
+def _checksum(document: dict[str, Any]) -> str:
+    """Digest all but the checksum itself. Spacing and line ends do not count."""
+    saved = {key: item for key, item in document["saved"].items() if key != "sha256"}
+    return hashlib.sha256(json.dumps(document | {"saved": saved}).encode()).hexdigest()
+
+
+def _read(path: Path) -> Any:
+    document = _parse(path)
+    if not isinstance(document, dict) or not {"kind", "format_version"} <= set(document):
+        raise _Refused("is not a result saved by scbridge.")
+    _check_version(document["format_version"], FORMAT_VERSION)
+    if "saved" not in document:
+        raise _Refused(
+            "holds what --json or to_dict() gives, which can be read as JSON but is too little to "
+            "rebuild the result. Run the analysis again with --save FILE or result.save(FILE)."
+        )
+    saved = document["saved"] if isinstance(document["saved"], dict) else {}
+    _check_version(saved.get("version"), current_version())
+    if saved.get("sha256") != _checksum(document):
+        raise _Refused("is damaged or has been edited: it fails its checksum.")
+    try:
+        result = decode(saved["result"], saved["version"])
+    except Unknown as error:
+        raise _Refused(f"holds a {str(error)!r}, which this scbridge lacks. {_UPGRADE}") from None
+    except Exception as error:
+        raise _Refused(f"is damaged ({describe_error(error)}).") from None
+    if not hasattr(result, "save"):
+        raise _Refused("is damaged: it holds no result.")
+    return result
+
+
+def _parse(path: Path) -> Any:
+    try:
+        with path.open("rb") as file:
+            head = file.read(4096)
+            # Do not read on unless it may be JSON: it could be a huge data file.
+            content = head + file.read() if b"{" in head else b""
+    except OSError as error:
+        raise _Refused(f"cannot be read: {error.strerror}.") from None
+    try:
+        return json.loads(content)
+    except (ValueError, RecursionError):
+        if b'"kind"' in head:
+            raise _Refused("is damaged: its JSON is broken or cut short.") from None
+        return None
+
+
+def _check_version(version: object, known: int) -> None:
+    if type(version) is not int or version < 1:
+        raise _Refused("is damaged: it has no valid version.")
+    if version > known:
+        raise _Refused(f"has format {version}, and this scbridge reads up to {known}. {_UPGRADE}")

@@ -1,5 +1,0 @@
-"""Save a result, and load it again."""
-
-from scbridge.storage.files import load
-
-__all__ = ["load"]

@@ -1,0 +1,350 @@
+"""Check a fitter: each assumption of the tests is tried on a few fits."""
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+from numbers import Integral
+
+import numpy as np
+import pandas as pd
+from joblib import Parallel, delayed, parallel_config
+from threadpoolctl import ThreadpoolController
+
+from scbridge._utils.phrases import describe_error
+from scbridge._utils.types import Bools, Floats, Ints
+from scbridge.engine import Fits
+from scbridge.engine.chunk import FALSE_BOUND, fit_chunk
+from scbridge.errors import PluginError, StudyError
+from scbridge.plugin_api import Batch, Fit, Fitter
+from scbridge.plugin_api.capabilities import capabilities
+from scbridge.plugin_api.covariates import covariate_names
+from scbridge.plugin_api.resolve import resolve_fitter
+from scbridge.study import Panel, Predictor, Span, Study
+
+__all__ = ["FitterCheckError", "check_fitter"]
+
+
+class FitterCheckError(PluginError, AssertionError):
+    """A fitter breaks its contract. `failures` maps each failed check to what it found."""
+
+    def __init__(self, message: str, failures: dict[str, str] | None = None) -> None:
+        super().__init__(message)
+        self.failures = failures or {}
+
+
+def check_fitter(fitter: str | Fitter, study: Study | None = None) -> tuple[str, ...]:
+    """Check that a fitter keeps the contract, and each claim that it makes of itself.
+
+    It makes about 40 fits. Passing is evidence and no proof: the checks see a few problems only.
+
+    Parameters
+    ----------
+    fitter
+        A registered name, or a configured object.
+    study
+        The data to try it on. The default has 9 units, periods 1 to 20, a start at 17, fit periods
+        3 to 16, and predictors on the outcome y and the covariates x and z.
+
+    Returns
+    -------
+    The names of the checks that applied, all of which passed.
+
+    Raises
+    ------
+    FitterCheckError
+        With every check that failed.
+    """
+    study = _example_study() if study is None else study
+    if not isinstance(study, Study):
+        raise StudyError(f"check_fitter takes a Study, not {type(study).__name__}.")
+    resolved = resolve_fitter(fitter, study)
+    trial, failures = _Trial(resolved.fitter, study.panel), {}
+    pools = ThreadpoolController()
+    with pools.limit(limits=1):
+        checks = dict(_checks(trial))
+    for name, check in checks.items():
+        try:
+            # As in the tests: BLAS rounds differently on different numbers of threads.
+            with pools.limit(limits=1):
+                check(trial)
+        except _Broken as fault:
+            failures[name] = str(fault)
+            # Every later check compares one fit with another, which would now mean nothing.
+            if check in (_lower_bound, _shapes, _determinism):
+                break
+    if failures:
+        lines = "".join(f"\n- {name}: {fault}" for name, fault in failures.items())
+        raise FitterCheckError(f"The fitter {resolved.name!r} fails these checks:{lines}", failures)
+    return tuple(checks)
+
+
+class _Broken(Exception):
+    """A check has found a fault."""
+
+
+def _example_study() -> Study:
+    """Return 9 units in 20 periods, with covariates x and z. Two pre-periods are not fitted."""
+    rng, periods, units = np.random.default_rng(0), 20, 9
+    x, z, noise = rng.normal(size=(3, periods, units))
+    factors = rng.normal(size=(periods, 2)).cumsum(axis=0)
+    y = 20 + factors @ rng.normal(size=(2, units)) + x + noise
+    time, unit = np.divmod(np.arange(y.size), units)
+    columns = {"time": time + 1, "unit": unit + 1, "y": y.ravel(), "x": x.ravel(), "z": z.ravel()}
+    return Study(
+        pd.DataFrame(columns),
+        unit="unit",
+        time="time",
+        outcome="y",
+        treated=1,
+        start=17,
+        fit_periods=Span(3, 16),
+        predictors=["x", "z", Predictor("y", [4]), Predictor("y", [10]), Predictor("y", [16])],
+    )
+
+
+@dataclass(frozen=True)
+class _Trial:
+    """Three targets, of which the last two have lost a donor, as in a leave-two-out match."""
+
+    fitter: Fitter
+    panel: Panel
+
+    @cached_property
+    def batch(self) -> Batch:
+        """All the problems."""
+        units = len(self.panel.units)
+        targets = np.unique([0, units // 2, units - 1]).astype(np.int64)
+        masks = np.arange(units) != targets[:, None]
+        if units > 3:
+            masks[np.arange(1, len(targets)), targets[1:] - 1] = False
+        return Batch(self.panel, targets, masks)
+
+    def alone(self, row: int, panel: Panel | None = None) -> Batch:
+        """Return one of the problems, perhaps on another panel."""
+        return Batch(panel or self.panel, self.batch.targets[[row]], self.batch.donor_masks[[row]])
+
+    def fit(self, batch: Batch) -> Fits:
+        """Fit as the tests do."""
+        return _succeeded(fit_chunk(self.fitter, batch, True))
+
+    @cached_property
+    def attempts(self) -> list[Fits]:
+        """Each problem's fit on its own, whether it failed or not."""
+        return [fit_chunk(self.fitter, self.alone(row), True) for row in range(len(self.batch))]
+
+    @property
+    def first(self) -> list[Fits]:
+        """The same, which all later fits are compared with. It raises if any failed."""
+        return [_succeeded(fits) for fits in self.attempts]
+
+    def rows(self) -> Iterator[tuple[int, int, Floats]]:
+        """Yield each problem's row, target and first counterfactual."""
+        for row, fits in enumerate(self.first):
+            yield row, int(self.batch.targets[row]), fits.counterfactuals[0]
+
+    def expect(self, found: Floats, wanted: Floats, fault: str, tolerance: float = 1e-9) -> None:
+        """Raise unless two arrays of outcomes differ by no more than rounding error."""
+        gap, outcomes = np.abs(found - wanted).max(), self.panel.outcomes
+        if not gap <= tolerance * np.ptp(outcomes) + 1e-13 * np.abs(outcomes).max():
+            raise _Broken(f"{fault}, by up to {gap:.3g}.")
+
+    def expect_same(self, row: int, panel: Panel, fault: str) -> None:
+        """Raise unless a problem has the same counterfactual on another panel."""
+        found = self.fit(self.alone(row, panel)).counterfactuals
+        self.expect(found, self.first[row].counterfactuals, fault)
+
+
+def _succeeded(fits: Fits) -> Fits:
+    """Raise if any fit failed."""
+    if fits.errors:
+        raise _Broken(f"A fit failed: {next(iter(fits.errors.values()))}")
+    return fits
+
+
+def _disturbed(values: Floats, cells: Bools) -> Floats:
+    """Move some cells up by a few standard deviations, which keeps a positive variable positive."""
+    shocks = np.random.default_rng(1).uniform(1, 4, values.shape) * (np.nanstd(values) or 1.0)
+    return np.where(cells, values + shocks, values)
+
+
+def _with_outcomes_disturbed(panel: Panel, cells: Bools) -> Panel:
+    """Move some outcomes, wherever the panel holds them, and keep the predictors."""
+    outcomes = _disturbed(panel.outcomes, cells)
+    covariates = {name: panel._columns[name] for name in covariate_names(panel)}
+    columns = dict.fromkeys(panel._columns, outcomes) | covariates
+    return replace(panel, outcomes=outcomes, _columns=columns)
+
+
+def _with_predictors_disturbed(panel: Panel, units: Bools) -> Panel:
+    """Move some units' predictors and covariates."""
+    if not panel.predictor_names:
+        return panel
+    covariates = {name: _disturbed(panel._columns[name], units) for name in covariate_names(panel)}
+    predictors = _disturbed(panel.predictors, units)
+    return replace(panel, predictors=predictors, _columns={**panel._columns, **covariates})
+
+
+def _reordered(panel: Panel, order: Ints) -> Panel:
+    """Give the periods one another's data, and measure the predictors again."""
+    columns = {name: values[order] for name, values in panel._columns.items()}
+    moved = replace(panel, outcomes=panel.outcomes[order], _columns=columns)
+    predictors = panel.predictors.copy()
+    for row, (_, window) in enumerate(panel._recipes):
+        # A column with gaps may now have no value in the window.
+        with suppress(StudyError):
+            predictors[row] = moved.remeasure(row, window)
+    return replace(moved, predictors=predictors)
+
+
+def _checks(trial: _Trial) -> Iterator[tuple[str, Callable[[_Trial], None]]]:
+    declared = capabilities(trial.fitter)
+    # It comes first, since a false bound fails its fit, and with it every other check.
+    if _false_bounds(trial) or any(fits.lower_bounds is not None for fits in trial.attempts):
+        yield "lower_bound", _lower_bound
+    always = (_shapes, _determinism, _held_out, _non_donors, _batch, _worker, _all_periods, _lags)
+    claimed = {
+        _treats_periods_alike: declared.treats_periods_alike,
+        _fixed_weights: declared.fixed_weights,
+        _uses_predictors: not declared.uses_predictors,
+    }
+    for check in (*always, *filter(claimed.get, claimed)):
+        yield check.__name__.removeprefix("_"), check
+
+
+def _false_bounds(trial: _Trial) -> list[str]:
+    errors = (error for fits in trial.attempts for error in fits.errors.values())
+    return [error for error in errors if error.startswith(FALSE_BOUND)]
+
+
+def _lower_bound(trial: _Trial) -> None:
+    if errors := _false_bounds(trial):
+        raise _Broken(errors[0])
+
+
+def _shapes(trial: _Trial) -> None:
+    # The engine checks each fit on its way out.
+    list(trial.rows())
+
+
+def _determinism(trial: _Trial) -> None:
+    for row, _, _ in reversed(list(trial.rows())):
+        trial.expect_same(row, trial.panel, "The same problem, fitted again, gives another answer")
+
+
+def _held_out(trial: _Trial) -> None:
+    panel = trial.panel
+    for row, target, _ in trial.rows():
+        cells = np.outer(~panel.fit_mask, np.arange(len(panel.units)) == target)
+        fault = "The target's outcomes outside fit_mask move its counterfactual"
+        trial.expect_same(row, _with_outcomes_disturbed(panel, cells), fault)
+
+
+def _non_donors(trial: _Trial) -> None:
+    for row, target, _ in trial.rows():
+        others = ~trial.batch.donor_masks[row]
+        others[target] = False
+        if others.any():
+            panel = _with_predictors_disturbed(
+                _with_outcomes_disturbed(trial.panel, others), others
+            )
+            trial.expect_same(row, panel, "A unit that is not a donor moves the counterfactual")
+
+
+def _batch(trial: _Trial) -> None:
+    batch, wanted = trial.batch, np.array([path for _, _, path in trial.rows()])
+    for rows in (slice(None), slice(None, None, -1)):
+        part = Batch(batch.panel, batch.targets[rows].copy(), batch.donor_masks[rows].copy())
+        fault = "The other problems of a batch move a counterfactual"
+        trial.expect(trial.fit(part).counterfactuals, wanted[rows], fault)
+    if capabilities(trial.fitter).fit_batch:
+        found = _succeeded(fit_chunk(_OneAtATime(trial.fitter.fit), batch, False))
+        trial.expect(found.counterfactuals, wanted, "fit and fit_batch disagree")
+
+
+class _OneAtATime:
+    """Hides a fitter's `fit_batch` from the engine."""
+
+    def __init__(self, fit: Callable[..., Fit]) -> None:
+        self.fit = fit
+
+
+def _worker(trial: _Trial) -> None:
+    # One task keeps a second process from loading the fitter's libraries for nothing.
+    tasks = {"loky": [trial.batch]}
+    if capabilities(trial.fitter).releases_gil:
+        tasks["threading"] = [trial.alone(row) for row, _, _ in trial.rows()]
+    for backend, batches in tasks.items():
+        try:
+            with parallel_config(backend, inner_max_num_threads=1 if backend == "loky" else None):
+                parts: list[Fits] = Parallel(n_jobs=2, max_nbytes=None)(
+                    delayed(fit_chunk)(trial.fitter, batch, False) for batch in batches
+                )
+        except Exception as error:
+            raise _Broken(f"It cannot go to a worker: {describe_error(error)}") from error
+        found = np.vstack([_succeeded(part).counterfactuals for part in parts])
+        wanted = np.vstack([trial.fit(batch).counterfactuals for batch in batches])
+        trial.expect(found, wanted, "A worker gives another answer")
+
+
+def _on_all_periods(trial: _Trial) -> _Trial | None:
+    """Return the trial as the conformal test would pose it, unless the fitter refuses that."""
+    panel = replace(trial.panel, fit_mask=np.ones_like(trial.panel.fit_mask))
+    try:
+        capabilities(trial.fitter).check(panel)
+    except Exception:
+        return None
+    return _Trial(trial.fitter, panel)
+
+
+def _all_periods(trial: _Trial) -> None:
+    if whole := _on_all_periods(trial):
+        try:
+            whole.fit(whole.alone(0))
+        except _Broken as fault:
+            raise _Broken(
+                f"The conformal test fits on all periods, and check() did not refuse that. {fault}"
+            ) from None
+
+
+def _lags(trial: _Trial) -> None:
+    lags, panel = capabilities(trial.fitter).lags, trial.panel
+    if isinstance(lags, bool) or not isinstance(lags, Integral) or not 0 <= int(lags) < panel.n_pre:
+        raise _Broken(f"lags must be a whole number from 0 to {panel.n_pre - 1}, not {lags!r}.")
+    if lags and capabilities(trial.fitter).treats_periods_alike:
+        raise _Broken("A fitter with lags cannot treat all periods alike.")
+    gaps = np.array([panel.outcomes[:, target] - path for _, target, path in trial.rows()])
+    # A period that is copied from the target, in every fit, has no true residual.
+    copied = (gaps[:, panel.fit_mask] == 0).all(axis=0)
+    if not copied.all() and (leading := int(np.argmin(copied))) > int(lags):
+        raise _Broken(f"The gaps are zero up to fit period {leading}, but lags is {lags}.")
+
+
+def _treats_periods_alike(trial: _Trial) -> None:
+    for one in filter(None, (trial, _on_all_periods(trial))):
+        mask, order = one.panel.fit_mask, np.arange(len(one.panel.periods))
+        order[mask] = np.random.default_rng(2).permutation(order[mask])
+        panel = _reordered(one.panel, order)
+        for row, _, path in one.rows():
+            found = one.fit(one.alone(row, panel)).counterfactuals[0]
+            fault = "Permuting the fit periods changes the residuals"
+            one.expect(found[mask], path[order][mask], fault, tolerance=1e-6)
+
+
+def _fixed_weights(trial: _Trial) -> None:
+    changed = _with_outcomes_disturbed(trial.panel, ~trial.panel.fit_mask[:, None])
+    for row, fits in enumerate(trial.first):
+        if "weights" not in fits.details:
+            raise _Broken("The fit has no weights.")
+        weights, intercept = fits.details["weights"][0], fits.details.get("intercepts", 0.0)
+        fault = "The counterfactual differs from donor_outcomes @ weights + intercept"
+        trial.expect(fits.counterfactuals[0], trial.panel.outcomes @ weights + intercept, fault)
+        again = trial.fit(trial.alone(row, changed)).counterfactuals[0]
+        fault = "Outcomes outside the fit periods move the weighted donors or the intercept"
+        trial.expect(again, changed.outcomes @ weights + intercept, fault)
+
+
+def _uses_predictors(trial: _Trial) -> None:
+    panel = _with_predictors_disturbed(trial.panel, np.ones(len(trial.panel.units), dtype=np.bool_))
+    for row, _, _ in trial.rows():
+        trial.expect_same(row, panel, "The predictors move the counterfactual")

@@ -1,0 +1,216 @@
+import base64
+import json
+import re
+from dataclasses import dataclass, field
+from xml.etree import ElementTree
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, strategies as st
+
+import scbridge as sb
+from scbridge.reporting import report
+from scbridge.reporting.findings import NAMES
+from scbridge.reporting.outline import Outline
+from tests import panels
+from tests.reporting import pages
+from tests.reporting.pages import FORMULA, MARKUP, but, section
+
+
+@dataclass
+class Counting:
+    calls: list = field(default_factory=list)
+    fixed_weights = True
+
+    def fit(self, problem):
+        self.calls.append(problem.target)
+        donors = problem.donor_outcomes
+        return sb.Fit(donors.mean(axis=1), weights=np.full(donors.shape[1], 1 / donors.shape[1]))
+
+
+def test_the_page_has_its_parts_in_order(whole):
+    assert whole.path.read_text("utf-8") == whole.html
+    assert re.findall(r'<section id="(\w+)"', whole.html) == [
+        *("finding", "fit", "weights", "tests", "sensitivity", "intervals", "warnings"),
+        *("methods", "again"),
+    ]
+    assert (set(whole.results), whole.omitted) == (set(NAMES), {})
+    assert re.findall(r"Figure (\d+)\.", whole.html) == [str(at) for at in range(1, 10)]
+    assert json.loads(json.dumps(whole.to_dict(), allow_nan=False))["headline"] == "placebo"
+    assert "<section" not in whole._repr_html_()
+
+
+def test_its_numbers_are_those_of_the_calls(whole):
+    study = pages.awkward_study()
+    both, conformal = sb.analyze(study, alpha=0.2), sb.conformal_test(study, alpha=0.2)
+    finding, tests = section(whole.html, "finding"), section(whole.html, "tests")
+    assert finding.startswith(f"From 2008 to 2011, y in {MARKUP} was on average")
+    assert re.search(rf"{-both.fit.average_effect:.2f} \(.*?\) below", finding)
+    assert "The placebo test rejects the hypothesis of no effect at the 20% level" in finding
+    for test in (both.placebo, both.lto, conformal):
+        assert f"p = {test.pvalue:.4f} {test.count}/{test.total}" in tests
+        assert test.guarantee in tests
+    assert f"rank sum {both.lto.rank_sum_pvalue:.4f} yes" in tests
+    sensitivity = section(whole.html, "sensitivity")
+    # With 1 of 8 at 20%, the odds are 0.2 / 0.8 times 7.
+    assert "more than 1.75 times as likely" in sensitivity
+    assert "No factor Γ up to the number of units overturns" in sensitivity
+    intervals = section(whole.html, "intervals").replace("−", "-")
+    bands = sb.conformal_intervals(study, alpha=0.2)
+    for one in (both.placebo.confidence_set(), both.lto.confidence_set(), *bands.sets):
+        assert str(one) in intervals
+    heaviest = both.fit.weights.idxmax()
+    assert f"Weight {heaviest} {both.fit.weights.max():.4f}" in section(whole.html, "weights")
+
+
+def test_with_few_units_the_finding_rests_on_leave_two_out(shared, folder):
+    study = sb.Study.from_toml(shared / "studies" / "germany.toml")
+    made = report(study, fitter="sc", skip=["intervals", "conformal"])
+    finding, gamma = section(made.html, "finding"), made.results["lto_sensitivity"].gamma
+    assert made.finding.endswith(
+        "rejects the hypothesis of no effect at the 5% level: p = 3/120 = 0.0250."
+    )
+    assert "rejecting a true null is at most 5.88%" in finding
+    assert "the placebo test cannot reject at this level (p = 1/17 = 0.0588)" in finding
+    assert f"Γ of at least {gamma:.3f}" in finding
+
+
+def test_names_stay_text(whole):
+    assert not re.search("<script|<i>|<b>R&", whole.html)
+    assert whole.html.count("</style>") == 1
+    assert all(name in section(whole.html, "weights") for name in (FORMULA, "{{ 7*7 }}", "<i>x"))
+    drawings = [
+        " ".join(ElementTree.fromstring(base64.b64decode(svg)).itertext())
+        for svg in re.findall(r"base64,([^\"]+)", whole.html)
+    ]
+    assert f"Synthetic {MARKUP}" in drawings[0]
+    assert any(FORMULA in drawing for drawing in drawings)
+
+
+@given(st.integers(4, 30), st.sampled_from([0.01, 0.05, 0.1, 1 / 17]))
+def test_the_headline_is_the_exact_test_wherever_it_can_reject(units, alpha):
+    fitter, study = Counting(), panels.study(panels.frame(units=units))
+    outline = Outline.make(study, fitter, alpha, None, (), None)
+    assert outline.headline == ("placebo" if 1 / units <= alpha else "lto")
+    assert fitter.calls == []
+
+
+def test_a_smaller_p_value_does_not_take_the_headline(folder):
+    study = sb.datasets.california().study
+    made = report(study, fitter="sc", alpha=0.09, headline="conformal", skip=["intervals", "lto"])
+    finding = section(made.html, "finding")
+    assert "The conformal test does not reject the hypothesis" in finding
+    assert "The verdicts differ: the placebo test rejects (p = 3/39 = 0.0769)" in finding
+    assert "by the author's choice. The report's own rule would have picked the placebo" in finding
+
+
+def test_the_fits_are_counted_before_they_are_made(folder, capsys):
+    fitter = Counting()
+    report(panels.study(), fitter=fitter, skip=but("placebo", "lto", "backdate"), progress=True)
+    said = " ".join(capsys.readouterr().err.split())
+    assert said.startswith("The report needs 73 fits with Counting")
+    assert said.index("The headline is the leave-two-out test") < said.index("Placebo test with")
+    assert len(fitter.calls) == 73
+
+
+def test_what_is_skipped_is_named(folder):
+    made = report(panels.study(), skip=["lto", "backdate"])
+    assert made.headline == "placebo"
+    assert set(made.omitted) == {"lto", "lto_set", "lto_sensitivity", "backdate"}
+    finding = section(made.html, "finding")
+    assert "comes first. But the author left it out." in finding
+    assert "No data could have made it reject" in finding
+    assert "Not run The author chose to leave this out." in section(made.html, "tests")
+    assert "This needs the leave-two-out test" in section(made.html, "sensitivity")
+    assert "no p-value below 1/9" in section(made.html, "intervals")
+    assert "No leave-two-out test: The author chose" in made.summary()
+
+
+def test_too_few_donors_and_periods_are_explained(folder):
+    data = panels.frame(units=2, periods=3)
+    made = report(panels.study(data, start=2002), fitter="did")
+    assert made.headline == "conformal"
+    tests = section(made.html, "tests")
+    assert "The placebo test needs at least 2 donors, but the study has 1." in tests
+    assert "The leave-two-out test needs at least 3 donors" in tests
+    assert "No backdated fit. Backdating needs at least 3" in section(made.html, "fit")
+    assert set(made.results) | set(made.omitted) == set(NAMES)
+
+
+def test_a_refusal_and_a_limit_are_explained(folder, monkeypatch):
+    class NeedsPostPeriods(panels.DonorMean):
+        def check(self, panel):
+            if panel.fit_mask.all():
+                raise sb.StudyError("It cannot fit on every period.")
+
+    monkeypatch.setenv("SCBRIDGE_MAX_FITS", "50")
+    made = report(panels.study(), fitter=NeedsPostPeriods())
+    tests = section(made.html, "tests")
+    assert "Not run It cannot fit on every period." in tests
+    assert "needs 63 fits, but the limit is 50" in tests
+    assert "But it cannot be run here." in section(made.html, "finding")
+    assert "No weights." in section(made.html, "weights")
+
+
+def test_a_report_with_no_test_says_so(folder):
+    made = report(panels.study(), skip=pages.EVERYTHING)
+    assert made.headline is None
+    assert "No test was run" in made.finding
+
+
+def test_every_warning_and_failed_fit_is_shown_and_raised_once(folder):
+    with pytest.warns(sb.ScbridgeWarning) as raised:
+        made = report(panels.study(), fitter=panels.FailsOn(("u03",)), skip="intervals")
+    assert [str(one.message) for one in raised] == list(made.warnings)
+    assert raised[0].filename == __file__
+    shown = section(made.html, "warnings")
+    assert all(text in shown for result in made.results.values() for text in result.warnings)
+    assert "u03 without u00 and u07 (LinAlgError: singular system)" in shown
+    assert "That counts 6 failed fits against rejection" in section(made.html, "finding")
+
+
+def test_periods_may_be_quarters(tmp_path):
+    data = panels.frame()
+    data["time"] = pd.period_range("1990Q1", periods=12, freq="Q")[data["time"] - 2000]
+    made = report(panels.study(data, start="1992Q1"), tmp_path / "a.html", skip=but("backdate"))
+    assert made.finding.startswith("From 1992Q1 to 1992Q4")
+    assert "had begun in 1991Q3" in section(made.html, "fit")
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"skip": ["interval"]}, "no part 'interval'. Did you mean 'intervals'"),
+        ({"headline": "best"}, "headline cannot be 'best'"),
+        ({"headline": "lto", "skip": "lto"}, "cannot be the headline"),
+        ({"alpha": 5}, "alpha must be"),
+        ({"title": 3}, "title must be text"),
+        ({"path": "data.csv"}, "must end in one of .html"),
+        ({"path": "nowhere/a.html"}, "does not exist"),
+    ],
+)
+def test_bad_options_are_refused_before_any_fit(folder, options, message):
+    fitter = Counting()
+    with pytest.raises(sb.OptionError, match=message):
+        report(panels.study(), fitter=fitter, **options)
+    assert (fitter.calls, list(folder.iterdir())) == ([], [])
+
+
+def test_an_error_in_running_is_not_taken_for_a_missing_part(folder):
+    with pytest.raises(sb.OptionError, match="number of jobs"):
+        report(panels.study(), n_jobs=0)
+
+
+def test_only_an_earlier_report_is_replaced_and_a_failure_leaves_it(folder):
+    report(panels.study(), skip=but(), title="First")
+    made = report(panels.study(), skip=but(), title="Second")
+    with pytest.raises(sb.FitError):
+        report(panels.study(), fitter=panels.FailsOn(("u00",)))
+    assert (folder / "report.html").read_text("utf-8") == made.html
+
+    (folder / "data.csv").write_text("unit,time,y\n")
+    (folder / "link.html").symlink_to("data.csv")
+    with pytest.raises(sb.OptionError, match="was not overwritten"):
+        report(panels.study(), "link.html")
+    assert (folder / "data.csv").read_text() == "unit,time,y\n"
