@@ -92,7 +92,8 @@ from .plugin_api import (
     get_fitter as get_fitter,
     hookimpl as hookimpl,
 )
-from .reporting import Report as Report, report as report
+from .reporting.call import report as report
+from .reporting.result import Report as Report
 from .results.files import load as load
 from .results.proof import FailedFit as FailedFit, UnprovedFit as UnprovedFit
 from .study import (

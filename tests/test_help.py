@@ -1,5 +1,6 @@
 """`help()` of each public call stands alone."""
 
+import doctest
 import inspect
 import re
 
@@ -37,7 +38,13 @@ def test_a_function_has_every_section(name):
     headings = re.findall(r"^(\w+)\n---", inspect.getdoc(FUNCTIONS[name]), re.MULTILINE)
     wanted = ["Returns", "Notes", "References", "Examples"]
     assert [heading for heading in headings if heading in wanted] == wanted
-    assert ">>> " in FUNCTIONS[name].__doc__
+
+
+@pytest.mark.parametrize("name", FUNCTIONS)
+def test_its_example_runs_when_pasted_into_a_new_interpreter(name):
+    example = doctest.DocTestParser().get_doctest(FUNCTIONS[name].__doc__, {}, name, None, 0)
+    failed, tried = doctest.DocTestRunner().run(example)
+    assert (failed, tried > 0) == (0, True)
 
 
 @pytest.mark.parametrize("name", FUNCTIONS | BUILT | METHODS)
@@ -47,7 +54,7 @@ def test_every_parameter_is_described_in_place(name):
     if name not in METHODS or len(parameters(call)) > 1:
         assert set(described_parameters(call)) == set(parameters(call))
     text = " ".join(inspect.getdoc(call).split())
-    assert not re.search(r"As for `|[Aa]rguments are those of|{[a-z_]+}", text)
+    assert not re.search(r"As for `|[Aa]rguments are those of|(?<!\S){[a-z_]+}[,.]", text)
 
 
 def test_shared_text_is_filled_in_and_own_text_comes_first():

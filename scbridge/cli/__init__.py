@@ -39,21 +39,21 @@ def main(arguments: Sequence[str] | None = None) -> int:
         print("Stopped.", file=sys.stderr)
         return 130
     except BrokenPipeError:
-        # The reader, such as `head`, has all it wants. Python would fail again when it exits.
+        # The pipe's reader, such as `head`, has exited. Redirect so that the last flush works.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
 
 
-class _Notices(logging.Handler):
+class _StderrHandler(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        # Looked up each time, since a progress bar stands in for the stream while it shows.
+        # Look up sys.stderr each time, because a progress bar replaces it while it shows.
         print(record.getMessage(), file=sys.stderr)
 
 
 @contextmanager
 def _messages_on_stderr() -> Iterator[None]:
     """Print warnings and notices as plain lines, with no file or line number."""
-    logger, handler = logging.getLogger("scbridge"), _Notices()
+    logger, handler = logging.getLogger("scbridge"), _StderrHandler()
     logger.setLevel(logging.INFO)
     logger.addHandler(handler)
     try:

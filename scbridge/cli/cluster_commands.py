@@ -8,9 +8,9 @@ from cyclopts import Group, Parameter
 
 import scbridge as sb
 from scbridge.cli.commands import app
-from scbridge.cli.inputs import Reading, parse_predictors
+from scbridge.cli.inputs import FileOptions, parse_predictors
 from scbridge.cli.options import TEST, flags, parse_options, parse_periods
-from scbridge.cli.output import Output
+from scbridge.cli.output import OutputOptions
 
 _COLUMNS = Group("Columns", sort_key=0.5)
 
@@ -69,7 +69,7 @@ class GapOptions:
 
 @Parameter(name="*", group=TEST)
 @dataclass(frozen=True, kw_only=True)
-class TestOptions:
+class ClusterTestOptions:
     """The test.
 
     Parameters
@@ -111,9 +111,9 @@ def cluster(
     start: Annotated[str | None, Parameter(group=_COLUMNS)] = None,
     model: ModelOptions = ModelOptions(),
     gaps: GapOptions = GapOptions(),
-    test: TestOptions = TestOptions(),
-    output: Output = Output(),
-    reading: Reading = Reading(),
+    test: ClusterTestOptions = ClusterTestOptions(),
+    output: OutputOptions = OutputOptions(),
+    reading: FileOptions = FileOptions(),
 ) -> None:
     """Run the cluster placebo test, for a few large clusters of which some were treated.
 

@@ -6,10 +6,10 @@ from typing import Annotated, Literal
 from cyclopts import App, Group, Parameter
 
 import scbridge as sb
-from scbridge.cli.inputs import Columns, Source
-from scbridge.cli.options import FITTER, Fitting
-from scbridge.cli.output import Output, print_json
-from scbridge.cli.workers import Testing
+from scbridge.cli.inputs import StudyFile, StudyOptions
+from scbridge.cli.options import FITTER, FitterOptions
+from scbridge.cli.output import OutputOptions, print_json
+from scbridge.cli.workers import TestOptions
 from scbridge.render.document import Facts, as_text
 
 app = App(
@@ -21,30 +21,15 @@ app = App(
 )
 
 
-@app.command(sort_key=1)
-def analyze(
-    study: Source,
-    /,
-    *,
-    fitting: Fitting = Fitting(),
-    testing: Testing = Testing(),
-    output: Output = Output(),
-    columns: Columns = Columns(),
-) -> None:
-    """Fit the synthetic control, and run the placebo and leave-two-out tests."""
-    loaded = columns.study(study)
-    output.show(sb.analyze(loaded, fitting.build(loaded), **testing.arguments()))
-
-
 @app.command(sort_key=2)
 def fit(
-    study: Source,
+    study: StudyFile,
     /,
     *,
-    fitting: Fitting = Fitting(),
+    fitting: FitterOptions = FitterOptions(),
     jobs: Annotated[int, Parameter(group=FITTER, allow_leading_hyphen=True)] = 1,
-    output: Output = Output(),
-    columns: Columns = Columns(),
+    output: OutputOptions = OutputOptions(),
+    columns: StudyOptions = StudyOptions(),
 ) -> None:
     """Fit the treated unit's synthetic control.
 
@@ -65,9 +50,9 @@ def demo(
     dataset: Literal["texas", "california"] = "texas",
     /,
     *,
-    fitting: Fitting = Fitting(),
-    testing: Testing = Testing(),
-    output: Output = Output(),
+    fitting: FitterOptions = FitterOptions(),
+    testing: TestOptions = TestOptions(),
+    output: OutputOptions = OutputOptions(),
 ) -> None:
     """Analyze a real panel that ships with scbridge.
 

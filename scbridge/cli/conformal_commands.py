@@ -1,16 +1,18 @@
 """The command for conformal inference."""
 
+from collections.abc import Callable
 from dataclasses import asdict, dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from cyclopts import Group, Parameter
 
 import scbridge as sb
 from scbridge.cli.commands import app
-from scbridge.cli.inputs import Columns, Source
-from scbridge.cli.options import TEST, Fitting, flags, parse_periods
-from scbridge.cli.output import Output
-from scbridge.cli.workers import Workers
+from scbridge.cli.inputs import StudyFile, StudyOptions
+from scbridge.cli.options import TEST, FitterOptions, flags, parse_numbers, parse_periods
+from scbridge.cli.output import OutputOptions
+from scbridge.cli.workers import WorkerOptions
 
 if TYPE_CHECKING:
     from scbridge._utils.types import Floats
@@ -95,22 +97,26 @@ class ConformalOptions:
                 raise sb.OptionError(f"{flags([name])} goes only with {' or '.join(calls)}.")
         if self.kind in ("pointwise", "constant") and call != "--intervals":
             raise sb.OptionError(f"--kind {self.kind} goes only with --intervals.")
-        parsers = {"effect": _parse_effect, "periods": parse_periods, "grid": _parse_grid}
+        parsers: dict[str, Callable[[str], Any]] = {
+            "effect": partial(parse_numbers, flag="--effect"),
+            "periods": parse_periods,
+            "grid": _parse_grid,
+        }
         return given | {name: parsers[name](given[name]) for name in parsers.keys() & given}
 
 
 @app.command(sort_key=4.5)
 def conformal(
-    study: Source,
+    study: StudyFile,
     /,
     *,
     intervals: Annotated[bool, Parameter(group=_INTERVALS)] = False,
     checks: Annotated[bool, Parameter(group=_CHECKS)] = False,
-    fitting: Fitting = Fitting(),
+    fitting: FitterOptions = FitterOptions(),
     options: ConformalOptions = ConformalOptions(),
-    workers: Workers = Workers(),
-    output: Output = Output(),
-    columns: Columns = Columns(),
+    workers: WorkerOptions = WorkerOptions(),
+    output: OutputOptions = OutputOptions(),
+    columns: StudyOptions = StudyOptions(),
 ) -> None:
     """Run the conformal test, which permutes over time instead of over units.
 
@@ -125,24 +131,9 @@ def conformal(
         raise sb.OptionError("Give --intervals or --checks, not both.")
     call = "--intervals" if intervals else "--checks" if checks else "the test"
     arguments, loaded = options.arguments(call) | workers.arguments(), columns.study(study)
-    run = (
-        sb.conformal_intervals
-        if intervals
-        else sb.conformal_checks
-        if checks
-        else sb.conformal_test
-    )
+    name = "intervals" if intervals else "checks" if checks else "test"
+    run = getattr(sb, f"conformal_{name}")
     output.show(run(loaded, fitting.build(loaded), **arguments))
-
-
-def _parse_effect(text: str) -> float | list[float]:
-    try:
-        values = [float(part) for part in text.split(",")]
-    except ValueError:
-        raise sb.OptionError(
-            f"--effect takes a number, or several as 1,2,3, not {text!r}."
-        ) from None
-    return values if len(values) > 1 else values[0]
 
 
 def _parse_grid(text: str) -> "Floats":

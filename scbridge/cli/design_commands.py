@@ -2,28 +2,25 @@
 
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import Annotated, Any, Literal
 
 from cyclopts import Group, Parameter
 
 import scbridge as sb
 from scbridge.cli.commands import app
-from scbridge.cli.inputs import Reading
-from scbridge.cli.options import parse_periods
-from scbridge.cli.output import Output
-
-if TYPE_CHECKING:
-    from scbridge.design import LinearConstraint
+from scbridge.cli.inputs import FileOptions
+from scbridge.cli.options import parse_numbers, parse_periods
+from scbridge.cli.output import OutputOptions
 
 SEARCH = Group("Search", sort_key=2.5)
 
 
 @Parameter(name="*", group=Group("Data", sort_key=0.5))
 @dataclass(frozen=True, kw_only=True)
-class Past:
+class PanelOptions:
     """The outcomes before the experiment.
 
     Parameters
@@ -57,7 +54,7 @@ class Past:
 
 @Parameter(name="*", group=Group("Objective", sort_key=0.6))
 @dataclass(frozen=True, kw_only=True)
-class Goal:
+class ObjectiveOptions:
     """What makes a design good.
 
     Parameters
@@ -77,16 +74,14 @@ class Goal:
 
     def arguments(self) -> dict[str, Any]:
         """Return the keywords of a call."""
-        try:
-            numbers = [float(text) for text in self.penalty.split(",")]
-        except ValueError:
-            return asdict(self)
-        return asdict(self) | {"penalty": numbers if len(numbers) > 1 else numbers[0]}
+        with suppress(sb.OptionError):
+            return asdict(self) | {"penalty": parse_numbers(self.penalty, "--penalty")}
+        return asdict(self)
 
 
 @Parameter(name="*", group=Group("Constraints", sort_key=0.7))
 @dataclass(frozen=True, kw_only=True)
-class Limits:
+class ConstraintOptions:
     """Which designs are allowed.
 
     Parameters
@@ -128,7 +123,7 @@ class Limits:
 
 @Parameter(name="*", group=SEARCH)
 @dataclass(frozen=True, kw_only=True)
-class Threads:
+class ThreadOptions:
     """How to run a search.
 
     Parameters
@@ -152,15 +147,15 @@ def design(
     data: Path,
     /,
     *,
-    past: Past,
-    goal: Goal = Goal(),
-    limits: Limits = Limits(),
+    panel: PanelOptions,
+    goal: ObjectiveOptions = ObjectiveOptions(),
+    limits: ConstraintOptions = ConstraintOptions(),
     solver: Annotated[Literal["search", "scip"], Parameter(group=SEARCH)] = "search",
     n_alternatives: Annotated[int, Parameter(group=SEARCH)] = 4,
     time_limit: Annotated[float, Parameter(group=SEARCH)] = 300.0,
-    threads: Threads = Threads(),
-    reading: Reading = Reading(),
-    output: Output = Output(),
+    threads: ThreadOptions = ThreadOptions(),
+    reading: FileOptions = FileOptions(),
+    output: OutputOptions = OutputOptions(),
 ) -> int:
     """Choose the units to treat in an experiment, with a proof or a true gap.
 
@@ -178,7 +173,7 @@ def design(
     with _stdout_to_stderr():
         result = sb.design_experiment(
             reading.table(data),
-            **past.arguments(),
+            **panel.arguments(),
             **goal.arguments(),
             **limits.arguments(),
             **threads.arguments(),
@@ -212,13 +207,11 @@ def _sizes(text: str | None) -> tuple[int, int] | int | None:
         raise sb.OptionError(f"--n-treated takes 3 or 3..5, not {text!r}.") from None
 
 
-def _constraint(side: str, text: str) -> "LinearConstraint":
-    from scbridge.design import LinearConstraint
-
+def _constraint(side: str, text: str) -> "sb.LinearConstraint":
     column, _, number = text.rpartition("=")
     try:
         limit = float(number if column else "")
     except ValueError:
         flag = side.replace("_", "-")
         raise sb.OptionError(f"--{flag} takes COLUMN=NUMBER, not {text!r}.") from None
-    return LinearConstraint(column, name=column, **{side: limit})
+    return sb.LinearConstraint(column, name=column, **{side: limit})

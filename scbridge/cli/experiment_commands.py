@@ -2,24 +2,21 @@
 
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 from cyclopts import Parameter
 
 import scbridge as sb
 from scbridge.cli.commands import app
-from scbridge.cli.design_commands import SEARCH, Threads
-from scbridge.cli.inputs import Reading
+from scbridge.cli.design_commands import SEARCH, ThreadOptions
+from scbridge.cli.inputs import FileOptions
 from scbridge.cli.options import TEST
-from scbridge.cli.output import Output
-
-if TYPE_CHECKING:
-    from scbridge.design import DesignResult
+from scbridge.cli.output import OutputOptions
 
 
 @Parameter(name="*", group=SEARCH)
 @dataclass(frozen=True, kw_only=True)
-class Repeats(Threads):
+class RedesignOptions(ThreadOptions):
     """How to make a design again.
 
     Parameters
@@ -33,12 +30,10 @@ class Repeats(Threads):
     rank: int | None = None
     time_limit: float | None = None
 
-    def load(self, path: Path) -> "DesignResult":
+    def load(self, path: Path) -> "sb.DesignResult":
         """Read a saved design."""
-        from scbridge.design import DesignResult
-
         design = sb.load(path)
-        if not isinstance(design, DesignResult):
+        if not isinstance(design, sb.DesignResult):
             raise sb.OptionError(f"{path} is not a design. Make one with `scbridge design --save`.")
         return design if self.rank is None else design.alternative(self.rank)
 
@@ -75,7 +70,7 @@ class PowerOptions:
 
 @Parameter(name="*", group=TEST)
 @dataclass(frozen=True, kw_only=True)
-class TestOptions:
+class ExperimentOptions:
     """The experiment and its test.
 
     Parameters
@@ -112,8 +107,8 @@ def design_power(
     /,
     *,
     options: PowerOptions,
-    repeats: Repeats = Repeats(),
-    output: Output = Output(),
+    repeats: RedesignOptions = RedesignOptions(),
+    output: OutputOptions = OutputOptions(),
 ) -> None:
     """Estimate a saved design's power and detectable effect, beside those of random designs.
 
@@ -131,10 +126,10 @@ def analyze_experiment(
     data: Path,
     /,
     *,
-    test: TestOptions = TestOptions(),
-    repeats: Repeats = Repeats(),
-    reading: Reading = Reading(),
-    output: Output = Output(),
+    test: ExperimentOptions = ExperimentOptions(),
+    repeats: RedesignOptions = RedesignOptions(),
+    reading: FileOptions = FileOptions(),
+    output: OutputOptions = OutputOptions(),
 ) -> None:
     """Estimate and test the effects of an experiment that followed a saved design.
 

@@ -1,4 +1,4 @@
-"""The options that say what a design-based test asks, and what else to read from its fits."""
+"""The options that say what a design-based test asks, and what else to compute from its fits."""
 
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -7,20 +7,23 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 from cyclopts import Group, Parameter
 
 from scbridge._utils.phrases import listing
-from scbridge.cli.options import TEST
-from scbridge.cli.output import Output
+from scbridge.cli.options import TEST, parse_numbers
+from scbridge.cli.output import OutputOptions
 from scbridge.errors import OptionError
 
 if TYPE_CHECKING:
     from scbridge.study import Study
 
+StatisticChoice = Literal[
+    "rmspe_ratio", "mean_gap", "t", "difference_in_means", "did", "did_covariates"
+]
 Signed = Annotated[str | None, Parameter(allow_leading_hyphen=True)]
 FROM_THE_FITS = Group("From the same fits", sort_key=2.5)
 
 
 @Parameter(name="*", group=TEST)
 @dataclass(frozen=True, kw_only=True)
-class Hypothesis:
+class HypothesisOptions:
     """The null, and the statistic that tests it.
 
     Parameters
@@ -33,21 +36,19 @@ class Hypothesis:
         The effect under the null: one number, or one a treated period, as -5,-10,-15.
     """
 
-    statistic: Literal[
-        "rmspe_ratio", "mean_gap", "t", "difference_in_means", "did", "did_covariates"
-    ] = "rmspe_ratio"
+    statistic: StatisticChoice = "rmspe_ratio"
     alternative: Literal["two-sided", "greater", "less"] = "two-sided"
     effect: Signed = None
 
     def arguments(self) -> dict[str, Any]:
         """Return the keywords of a call."""
-        effect = 0.0 if self.effect is None else _path(self.effect, "--effect")
+        effect = 0.0 if self.effect is None else parse_numbers(self.effect, "--effect")
         return {"statistic": self.statistic, "alternative": self.alternative, "effect": effect}
 
 
 @Parameter(name="*", group=FROM_THE_FITS)
 @dataclass(frozen=True, kw_only=True)
-class Readings:
+class FollowUpOptions:
     """What else to show with a test.
 
     Parameters
@@ -81,14 +82,14 @@ class Readings:
         if chances:
             calls["weighted"] = chances
         if (text := self.confidence_set) is not None:
-            family = text if text[:1].isalpha() else _path(text, "--confidence-set")
+            family: Any = text if text[:1].isalpha() else parse_numbers(text, "--confidence-set")
             if study is not None:
                 Family.choose(family, study.periods[study.panel.n_pre :])
             calls["confidence_set"] = {"family": family, "phi": self.phi or 0.0, **chances}
         return calls
 
 
-def show_with(result: Any, calls: dict[str, dict[str, Any]], output: Output) -> None:
+def show_with(result: Any, calls: dict[str, dict[str, Any]], output: OutputOptions) -> None:
     """Show a test with what its methods add. If one of them fails, the rest is still shown."""
     addenda = {}
     try:
@@ -96,14 +97,6 @@ def show_with(result: Any, calls: dict[str, dict[str, Any]], output: Output) -> 
             addenda[method] = getattr(result, method)(**keywords)
     finally:
         output.show(replace(result, _addenda=addenda))
-
-
-def _path(text: str, flag: str) -> Any:
-    try:
-        values = [float(value) for value in text.split(",")]
-    except ValueError:
-        raise OptionError(f"{flag} takes numbers with commas between, not {text!r}.") from None
-    return values[0] if len(values) == 1 else values
 
 
 def _chances(path: Path, study: "Study | None") -> dict[str, Any]:

@@ -8,21 +8,21 @@ from cyclopts import Parameter
 
 import scbridge as sb
 from scbridge.cli.commands import app
-from scbridge.cli.hypotheses import FROM_THE_FITS, Hypothesis, Readings, show_with
-from scbridge.cli.inputs import Columns, Source
-from scbridge.cli.options import TEST, Fitting, parse_periods
-from scbridge.cli.output import Output
-from scbridge.cli.workers import Testing
+from scbridge.cli.hypotheses import FROM_THE_FITS, FollowUpOptions, HypothesisOptions, show_with
+from scbridge.cli.inputs import StudyFile, StudyOptions
+from scbridge.cli.options import TEST, FitterOptions
+from scbridge.cli.output import OutputOptions
+from scbridge.cli.workers import TestOptions
 
 if TYPE_CHECKING:
     from scbridge.study import Study
 
-Sources = Annotated[list[Path], Parameter(help="One or more study files, or a data file.")]
+StudyFiles = Annotated[list[Path], Parameter(help="One or more study files, or a data file.")]
 
 
 @Parameter(name="*", group=TEST)
 @dataclass(frozen=True, kw_only=True)
-class Placebos:
+class PlaceboOptions:
     """Which placebos to compare with.
 
     Parameters
@@ -39,7 +39,7 @@ class Placebos:
 
 @Parameter(name="*", group=TEST)
 @dataclass(frozen=True, kw_only=True)
-class Matches:
+class MatchOptions:
     """How much of a tournament to play, and how long to prove its sensitivity.
 
     Parameters
@@ -56,31 +56,31 @@ class Matches:
     seed: int | None = None
     time_limit: Annotated[float | None, Parameter(group=FROM_THE_FITS)] = None
 
-    def check(self, r: int, readings: Readings) -> None:
+    def check(self, r: int, follow_up: FollowUpOptions) -> None:
         """Refuse, before any fit, what this tournament will not be able to give."""
         if self.seed is not None and self.matches is None:
             raise sb.OptionError("--seed goes with --matches.")
-        if self.time_limit is not None and not readings.sensitivity:
+        if self.time_limit is not None and not follow_up.sensitivity:
             raise sb.OptionError("--time-limit goes with --sensitivity.")
-        if readings.phi is not None:
+        if follow_up.phi is not None:
             raise sb.OptionError("--phi is for the placebo test. A tournament has --sensitivity.")
-        if (readings.sensitivity or readings.probabilities) and (r != 2 or self.matches):
+        if (follow_up.sensitivity or follow_up.probabilities) and (r != 2 or self.matches):
             raise sb.OptionError("--sensitivity and --probabilities need r = 2, and every match.")
 
 
 @app.command(sort_key=3)
 def placebo(
-    study: Source,
+    study: StudyFile,
     /,
     *,
-    fitting: Fitting = Fitting(),
-    testing: Testing = Testing(),
-    hypothesis: Hypothesis = Hypothesis(),
-    placebos: Placebos = Placebos(),
+    fitting: FitterOptions = FitterOptions(),
+    testing: TestOptions = TestOptions(),
+    hypothesis: HypothesisOptions = HypothesisOptions(),
+    placebos: PlaceboOptions = PlaceboOptions(),
     seed: Annotated[int | None, Parameter(group=TEST)] = None,
-    readings: Readings = Readings(),
-    output: Output = Output(),
-    columns: Columns = Columns(),
+    follow_up: FollowUpOptions = FollowUpOptions(),
+    output: OutputOptions = OutputOptions(),
+    columns: StudyOptions = StudyOptions(),
 ) -> None:
     """Rank the treated unit among placebos: each donor fitted as if it were treated.
 
@@ -90,16 +90,16 @@ def placebo(
         Also draw the randomised p-value, with this seed.
     """
     loaded = columns.study(study)
-    calls = readings.prepare(loaded)
+    calls = follow_up.prepare(loaded)
     show_with(_placebo(loaded, fitting, testing, hypothesis, placebos, seed), calls, output)
 
 
 def _placebo(
     study: "Study",
-    fitting: Fitting,
-    testing: Testing,
-    hypothesis: Hypothesis,
-    placebos: Placebos,
+    fitting: FitterOptions,
+    testing: TestOptions,
+    hypothesis: HypothesisOptions,
+    placebos: PlaceboOptions,
     seed: int | None = None,
 ) -> "sb.PlaceboResult":
     return sb.placebo_test(
@@ -114,17 +114,17 @@ def _placebo(
 
 @app.command(sort_key=4)
 def lto(
-    study: Source,
+    study: StudyFile,
     /,
     *,
     r: Annotated[int, Parameter(group=TEST, name=["--r", "-r"])] = 2,
-    fitting: Fitting = Fitting(),
-    testing: Testing = Testing(),
-    hypothesis: Hypothesis = Hypothesis(),
-    play: Matches = Matches(),
-    readings: Readings = Readings(),
-    output: Output = Output(),
-    columns: Columns = Columns(),
+    fitting: FitterOptions = FitterOptions(),
+    testing: TestOptions = TestOptions(),
+    hypothesis: HypothesisOptions = HypothesisOptions(),
+    sampling: MatchOptions = MatchOptions(),
+    follow_up: FollowUpOptions = FollowUpOptions(),
+    output: OutputOptions = OutputOptions(),
+    columns: StudyOptions = StudyOptions(),
 ) -> None:
     """Run the leave-two-out test, or with --r leave-r-out: the treated unit against sets of donors.
 
@@ -133,87 +133,36 @@ def lto(
     r
         The number of opponents in a match.
     """
-    play.check(r, readings)
+    sampling.check(r, follow_up)
     loaded = columns.study(study)
-    limit = {} if play.time_limit is None else {"time_limit": play.time_limit}
-    calls = readings.prepare(loaded, **limit)
+    limit = {} if sampling.time_limit is None else {"time_limit": sampling.time_limit}
+    calls = follow_up.prepare(loaded, **limit)
     result = sb.lro_test(
         loaded,
         fitting.build(loaded),
         r=r,
-        n_matches=play.matches,
-        seed=play.seed or 0,
+        n_matches=sampling.matches,
+        seed=sampling.seed or 0,
         **hypothesis.arguments() | testing.arguments(),
     )
     show_with(result, calls, output)
 
 
-@app.command(sort_key=4.1)
-def backdate(
-    study: Source,
-    /,
-    *,
-    to: Annotated[str, Parameter(group=TEST)],
-    fitting: Fitting = Fitting(),
-    output: Output = Output(),
-    columns: Columns = Columns(),
-) -> None:
-    """Fit as if the treatment had begun earlier, and see whether the fit holds until it did.
-
-    Parameters
-    ----------
-    to
-        The false start.
-    """
-    loaded = columns.study(study)
-    output.show(sb.backdate(loaded, to, fitting.build(loaded)))
-
-
-@app.command(sort_key=4.2)
-def in_time(
-    study: Source,
-    /,
-    *,
-    dates: Annotated[str, Parameter(group=TEST)],
-    test: Annotated[Literal["placebo", "lto"], Parameter(group=TEST)] = "placebo",
-    horizon: Annotated[int | None, Parameter(group=TEST)] = None,
-    fitting: Fitting = Fitting(),
-    testing: Testing = Testing(),
-    hypothesis: Hypothesis = Hypothesis(),
-    output: Output = Output(),
-    columns: Columns = Columns(),
-) -> None:
-    """Compare the real start with other dates on which the treatment might have begun.
-
-    Parameters
-    ----------
-    dates
-        The dates, the real start among them, as 1982..1991 or 1985,1987,1989.
-    test
-        Rank the real start among them, or play it against every pair.
-    horizon
-        Judge each date by so many periods from it on, instead of by all.
-    """
-    loaded, keywords = columns.study(study), hypothesis.arguments() | testing.arguments()
-    window, fitter = parse_periods(dates), fitting.build(loaded)
-    output.show(sb.in_time_test(loaded, window, fitter, test=test, horizon=horizon, **keywords))
-
-
 @app.command(sort_key=4.3)
 def familywise(
-    studies: Sources,
+    studies: StudyFiles,
     /,
     *,
     also_outcome: Annotated[list[str] | None, Parameter(group=TEST)] = None,
     rule: Annotated[
         Literal["westfall_young", "firpo_possebom"], Parameter(group=TEST)
     ] = "westfall_young",
-    fitting: Fitting = Fitting(),
-    testing: Testing = Testing(),
-    hypothesis: Hypothesis = Hypothesis(),
-    placebos: Placebos = Placebos(),
-    output: Output = Output(),
-    columns: Columns = Columns(),
+    fitting: FitterOptions = FitterOptions(),
+    testing: TestOptions = TestOptions(),
+    hypothesis: HypothesisOptions = HypothesisOptions(),
+    placebos: PlaceboOptions = PlaceboOptions(),
+    output: OutputOptions = OutputOptions(),
+    columns: StudyOptions = StudyOptions(),
 ) -> None:
     """Test several outcomes, or each period of one, with control of any false rejection.
 
@@ -228,7 +177,7 @@ def familywise(
         raise sb.OptionError("--also-outcome goes with a data file. Give several study files.")
     variants = [columns, *(replace(columns, outcome=name) for name in also_outcome or ())]
     loaded = [variant.study(source) for source in studies for variant in variants]
-    if len(loaded) == 1 and hypothesis.statistic != Hypothesis().statistic:
+    if len(loaded) == 1 and hypothesis.statistic != HypothesisOptions().statistic:
         raise sb.OptionError("Each period's statistic is its gap, so --statistic has no part here.")
     if len({one.outcome for one in loaded}) < len(loaded):
         raise sb.OptionError("Two of the studies have the same outcome.")
@@ -238,18 +187,18 @@ def familywise(
 
 @app.command(sort_key=4.4)
 def pooled(
-    studies: Sources,
+    studies: StudyFiles,
     /,
     *,
     also_treated: Annotated[list[str] | None, Parameter(group=TEST)] = None,
     assignments: Annotated[int, Parameter(group=TEST)] = 100_000,
     seed: Annotated[int, Parameter(group=TEST)] = 0,
-    fitting: Fitting = Fitting(),
-    testing: Testing = Testing(),
-    hypothesis: Hypothesis = Hypothesis(),
-    readings: Readings = Readings(),
-    output: Output = Output(),
-    columns: Columns = Columns(),
+    fitting: FitterOptions = FitterOptions(),
+    testing: TestOptions = TestOptions(),
+    hypothesis: HypothesisOptions = HypothesisOptions(),
+    follow_up: FollowUpOptions = FollowUpOptions(),
+    output: OutputOptions = OutputOptions(),
+    columns: StudyOptions = StudyOptions(),
 ) -> None:
     """Test the mean effect on several treated units, with the same start or different ones.
 
@@ -262,7 +211,7 @@ def pooled(
     seed
         The seed of that draw.
     """
-    loaded, calls = [columns.study(source) for source in studies], readings.prepare(None)
+    loaded, calls = [columns.study(source) for source in studies], follow_up.prepare(None)
     starts = {}
     for text in also_treated or ():
         unit, _, start = text.rpartition("@")

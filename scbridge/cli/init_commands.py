@@ -7,12 +7,14 @@ from pathlib import Path
 
 from scbridge._utils.phrases import listing
 from scbridge.cli.commands import app
-from scbridge.cli.inputs import Columns
+from scbridge.cli.inputs import StudyOptions
 from scbridge.errors import OptionError, StudyError
 
 
 @app.command(sort_key=0.5)
-def init(data: Path, /, *, output: Path | None = None, columns: Columns = Columns()) -> None:
+def init(
+    data: Path, /, *, output: Path | None = None, columns: StudyOptions = StudyOptions()
+) -> None:
     """Write a commented study file from the columns of a data file.
 
     Parameters

@@ -16,14 +16,14 @@ if TYPE_CHECKING:
 
     from scbridge.study import Predictor, Study
 
-Source = Annotated[
+StudyFile = Annotated[
     Path, Parameter(help="A study file (.toml), or a data file: CSV, Excel, Stata, R or Parquet.")
 ]
 
 
 @Parameter(name="*", group=Group("Reading a data file", sort_key=5))
 @dataclass(frozen=True, kw_only=True)
-class Reading:
+class FileOptions:
     """What a data file does not say about itself.
 
     Parameters
@@ -58,7 +58,7 @@ class Reading:
 
 @Parameter(name="*", group=Group("With a data file instead of a study file", sort_key=4))
 @dataclass(frozen=True, kw_only=True)
-class Columns:
+class StudyOptions:
     """The arguments of a study, for a data file.
 
     Parameters
@@ -107,7 +107,7 @@ class Columns:
     exclude: list[str] | None = None
     window: str | None = None
     drop_incomplete: bool | None = None
-    reading: Reading = field(default=Reading())
+    reading: FileOptions = field(default=FileOptions())
 
     def study(self, source: Path) -> "Study":
         """Load a study file, or build a study from a data file and these options."""

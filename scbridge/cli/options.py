@@ -18,7 +18,7 @@ FITTER, TEST = Group("Fitter", sort_key=1), Group("Test", sort_key=2)
 
 @Parameter(name="*", group=FITTER)
 @dataclass(frozen=True, kw_only=True)
-class Fitting:
+class FitterOptions:
     """The choice of fitter.
 
     Parameters
@@ -77,3 +77,13 @@ def _option_value(text: str) -> Any:
         return option_value(tomllib.loads(f"value = {text}")["value"])
     except tomllib.TOMLDecodeError:
         return text
+
+
+def parse_numbers(text: str, flag: str) -> float | list[float]:
+    """Read one number, or several as 1,2,3."""
+    try:
+        values = [float(value) for value in text.split(",")]
+    except ValueError:
+        one = "" if flag.endswith("s") else "a number, or "
+        raise OptionError(f"{flag} takes {one}numbers with commas between, not {text!r}.") from None
+    return values[0] if len(values) == 1 else values

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 @Parameter(name="*", group=Group("Output", sort_key=3))
 @dataclass(frozen=True, kw_only=True)
-class Output:
+class OutputOptions:
     """How to show a result.
 
     Parameters

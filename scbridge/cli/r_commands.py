@@ -8,24 +8,24 @@ from cyclopts import Parameter
 
 import scbridge as sb
 from scbridge.cli.commands import app
-from scbridge.cli.inputs import Columns, Source
-from scbridge.cli.options import FITTER, TEST, Fitting
-from scbridge.cli.output import Output, print_json
-from scbridge.cli.workers import Testing
+from scbridge.cli.inputs import StudyFile, StudyOptions
+from scbridge.cli.options import FITTER, TEST, FitterOptions
+from scbridge.cli.output import OutputOptions, print_json
+from scbridge.cli.workers import TestOptions
 from scbridge.render.document import Facts, as_text
 
 
 @app.command(sort_key=5)
 def crosscheck(
-    study: Source,
+    study: StudyFile,
     /,
     *,
     fitter: Annotated[list[str] | None, Parameter(group=FITTER)] = None,
     option: Annotated[list[str] | None, Parameter(group=FITTER)] = None,
     lto: Annotated[bool, Parameter(group=TEST)] = False,
-    testing: Testing = Testing(),
-    output: Output = Output(),
-    columns: Columns = Columns(),
+    testing: TestOptions = TestOptions(),
+    output: OutputOptions = OutputOptions(),
+    columns: StudyOptions = StudyOptions(),
 ) -> None:
     """Run several fitters on the same problems, and see whether the verdict changes.
 
@@ -47,7 +47,9 @@ def crosscheck(
                 f"--option must start with {' or '.join(f'{n}:' for n in texts)}, not {text!r}."
             )
         texts[name].append(rest)
-    fitters: list[Any] = [Fitting(fitter=name, option=texts[name]).build(loaded) for name in names]
+    fitters: list[Any] = [
+        FitterOptions(fitter=name, option=texts[name]).build(loaded) for name in names
+    ]
     output.show(sb.crosscheck(loaded, fitters, lto=lto, **testing.arguments()))
 
 
@@ -70,18 +72,8 @@ def doctor(*, library: Path | None = None, json: bool = False) -> int:
     if json:
         print_json({"ok": ready, "checks": [dataclasses.asdict(check) for check in checks]})
     else:
-        print(
-            as_text(
-                [
-                    Facts(
-                        [
-                            (f"{'ok' if check.ok else 'NO'}  {check.name}", check.found)
-                            for check in checks
-                        ]
-                    )
-                ]
-            )
-        )
+        rows = [(f"{'ok' if check.ok else 'NO'}  {check.name}", check.found) for check in checks]
+        print(as_text([Facts(rows)]))
         if ready:
             print("\nThe rsynth fitter is ready.")
         else:

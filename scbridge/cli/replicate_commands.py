@@ -7,8 +7,8 @@ from cyclopts import Parameter
 
 from scbridge.cli.commands import app
 from scbridge.cli.options import FITTER, parse_options
-from scbridge.cli.output import Output
-from scbridge.cli.workers import Workers
+from scbridge.cli.output import OutputOptions
+from scbridge.cli.workers import WorkerOptions
 
 Name = Literal["prop99", "basque", "germany", "cooperation", "rhode_island", "unemployment"]
 
@@ -23,7 +23,7 @@ def replicate(
     mirror: str | None = None,
     fitter: Annotated[str | None, Parameter(group=FITTER)] = None,
     option: Annotated[list[str] | None, Parameter(group=FITTER)] = None,
-    workers: Workers = Workers(),
+    workers: WorkerOptions = WorkerOptions(),
     json: bool = False,
     plot: Path | None = None,
 ) -> None:
@@ -53,7 +53,7 @@ def replicate(
     from scbridge.replication.choice import Choice
     from scbridge.replication.section import Replication
 
-    output = Output(json=json, plot=plot)
+    output = OutputOptions(json=json, plot=plot)
     choice = Choice(
         studies=None if study is None else list(study),
         data=data,

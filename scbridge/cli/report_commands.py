@@ -1,30 +1,29 @@
 """The command that writes a report."""
 
 import warnings
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from cyclopts import Group, Parameter
 
+import scbridge as sb
 from scbridge.cli.commands import app
-from scbridge.cli.inputs import Columns, Source
-from scbridge.cli.options import Fitting
+from scbridge.cli.inputs import StudyFile, StudyOptions
+from scbridge.cli.options import FitterOptions
 from scbridge.cli.output import print_json, print_text
-from scbridge.cli.workers import Testing
+from scbridge.cli.workers import TestOptions
 from scbridge.errors import ScbridgeWarning
 from scbridge.render.document import as_text
-
-if TYPE_CHECKING:
-    from scbridge.study import Study
+from scbridge.reporting.parts import PARTS
 
 _PAGE = Group("Report", sort_key=0.5)
-_Part = Literal["placebo", "lto", "conformal", "sensitivity", "intervals", "backdate"]
+_Part: Any = Literal[tuple(PARTS)]
 
 
 @app.command(sort_key=0.5)
 def report(
-    study: Source,
+    study: StudyFile,
     /,
     *,
     output: Annotated[Path, Parameter(name=["--output", "-o"], group=_PAGE)] = Path("report.html"),
@@ -35,9 +34,9 @@ def report(
     skip: Annotated[list[_Part] | None, Parameter(group=_PAGE)] = None,
     dry_run: Annotated[bool, Parameter(group=_PAGE)] = False,
     json: Annotated[bool, Parameter(group=_PAGE)] = False,
-    fitting: Fitting = Fitting(),
-    testing: Testing = Testing(),
-    columns: Columns = Columns(),
+    fitting: FitterOptions = FitterOptions(),
+    testing: TestOptions = TestOptions(),
+    columns: StudyOptions = StudyOptions(),
 ) -> None:
     """Write one HTML page for a referee: the finding, the fit, the tests and their limits.
 
@@ -57,35 +56,31 @@ def report(
     json
         Print the finding and every result as JSON.
     """
-    from scbridge.reporting.call import check_page, write_report
-    from scbridge.reporting.outline import Outline
-    from scbridge.reporting.provenance import flag_words, short_path
-
-    check_page(output)
-    loaded, read_warnings = _read(study, columns)
-    execution = testing.arguments()
-    alpha = execution.pop("alpha")
-    outline = Outline.make(loaded, fitting.build(loaded), alpha, headline, skip or (), title)
+    loaded = _read(study, columns, fitting)
+    fitter, parts = fitting.build(loaded), skip or ()
     if dry_run:
-        plan = {"fits": {"fit": 1} | outline.fits(), "headline": outline.headline}
+        from scbridge.reporting.call import check_page
+        from scbridge.reporting.outline import Outline
+
+        check_page(output)
+        outline = Outline.make(loaded, fitter, testing.alpha, headline, parts, title)
         if json:
-            print_json(plan)
+            print_json({"fits": {"fit": 1} | outline.fits(), "headline": outline.headline})
         else:
             print_text(as_text(outline.notice().splitlines()))
         return
-    described = asdict(columns)
-    described |= described.pop("reading")
-    fitter = {"fitter": fitting.fitter or loaded.fitter, "option": fitting.option}
-    inputs = [short_path(study), *flag_words(described | fitter)]
-    made = write_report(outline, output, execution, inputs, read_warnings)
+    choices: dict[str, Any] = {"headline": headline, "skip": parts, "title": title}
+    made = sb.report(loaded, output, fitter=fitter, **choices, **testing.arguments())
     if json:
         print_json(made.to_dict())
     else:
         print_text(made.summary())
 
 
-def _read(source: Path, columns: Columns) -> "tuple[Study, list[str]]":
-    """Load the study, and keep for the page what its reader had to say."""
+def _read(source: Path, columns: StudyOptions, fitting: FitterOptions) -> "sb.Study":
+    """Load the study, and record for the page its flags and the warnings from reading it."""
+    from scbridge.reporting.provenance import flag_words, short_path
+
     caught: list[warnings.WarningMessage] = []
     try:
         with warnings.catch_warnings(record=True) as caught:
@@ -93,4 +88,12 @@ def _read(source: Path, columns: Columns) -> "tuple[Study, list[str]]":
     finally:
         for one in caught:
             warnings.showwarning(one.message, one.category, one.filename, one.lineno)
-    return study, [str(one.message) for one in caught if one.category is ScbridgeWarning]
+    flags = asdict(columns)
+    flags |= flags.pop("reading") | asdict(fitting) | {"fitter": fitting.fitter or study.fitter}
+    assert study._source is not None
+    study._source = replace(
+        study._source,
+        command=(short_path(source), *flag_words(flags)),
+        warnings=tuple(str(one.message) for one in caught if one.category is ScbridgeWarning),
+    )
+    return study

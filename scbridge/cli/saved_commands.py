@@ -4,11 +4,11 @@ from pathlib import Path
 
 import scbridge as sb
 from scbridge.cli.commands import app
-from scbridge.cli.output import Output
+from scbridge.cli.output import OutputOptions
 
 
 @app.command(sort_key=7)
-def show(file: Path, /, *, output: Output = Output()) -> None:
+def show(file: Path, /, *, output: OutputOptions = OutputOptions()) -> None:
     """Show a saved result again. It needs neither the data nor the fitter.
 
     Parameters

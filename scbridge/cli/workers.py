@@ -11,7 +11,7 @@ from scbridge.cli.options import TEST
 
 @Parameter(name="*", group=TEST)
 @dataclass(frozen=True, kw_only=True)
-class Workers:
+class WorkerOptions:
     """How to run many fits.
 
     Parameters
@@ -43,7 +43,7 @@ class Workers:
 
 @Parameter(name="*", group=TEST)
 @dataclass(frozen=True, kw_only=True)
-class Testing(Workers):
+class TestOptions(WorkerOptions):
     """What every test takes.
 
     Parameters

@@ -43,12 +43,17 @@ class DataSource:
         The hash of the data file's bytes, as they were when it was read.
     dialect
         The options with which it was read.
+    command, warnings
+        If the report command read it: its words for the study and the fitter, and the warnings
+        from reading. The page repeats both.
     """
 
     data_file: Path
     sha256: str
     dialect: Dialect
     study_file: Path | None = None
+    command: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
 
 def read_file(path: Path, dialect: Dialect) -> tuple[pd.DataFrame, DataSource]:

@@ -1,5 +1,1 @@
 """The report: one page that holds a study's fit, its tests and the means to make it again."""
-
-from scbridge.reporting.call import Report, report
-
-__all__ = ["Report", "report"]

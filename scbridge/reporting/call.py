@@ -3,13 +3,11 @@
 import sys
 import warnings
 from collections.abc import Iterable
-from dataclasses import dataclass
 from fractions import Fraction
-from html import escape
 from pathlib import Path
 from typing import Any
 
-from scbridge._utils.plain import plain
+from scbridge._utils.docstrings import documented
 from scbridge.engine import CachePath
 from scbridge.errors import ScbridgeWarning
 from scbridge.plugin_api import Fitter
@@ -17,15 +15,16 @@ from scbridge.render.document import as_text
 from scbridge.render.files import FilePath, destination, write
 from scbridge.render.progress import is_shown
 from scbridge.reporting import wording
-from scbridge.reporting.findings import NAMES, compute
+from scbridge.reporting.findings import compute
 from scbridge.reporting.outline import Outline
 from scbridge.reporting.provenance import recipe
-from scbridge.results.files import FORMAT_VERSION
+from scbridge.reporting.result import Report
 from scbridge.study import Study
 
 _MARK = b'<meta name="generator" content="scbridge">'
 
 
+@documented()
 def report(
     study: Study,
     path: FilePath = "report.html",
@@ -39,13 +38,11 @@ def report(
     progress: bool | None = None,
     cache: CachePath = None,
     client: Any = None,
-) -> "Report":
+) -> Report:
     """Fit and test a study, and write one HTML page that works offline and prints well.
 
     Parameters
     ----------
-    study, fitter
-        As for `fit`.
     path
         The page, which ends in .html. Only an earlier report there is replaced.
     alpha
@@ -59,47 +56,52 @@ def report(
         "backdate". The page names them.
     title
         The page's title. The default names the outcome, the treated unit and the start.
-    n_jobs, progress, cache, client
-        As for `placebo_test`. With progress, it first says how many fits it needs.
+    progress
+        Whether to show progress, and first say how many fits are needed. By default it shows in a
+        terminal or a notebook.
+
+    Returns
+    -------
+    Report
+        The `finding` in words, the `results` by name, and the `command` that makes the page again.
 
     Raises
     ------
     FitError
         If the treated unit's own fit fails.
 
+    Notes
+    -----
+    The page has the fit, the placebo, leave-two-out and conformal tests of no effect, their
+    sensitivity and their confidence sets, each with its assumption and its bound. Only the headline
+    test decides the finding, because picking the smallest p-value would reject a true null too
+    often. The default headline depends on the number of units and on `alpha`, never on a result.
+
+    References
+    ----------
+    {abadie}.
+    {lei_sudijono}.
+    {firpo_possebom}.
+    {chernozhukov}.
+
     Examples
     --------
-    >>> from scbridge import datasets
-    >>> page = getfixture("tmp_path") / "california.html"
-    >>> made = report(datasets.california().study, page, fitter="sc", skip=["lto", "conformal"])
+    >>> import tempfile
+    >>> import scbridge as sb
+    >>> study, skip = sb.datasets.california().study, ["lto", "conformal"]
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     made = sb.report(study, f"{folder}/california.html", fitter="sc", skip=skip)
     >>> made.headline, made.results["placebo"].count
     ('placebo', 3)
     """
-    outline = Outline.make(study, fitter, alpha, headline, skip, title)
-    execution = {"n_jobs": n_jobs, "progress": progress, "cache": cache, "client": client}
-    return write_report(outline, path, execution)
-
-
-def check_page(path: FilePath) -> Path:
-    """Refuse a place where the page cannot be saved, or would destroy something else."""
-    return destination(path, "report", suffixes=(".html", ".htm"), ours=lambda old: _MARK in old)
-
-
-def write_report(
-    outline: Outline,
-    path: FilePath,
-    execution: dict[str, Any],
-    inputs: Iterable[str] | None = None,
-    read_warnings: Iterable[str] = (),
-) -> "Report":
-    """Carry out an outline. A command gives its own `inputs`, and its reader's warnings."""
     from scbridge.reporting.page import render_page
 
-    file = check_page(path)
-    if is_shown(execution["progress"]):
+    file, outline = check_page(path), Outline.make(study, fitter, alpha, headline, skip, title)
+    execution = {"n_jobs": n_jobs, "progress": progress, "cache": cache, "client": client}
+    if is_shown(progress):
         print(as_text(outline.notice().splitlines()), file=sys.stderr, flush=True)
-    again = recipe(outline, file, inputs)
-    found = compute(outline, execution, read_warnings)
+    again = recipe(outline, file)
+    found = compute(outline, execution)
     made = Report(
         path=file,
         html=render_page(found, again),
@@ -112,59 +114,12 @@ def write_report(
         _certificate=tuple(wording.certificate(found)),
     )
     write(file, made.html.encode(errors="replace"), "report")
-    said = {*found.read_warnings, *outline.study.warnings}
     for message in made.warnings:
-        if message not in said:
-            warnings.warn(message, ScbridgeWarning, stacklevel=3)
+        if message not in outline.data_warnings:
+            warnings.warn(message, ScbridgeWarning, stacklevel=2)
     return made
 
 
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Report:
-    """The outcome of `report`. A notebook shows the page.
-
-    Attributes
-    ----------
-    path, html
-        Where the page was written, and its text.
-    headline
-        "placebo", "lto" or "conformal", or None if no test was run.
-    finding
-        The estimate and the headline test's verdict, in words.
-    results, omitted
-        Each result on the page, and the reason for each that is not, by name.
-    warnings
-        Every warning on the page.
-    command
-        What makes the page again: a shell command, or else Python.
-    """
-
-    path: Path
-    html: str
-    headline: str | None
-    finding: str
-    results: dict[str, Any]
-    omitted: dict[str, str]
-    warnings: tuple[str, ...]
-    command: str
-    _certificate: tuple[str, ...]
-
-    def to_dict(self) -> dict[str, Any]:
-        """Return all but the page itself as strict JSON data."""
-        names = ("path", "headline", "finding", "omitted", "warnings", "command")
-        own: dict[str, Any] = plain({name: getattr(self, name) for name in names})
-        results = {key: result.to_dict() for key, result in self.results.items()}
-        return {"kind": "report", "format_version": FORMAT_VERSION, **own, "results": results}
-
-    def summary(self) -> str:
-        """Give the finding, its certificate, what is missing, and where the page is."""
-        missing = [f"No {NAMES[key]}: {reason}" for key, reason in self.omitted.items()]
-        text = as_text([self.finding, *self._certificate, *missing])
-        return f"{text}\n\nThe report is in {self.path}"
-
-    def __repr__(self) -> str:
-        return self.summary()
-
-    def _repr_html_(self) -> str:
-        style = "width:100%;height:40em;border:0"
-        return f'<iframe sandbox style="{style}" srcdoc="{escape(self.html)}"></iframe>'
+def check_page(path: FilePath) -> Path:
+    """Refuse a place where the page cannot be saved, or would destroy something else."""
+    return destination(path, "report", suffixes=(".html", ".htm"), ours=lambda old: _MARK in old)

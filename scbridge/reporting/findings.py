@@ -1,25 +1,22 @@
 """Compute a report's parts, and keep the reason for each one that is missing."""
 
+import inspect
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
+import scbridge as sb
 from scbridge.errors import ScbridgeError, ScbridgeWarning, StudyError
-from scbridge.inference.backdating import backdate
-from scbridge.inference.backdating.result import BackdatedFit
-from scbridge.inference.conformal import conformal_test
-from scbridge.inference.conformal_intervals.call import conformal_intervals
-from scbridge.inference.estimate import fit
-from scbridge.inference.placebo.call import placebo_test
-from scbridge.inference.tournament.call import lto_test
-from scbridge.reporting.outline import PARTS, Outline
+from scbridge.reporting.outline import Outline
+from scbridge.reporting.parts import DIAGNOSTICS, PARTS, TESTS
 from scbridge.results.proof import Proof
+from scbridge.study.study import Study
 
 NAMES = {
     "fit": "synthetic control",
-    "backdate": PARTS["backdate"],
+    **{key: PARTS[key] for key in DIAGNOSTICS},
     "placebo": PARTS["placebo"],
     "lto": PARTS["lto"],
     "conformal": PARTS["conformal"],
@@ -36,17 +33,16 @@ class Findings:
     """Each key of `NAMES` is either among the `results` or among the `omitted`."""
 
     outline: Outline
-    read_warnings: tuple[str, ...] = ()
     results: dict[str, Any] = field(default_factory=dict)
     omitted: dict[str, str] = field(default_factory=dict)
 
     def warnings(self) -> dict[str, list[str]]:
         """Give every warning once, with the parts that raised it."""
-        study = (*self.read_warnings, *self.outline.study.warnings)
+        study = self.outline.data_warnings
         sources: dict[str, list[str]] = {message: ["data"] for message in study}
         for key, result in self.results.items():
             # What is derived from a test repeats that test's warnings.
-            parent = key.partition("_")[0]
+            parent = _parent(key)
             inherited = () if parent == key else self.results[parent].warnings
             for message in dict.fromkeys(result.warnings):
                 if message not in (*study, *inherited):
@@ -57,7 +53,7 @@ class Findings:
         """Say what is proved of each part's fits. A part with no fit of its own is left out."""
         proofs = {}
         for key, result in self.results.items():
-            parent = key.partition("_")[0]
+            parent = _parent(key)
             is_derived = parent != key and result._proof == self.results[parent]._proof
             if not is_derived and result._proof.certified is not None:
                 proofs[key] = result._proof
@@ -68,7 +64,7 @@ class Findings:
         return {k: v for result in self.results.values() for k, v in result.versions.items()}
 
     def _attempt(self, key: str, part: str, compute: Callable[[], Any]) -> None:
-        test, absent = key.partition("_")[0], self.outline.absent
+        test, absent = _parent(key), self.outline.absent
         if part in absent:
             self.omitted[key] = absent[part]
         elif test in absent:
@@ -80,31 +76,33 @@ class Findings:
                 self.omitted[key] = str(error)
 
 
-def compute(outline: Outline, execution: dict[str, Any], read_warnings: Iterable[str]) -> Findings:
+def _parent(key: str) -> str:
+    """Return the test from which a result is derived, or else its own key."""
+    test = key.partition("_")[0]
+    return test if test in TESTS and key not in DIAGNOSTICS else key
+
+
+def compute(outline: Outline, execution: dict[str, Any]) -> Findings:
     """Make every fit. The warnings stay in the results, for the caller to raise once."""
-    found, study, fitter = Findings(outline, tuple(read_warnings)), outline.study, outline.fitter
+    found, study, fitter = Findings(outline), outline.study, outline.fitter
     results, options = found.results, {"alpha": outline.level, **execution}
-    tests: dict[str, Callable[..., Any]] = {
-        "placebo": placebo_test,
-        "lto": lto_test,
-        "conformal": conformal_test,
-    }
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ScbridgeWarning)
-        results["fit"] = fit(study, fitter)
-        # The outline has cleared these, so an error here, such as a lost cluster, must stop the
-        # report and not change its headline.
-        for key, test in tests.items():
+        results["fit"] = sb.fit(study, fitter)
+        # The outline has checked that these can run. An error now, such as a lost cluster, must
+        # stop the report, because leaving the test out could change the headline.
+        for key in TESTS:
             if key in outline.absent:
                 found.omitted[key] = outline.absent[key]
             else:
-                results[key] = test(study, fitter, **options)
+                results[key] = getattr(sb, f"{key}_test")(study, fitter, **options)
         for key in ("placebo", "lto"):
             found._attempt(f"{key}_sensitivity", "sensitivity", partial(_sensitivity, results, key))
             found._attempt(f"{key}_set", "intervals", partial(_confidence_set, results, key))
-        intervals = partial(conformal_intervals, study, fitter, **options)
+        intervals = partial(sb.conformal_intervals, study, fitter, **options)
         found._attempt("conformal_intervals", "intervals", intervals)
-        found._attempt("backdate", "backdate", partial(_backdate, outline))
+        for key in DIAGNOSTICS:
+            found._attempt(key, key, partial(_diagnostic, key, outline, options))
     return found
 
 
@@ -118,9 +116,18 @@ def _confidence_set(results: dict[str, Any], key: str) -> Any:
     return results[key].confidence_set()
 
 
-def _backdate(outline: Outline) -> BackdatedFit:
+def _diagnostic(key: str, outline: Outline, options: dict[str, Any]) -> Any:
+    """Call a diagnostic, with those of the report's options that it takes."""
+    function = getattr(sb, DIAGNOSTICS[key].function)
+    options = options | {"fitter": outline.fitter}
+    if key == "backdate":
+        options["start"] = _false_start(outline.study)
+    taken = inspect.signature(function).parameters.keys() & options.keys()
+    return function(outline.study, **{name: options[name] for name in taken})
+
+
+def _false_start(study: Study) -> Any:
     """Hold out the last third of the periods before the start."""
-    study, n_pre = outline.study, outline.study.panel.n_pre
-    if n_pre < 3:
+    if (n_pre := study.panel.n_pre) < 3:
         raise StudyError("Backdating needs at least 3 periods before the start.")
-    return backdate(study, study.periods.tolist()[n_pre - n_pre // 3], outline.fitter)
+    return study.periods.tolist()[n_pre - n_pre // 3]

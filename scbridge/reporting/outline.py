@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Self
 
-from scbridge._utils.checks import exact_level
+from scbridge._utils.checks import check_choice, exact_level
 from scbridge._utils.limits import check_fits
 from scbridge._utils.phrases import counted, percent, suggestion
 from scbridge.errors import OptionError, ScbridgeError
@@ -17,17 +17,9 @@ from scbridge.inference.placebo.call import check_placebo_size
 from scbridge.inference.tournament.call import check_tournament_size
 from scbridge.plugin_api import Fitter
 from scbridge.plugin_api.resolve import ResolvedFitter, resolve_fitter
+from scbridge.reporting.parts import DIAGNOSTICS, PARTS, TESTS
 from scbridge.study import Study
 
-TESTS = ("placebo", "lto", "conformal")
-PARTS = {
-    "placebo": "placebo test",
-    "lto": "leave-two-out test",
-    "conformal": "conformal test",
-    "sensitivity": "sensitivity analysis",
-    "intervals": "confidence sets",
-    "backdate": "backdated fit",
-}
 SKIPPED = "The author chose to leave this out."
 
 
@@ -38,7 +30,7 @@ class Outline:
     Attributes
     ----------
     fitter, resolved
-        The fitter as it was asked for, and as it was found.
+        The `fitter` argument, and the fitter that it stands for.
     wanted
         The headline that the author named, if any.
     absent
@@ -70,8 +62,8 @@ class Outline:
         for part in asked:
             if not isinstance(part, str) or part not in PARTS:
                 raise OptionError(f"A report has no part {part!r}. {suggestion(part, PARTS)}")
-        if headline not in (None, *TESTS):
-            raise OptionError(f"headline cannot be {headline!r}. {suggestion(headline, TESTS)}")
+        if headline is not None:
+            check_choice(headline, "headline", TESTS)
         if not isinstance(title, str | None):
             raise OptionError(f"title must be text, not {title!r}.")
         level, resolved = exact_level(alpha), resolve_fitter(fitter, study)
@@ -99,8 +91,14 @@ class Outline:
         return len(self.study.panel.units)
 
     @property
+    def data_warnings(self) -> tuple[str, ...]:
+        """The warnings from reading the data and building the study, which were raised then."""
+        source = self.study._source
+        return (*(source.warnings if source else ()), *self.study.warnings)
+
+    @property
     def ranking(self) -> tuple[str, ...]:
-        """The rule: the exact test comes first, unless its least p-value is above the level."""
+        """The order of preference. The exact test comes first, if it can reject at the level."""
         return TESTS if Fraction(1, self.units) <= self.level else ("lto", "placebo", "conformal")
 
     @property
@@ -147,8 +145,7 @@ class Outline:
             "lto": _lto_fits(self.units),
             "conformal": 1,
             "intervals": 0 if "conformal" in self.absent else FITS_A_SEARCH * post,
-            "backdate": 1,
-        }
+        } | {key: diagnostic.fits(self.units) for key, diagnostic in DIAGNOSTICS.items()}
         return {part: fits for part, fits in needs.items() if fits and part not in self.absent}
 
     def notice(self) -> str:

@@ -9,6 +9,7 @@ from scbridge._utils.plain import label
 from scbridge.render.document import number
 from scbridge.reporting import tables, wording
 from scbridge.reporting.findings import NAMES, Findings
+from scbridge.reporting.parts import DIAGNOSTICS
 from scbridge.reporting.pictures import picture
 from scbridge.reporting.provenance import Recipe, numbers_hash
 from scbridge.study.periods import describe
@@ -44,6 +45,7 @@ def render_page(found: Findings, recipe: Recipe) -> str:
         omitted={key: found.omitted[key] for key in NAMES if key in found.omitted},
         warnings=found.warnings(),
         names=NAMES,
+        diagnostics=DIAGNOSTICS,
         tables=tables,
         wording=wording,
         recipe=recipe,

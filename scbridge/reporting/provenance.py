@@ -5,7 +5,7 @@ import json
 import os
 import shlex
 import subprocess
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -59,18 +59,19 @@ def flag_words(options: Mapping[str, Any]) -> list[str]:
     return words
 
 
-def recipe(outline: Outline, page: Path, inputs: Iterable[str] | None) -> Recipe:
-    """Write the command. `inputs` are the words for the study and the fitter, if it was one."""
-    study_file = getattr(outline.study._source, "study_file", None)
-    if inputs is None and study_file and (fitter := _fitter_flags(outline)) is not None:
-        inputs = [short_path(study_file), *flag_words(fitter)]
+def recipe(outline: Outline, page: Path) -> Recipe:
+    """Write the command that makes a page again, or the Python if no command can."""
+    source = outline.study._source
+    study_file, inputs = (source.study_file, source.command) if source else (None, ())
+    if not inputs and study_file and (fitter := _fitter_flags(outline)) is not None:
+        inputs = (short_path(study_file), *flag_words(fitter))
     choices = {
         "alpha": float(outline.level),
         "headline": outline.wanted,
         "skip": list(outline.skip) or None,
         "title": outline.title,
     }
-    if inputs is None:
+    if not inputs:
         return Recipe(_python(outline, page, study_file, choices), shell=False)
     words = ["scbridge", "report", *inputs, *flag_words(choices | {"output": short_path(page)})]
     join = subprocess.list2cmdline if os.name == "nt" else shlex.join

@@ -1,6 +1,7 @@
 """A report's tables."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,11 +10,12 @@ from scbridge._utils.plain import label
 from scbridge.inference.estimate.result import FitResult
 from scbridge.inference.tournament.result import TournamentResult
 from scbridge.inference.tournament.tables import unbeaten_counts
-from scbridge.render.document import Table, number, share
+from scbridge.render.document import Facts, Table, number, share
 from scbridge.render.sheet import Sheet, make_sheet
 from scbridge.reporting.findings import NAMES, Findings
-from scbridge.reporting.outline import PARTS, TESTS
+from scbridge.reporting.parts import PARTS, TESTS
 from scbridge.reporting.wording import cannot_reject
+from scbridge.results.base import Result
 from scbridge.results.settings import v_caveat
 
 # A weight below this would print as zero.
@@ -177,3 +179,14 @@ def pointwise(intervals: Any) -> Sheet | None:
 
 def _sheet(table: Table) -> Sheet:
     return Sheet(table.header, table.rows, [at >= table.labels for at in range(len(table.header))])
+
+
+def summary(result: Result) -> Iterator[Sheet | str]:
+    """Set a result's own findings as tables and paragraphs, with no table cut short."""
+    for block in result._findings(None):
+        if isinstance(block, Facts):
+            yield Sheet(["Item", "Value"], block.rows, [False, False])
+        elif isinstance(block, Table):
+            yield from filter(None, [_sheet(block), block.note])
+        else:
+            yield block if isinstance(block, str) else block.text

@@ -16,7 +16,7 @@ from scbridge.inference.gamma_sensitivity.result import GammaSensitivity
 from scbridge.inference.phi_sensitivity.result import PhiSensitivity
 from scbridge.render.document import number, share
 from scbridge.reporting.findings import NAMES, Findings
-from scbridge.reporting.outline import PARTS, TESTS
+from scbridge.reporting.parts import PARTS, TESTS
 from scbridge.results.base import Result
 
 
@@ -79,7 +79,7 @@ def certificate(found: Findings) -> Iterator[str]:
 
 
 def proof_words(result: Result) -> str:
-    """Say what is proved of a result's fits, and what hangs on the rest."""
+    """Say what is proved of a result's fits, and whether the rest can change its verdict."""
     return f"{result._proof.line()}. {result._verdict_caveat()}".strip()
 
 

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import pandas as pd
 
+from scbridge._utils.docstrings import documented
 from scbridge._utils.phrases import suggestion
 from scbridge._utils.plain import plain
 from scbridge.errors import OptionError, ScbridgeWarning
@@ -106,13 +107,26 @@ class Result(ABC):
         return entries
 
     def summary(self, *, full: bool = False, warnings: bool = True) -> str:
-        """Describe the result in words and tables. With `full`, no table is cut short."""
+        """Describe the result in words and tables.
+
+        Parameters
+        ----------
+        full
+            Cut no table short.
+        warnings
+            Include the warnings.
+        """
         return as_text(list(self._blocks(full=full, with_warnings=warnings)))
 
     def plot(self, kind: str | None = None, *, ax: "Axes | None" = None) -> "Figure":
         """Draw all of the result's plots, or one kind, and return the Matplotlib figure.
 
-        Given `ax`, it draws there: the kind that is named, or else the first.
+        Parameters
+        ----------
+        kind
+            The name of a plot, as the result's class lists them. The default is all.
+        ax
+            Draw on these axes: the kind that is named, or else the first.
         """
         from scbridge.render.axes import figure
 
@@ -134,17 +148,10 @@ class Result(ABC):
 
         An earlier saved result there is replaced, but only once the new one is safely written. Any
         other file is refused, and left as it is.
-
-        Examples
-        --------
-        >>> import scbridge as sb
-        >>> file = getfixture("tmp_path") / "placebo.json"
-        >>> sb.placebo_test(sb.datasets.california().study, "sc").save(file)
-        >>> sb.load(file).count
-        3
         """
         save(self, path)
 
+    @documented(plot)
     def save_plot(
         self,
         path: FilePath,
@@ -153,7 +160,15 @@ class Result(ABC):
         size: tuple[float, float] | None = None,
         dpi: float = 300,
     ) -> None:
-        """Save all of the plots, or one kind, as .pdf, .svg or .png. `size` is in inches."""
+        """Save all of the plots, or one kind, as .pdf, .svg or .png.
+
+        Parameters
+        ----------
+        path
+            The file, whose suffix gives the format.
+        size, dpi
+            The width and the height in inches, and the resolution.
+        """
         save_figure(lambda: self.plot(kind), path, size, dpi)
 
     def to_latex(
@@ -189,6 +204,7 @@ class Result(ABC):
             self._sheet(table, columns, decimals), path, caption, label, longtable
         )
 
+    @documented(to_latex)
     def to_markdown(
         self,
         path: FilePath | None = None,
@@ -197,13 +213,14 @@ class Result(ABC):
         columns: Columns = None,
         decimals: int | None = None,
     ) -> str:
-        """Return a table in Markdown. The arguments are those of `to_latex`."""
+        """Return a table in Markdown."""
         return exports.to_markdown(self._sheet(table, columns, decimals), path)
 
+    @documented(to_latex)
     def to_csv(
         self, path: FilePath | None = None, *, table: str | None = None, columns: Columns = None
     ) -> str:
-        """Return a table as CSV, with every digit. The arguments are those of `to_latex`.
+        """Return a table as CSV, with every digit.
 
         Text that a spreadsheet would run as a formula gets a leading apostrophe.
         """

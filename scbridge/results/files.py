@@ -41,10 +41,38 @@ def save(result: Any, path: FilePath) -> None:
 def load(path: FilePath) -> Any:
     """Read a saved result. It makes no fit, needs no fitter, and runs no stored code.
 
+    Parameters
+    ----------
+    path
+        A file that `result.save` or `--save` wrote.
+
+    Returns
+    -------
+    result
+        The result that was saved, of its own class, with its tables, plots and methods.
+
     Raises
     ------
     OptionError
         If the file is damaged, from a newer scbridge, or not a saved result.
+
+    Notes
+    -----
+    Every later release opens the file. It holds no fitter, so a method that needs new fits, such as
+    `retest` at another null with some fitters, raises an error.
+
+    References
+    ----------
+    The manual, docs/long-runs.md.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import scbridge as sb
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     sb.placebo_test(sb.datasets.california().study, "sc").save(f"{folder}/placebo.json")
+    ...     sb.load(f"{folder}/placebo.json").count
+    3
     """
     if not isinstance(path, str | PathLike):
         raise OptionError(f"The path of the result must be text or a Path, not {path!r}.")

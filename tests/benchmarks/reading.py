@@ -63,9 +63,9 @@ def measure(path):
     import pyarrow.parquet  # noqa: F401
     import rdata  # noqa: F401
 
-    from scbridge.cli.inputs import Columns
+    from scbridge.cli.inputs import StudyOptions
 
-    columns = Columns(
+    columns = StudyOptions(
         unit="unit", time="time", outcome="y", treated="Region 0", start="1990", predictor=["x"]
     )
     before = megabytes("VmRSS")

@@ -4,7 +4,7 @@ import pytest
 
 import scbridge as sb
 from scbridge.cli import main
-from scbridge.cli.inputs import Columns
+from scbridge.cli.inputs import StudyOptions
 from tests import panels
 from tests.readers.test_formats import FILES
 from tests.study.test_forms import by_period, marked
@@ -62,6 +62,6 @@ def test_bad_input_exits_2(capsys, path, flags, expected):
 
 
 def test_a_study_from_flags_remembers_its_data_file():
-    columns = Columns(unit="name", time="year", outcome="y", treatment="d")
+    columns = StudyOptions(unit="name", time="year", outcome="y", treatment="d")
     source = columns.study(FILES / "one.RData")._source
     assert (source.data_file, source.study_file) == (FILES / "one.RData", None)

@@ -2,7 +2,8 @@ import warnings
 
 import pytest
 
-from scbridge.reporting import page, report
+from scbridge import report
+from scbridge.reporting import page
 from scbridge.reporting.pictures import Picture
 from tests.reporting import pages
 

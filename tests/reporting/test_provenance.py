@@ -10,9 +10,9 @@ from pathlib import Path
 import pytest
 
 import scbridge as sb
+from scbridge import report
 from scbridge.cli import main
-from scbridge.cli.options import Fitting
-from scbridge.reporting import report
+from scbridge.cli.options import FitterOptions
 from scbridge.reporting.outline import Outline
 from scbridge.reporting.provenance import numbers_hash, recipe
 from tests import panels
@@ -77,9 +77,9 @@ def test_a_fitters_options_are_spelt_so_that_the_command_reads_them(study_file):
     study = sb.Study.from_toml(study_file)
     fitter = sb.Nested(v=dict.fromkeys(study.panel.predictor_names, 0.5))
     outline = Outline.make(study, fitter, 0.05, None, (), None)
-    words = shlex.split(recipe(outline, Path("a.html"), None).code)
+    words = shlex.split(recipe(outline, Path("a.html")).code)
     options = [value for flag, value in pairwise(words) if flag == "--option"]
-    assert Fitting(fitter="nested", option=options).build(study) == fitter
+    assert FitterOptions(fitter="nested", option=options).build(study) == fitter
 
 
 @pytest.mark.parametrize("from_file", [True, False])

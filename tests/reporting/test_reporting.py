@@ -10,7 +10,7 @@ import pytest
 from hypothesis import given, strategies as st
 
 import scbridge as sb
-from scbridge.reporting import report
+from scbridge import report
 from scbridge.reporting.findings import NAMES
 from scbridge.reporting.outline import Outline
 from tests import panels

@@ -4,6 +4,7 @@ from fractions import Fraction
 from typing import Any
 
 from scbridge._utils.checks import exact_level
+from scbridge._utils.docstrings import documented
 from scbridge.engine import CachePath, Execution
 from scbridge.inference.analysis.result import Analysis
 from scbridge.inference.placebo.call import run_placebo
@@ -15,6 +16,7 @@ from scbridge.results.proof import Proof
 from scbridge.study import Study
 
 
+@documented()
 def analyze(
     study: Study,
     fitter: str | Fitter | None = None,
@@ -27,15 +29,30 @@ def analyze(
 ) -> Analysis:
     """Fit the synthetic control, and run the placebo and leave-two-out tests.
 
-    Parameters
+    Returns
+    -------
+    Analysis
+        The `fit`, and the two tests as `placebo` and `lto`.
+
+    Notes
+    -----
+    Both test the null of no effect with the RMSPE ratio, the mean squared gap from the start on
+    over that before it. The placebo p-value is the share of units whose ratio is at least the
+    treated unit's. The leave-two-out p-value is the share of pairs of donors that the treated unit
+    does not beat.
+
+    If each unit was equally likely to be treated, the first rejects a true null with a chance of at
+    most `alpha`, and the second with at most `lto.type1_bound()`.
+
+    References
     ----------
-    study, fitter, alpha, n_jobs, progress, cache, client
-        As for `placebo_test`.
+    {abadie}.
+    {lei_sudijono}, section 2.
 
     Examples
     --------
-    >>> from scbridge import datasets
-    >>> result = analyze(datasets.california().study, "sc")
+    >>> import scbridge as sb
+    >>> result = sb.analyze(sb.datasets.california().study, "sc")
     >>> round(result.fit.average_effect, 1), result.placebo.count, result.lto.count
     (-19.5, 3, 73)
     """

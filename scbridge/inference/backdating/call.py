@@ -1,5 +1,6 @@
 """The public call `backdate`."""
 
+from scbridge._utils.docstrings import documented
 from scbridge._utils.plain import label
 from scbridge.errors import OptionError
 from scbridge.inference.backdating.result import BackdatedFit
@@ -12,23 +13,36 @@ from scbridge.study.periods import Period
 from scbridge.study.redating import starting_at
 
 
+@documented()
 def backdate(study: Study, start: Period, fitter: str | Fitter | None = None) -> BackdatedFit:
     """Fit as if the treatment had begun earlier, and see whether the fit holds until it did.
 
-    Predictors are cut at the false start, and one that has no earlier value is dropped, with a
-    warning.
-
     Parameters
     ----------
-    study, fitter
-        As for `fit`.
     start
         The false start, before the real one.
 
+    Returns
+    -------
+    BackdatedFit
+        The `fit` at the false start, its mean gap until the real one as `placebo_effect`, and that
+        from the real one on as `average_effect`.
+
+    Notes
+    -----
+    The fit sees only the periods before the false start. Predictors are cut there, and one that has
+    no earlier value is dropped, with a warning. If nothing happened until the real start, the gap
+    in the periods between shows how far the synthetic control drifts by itself. This is a check,
+    with no p-value and no guarantee.
+
+    References
+    ----------
+    {lei_sudijono}, section 6.1.
+
     Examples
     --------
-    >>> from scbridge import datasets
-    >>> early = backdate(datasets.california().study, 1980, "sc")
+    >>> import scbridge as sb
+    >>> early = sb.backdate(sb.datasets.california().study, 1980, "sc")
     >>> abs(early.placebo_effect) < abs(early.average_effect) / 5
     True
     """

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from scbridge._utils.checks import check_number
+from scbridge._utils.docstrings import documented
 from scbridge._utils.phrases import describe_error, listing, suggestion
 from scbridge._utils.plain import plain
 from scbridge._utils.types import Floats, Ints
@@ -30,6 +31,7 @@ _TAKES = {
 }
 
 
+@documented()
 def cluster_estimates(
     data: pd.DataFrame,
     *,
@@ -67,15 +69,34 @@ def cluster_estimates(
     quantile
         For "quantile": which one. The default is the median.
 
+    Returns
+    -------
+    ClusterEstimates
+        Each cluster's estimate and treatment, ready for `cluster_placebo_test`.
+
     Raises
     ------
     StudyError
         If the data is malformed or a cluster has no estimate. The message names the cluster.
 
+    Notes
+    -----
+    The treatment does not vary inside a cluster, so its effect is part of that cluster's intercept
+    or, for "did", of its change at the start. The difference between the two groups' mean estimates
+    then estimates the effect. No estimate uses another cluster's rows, so they are independent if
+    the clusters are, which the test assumes.
+
+    References
+    ----------
+    {hagemann}.
+
     Examples
     --------
+    >>> import pandas as pd
+    >>> import scbridge as sb
     >>> rows = pd.DataFrame({"lab": list("aabb"), "paid": [1, 1, 0, 0], "y": [3, 5, 1, 2]})
-    >>> cluster_estimates(rows, cluster="lab", treatment="paid", outcome="y").estimates.to_dict()
+    >>> found = sb.cluster_estimates(rows, cluster="lab", treatment="paid", outcome="y")
+    >>> found.estimates.to_dict()
     {'a': 4.0, 'b': 1.5}
     """
     controls = (

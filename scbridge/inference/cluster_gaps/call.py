@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from scbridge._utils.docstrings import documented
 from scbridge._utils.phrases import listing
 from scbridge.engine import CachePath, Execution, Plan
 from scbridge.engine.run import run_fits
@@ -19,6 +20,7 @@ from scbridge.study.clusters import ClusterTable
 from scbridge.study.periods import Period
 
 
+@documented()
 def cluster_gaps(
     data: pd.DataFrame,
     *,
@@ -37,17 +39,44 @@ def cluster_gaps(
 ) -> ClusterEstimates:
     """Fit every unit of a panel from the untreated units, and take its mean gap from the start on.
 
-    The estimates share donors, so they are dependent, and Hagemann's theory does not cover a test
-    on them. Its result says so.
-
     Parameters
     ----------
-    data, cluster, treatment, outcome
-        As for `cluster_estimates`. Each cluster is a unit of a balanced panel.
-    time, start, predictors, fit_periods
-        As for `Study`. All treated units share the start.
-    fitter, n_jobs, progress, cache, client
-        As for `placebo_test`.
+    data
+        A balanced panel, with one row for each cluster and period.
+    cluster, treatment, outcome, time
+        Column names. The treatment is 0 or 1, and the same in all rows of a cluster.
+    start
+        The first treated period, which all treated units share.
+    fitter
+        A registered name or a configured object. The default is "nested" with predictors, and "sc"
+        without.
+    predictors
+        What to match on: `Predictor` objects, or columns to average before the start.
+    fit_periods
+        The periods in which to fit the outcome. The default is all before the start.
+
+    Returns
+    -------
+    ClusterEstimates
+        Each unit's mean gap and treatment, ready for `cluster_placebo_test`.
+
+    Notes
+    -----
+    Each unit is fitted from the untreated units other than itself. The estimates share donors, so
+    they are dependent. Hagemann's theory does not cover a test on them, and its result says that it
+    has no guarantee.
+
+    References
+    ----------
+    {hagemann}.
+
+    Examples
+    --------
+    >>> import scbridge as sb
+    >>> data = sb.datasets.california().data.eval("taxed = state == 'California'")
+    >>> columns = {"cluster": "state", "treatment": "taxed", "outcome": "cigsale", "time": "year"}
+    >>> round(float(sb.cluster_gaps(data, **columns, start=1989).estimates["California"]), 1)
+    -19.5
     """
     table = ClusterTable(data, cluster, treatment)
     if np.count_nonzero(~table.treated) < 2:

@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from scbridge._utils.checks import check_choice, exact_level, finite, whole_number
+from scbridge._utils.docstrings import documented
 from scbridge._utils.phrases import listing
 from scbridge._utils.plain import plain
 from scbridge.errors import OptionError, StudyError
@@ -27,6 +28,7 @@ _DEPENDENT = (
 )
 
 
+@documented()
 def cluster_placebo_test(
     estimates: "ClusterEstimates | ArrayLike | Mapping[Any, float]",
     treated: "ArrayLike | Mapping[Any, bool] | None" = None,
@@ -60,13 +62,31 @@ def cluster_placebo_test(
         Up to `max_assignments`, all are enumerated. Past it, the real one is joined by `draws`
         random ones.
 
+    Returns
+    -------
+    ClusterResult
+        The `pvalue` as `count` over `total`, the `effect`, the `critical_value` and
+        `confidence_set()`.
+
+    Notes
+    -----
+    The statistic is the treated clusters' mean estimate minus the untreated clusters'. An
+    assignment labels as many clusters as treated as really were. The one-sided p-value is the share
+    of assignments whose statistic is at least as extreme as the real one's, and the two-sided one
+    is twice the smaller share.
+
+    It assumes large, independent clusters. If their estimates are distributed alike under the null,
+    the size of the unadjusted test is at most `alpha` in the limit of large clusters. If their
+    spread differs, it can exceed `alpha` unless both groups have many clusters.
+
     References
     ----------
-    Hagemann (2019), "Placebo inference on treatment effects when the number of clusters is small".
+    {hagemann}, Algorithm 2.5.
 
     Examples
     --------
-    >>> test = cluster_placebo_test([2.1, 1.7, 2.6, 0.4, 1.1, 0.9], [1, 1, 1, 0, 0, 0])
+    >>> import scbridge as sb
+    >>> test = sb.cluster_placebo_test([2.1, 1.7, 2.6, 0.4, 1.1, 0.9], [1, 1, 1, 0, 0, 0])
     >>> test.count, test.total, round(test.confidence_set().lower, 1)
     (1, 20, 0.6)
     """

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from scbridge._utils.checks import check_number
+from scbridge._utils.docstrings import documented
 from scbridge._utils.types import Bools, Floats
 from scbridge.errors import FitError, OptionError
 from scbridge.inference.common.confidence import join_intervals
@@ -63,14 +64,21 @@ class SharpNullResult(DesignTestResult):
     def _null_path(self, effect: "Effect | None") -> Floats:
         return effect_path(self.settings["effect"] if effect is None else effect, self._post)
 
+    @documented()
     def covers(self, effect: Effect, alpha: float | Fraction | None = None) -> bool:
         """Say whether a path of effects is in the confidence region: whether it is not rejected.
 
         See Lei and Sudijono (2024), 6.2, and Firpo and Possebom (2018), (14).
+
+        Parameters
+        ----------
+        alpha
+            The level. The default is the test's own.
         """
         counted, kept, *_ = self._comparisons(effect_path(effect, self._post))
         return Fraction(int((counted & kept).sum()), int(kept.sum())) > self._level_or_own(alpha)
 
+    @documented()
     def confidence_set(
         self,
         alpha: float | Fraction | None = None,
@@ -98,6 +106,16 @@ class SharpNullResult(DesignTestResult):
             The units' chances of treatment, if they are not equal.
         bounds
             The least and the greatest c that make sense. The default is no limit.
+
+        Returns
+        -------
+        EffectSet
+            The accepted values of c, as `intervals`. The set can be unbounded, split or empty.
+
+        References
+        ----------
+        {firpo_possebom}, section 4.
+        {lei_sudijono}, section 6.2.
         """
         level, paths = self._level_or_own(alpha), Family.choose(family, self._post)
         limits, odds = _check_bounds(bounds), self._odds(phi, probabilities)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from scbridge._utils.checks import check_choice, exact_level
+from scbridge._utils.docstrings import documented
 from scbridge.engine import CachePath, Execution
 from scbridge.errors import OptionError
 from scbridge.inference.common.effects import Effect, effect_path
@@ -25,6 +26,7 @@ from scbridge.results.base import emit_warnings
 from scbridge.study import Study
 
 
+@documented()
 def conformal_test(
     study: Study,
     fitter: str | Fitter | None = None,
@@ -49,19 +51,12 @@ def conformal_test(
 
     Parameters
     ----------
-    study, fitter
-        As for `fit`.
-    effect
-        The effect under the null: one number, one a treated period (in order, or by period), or
-        a function of 1, 2, ... periods since the last untreated one.
     kind
         A "sharp" null gives the effect in every period. An "average" null gives only its mean:
         the data are averaged over blocks as long as the treated span, and the last is tested.
     also_treated
         Other units of the study that were treated at the same start. They leave the donors, and
         the test is on the mean of all treated units.
-    alpha
-        The level at which the result gives its verdict.
     statistic, q
         The "norm" S_q of the treated periods' residuals, with q = 1 unless given; `math.inf` suits
         a brief effect. Or the absolute value of their "average".
@@ -71,18 +66,32 @@ def conformal_test(
     max_permutations, draws, seed
         Up to `max_permutations` ways to fill the treated periods, all are enumerated. Past it,
         the real one is joined by `draws` random ones.
-    n_jobs, progress, cache, client
-        As for `placebo_test`. This test makes one fit.
+
+    Returns
+    -------
+    ConformalResult
+        The `pvalue` as `count` over `total`, the `residuals` under the null, the `statistic` and
+        its permutation `distribution`.
+
+    Notes
+    -----
+    The null's effect is taken off the treated periods, and the model is fitted once, on all
+    periods. With u the residuals of the T treated periods, S_q is (sum |u|^q / sqrt(T))^(1/q). The
+    p-value is the share of permutations of all the residuals, the real order included, whose
+    statistic is at least the observed one.
+
+    If the periods are exchangeable and the fitter treats them alike, the test rejects a true null
+    with a chance of at most `alpha`. Otherwise it is approximately valid with many periods before
+    the start, a consistent fit, and stationary, weakly dependent errors.
 
     References
     ----------
-    Chernozhukov, Wüthrich and Zhu (2021), "An Exact and Robust Conformal Inference Method for
-    Counterfactual and Synthetic Controls", section 2.2.
+    {chernozhukov}, section 2.2.
 
     Examples
     --------
-    >>> from scbridge import datasets
-    >>> test = conformal_test(datasets.california().study, "sc")
+    >>> import scbridge as sb
+    >>> test = sb.conformal_test(sb.datasets.california().study, "sc")
     >>> test.count, test.total
     (3, 31)
     """

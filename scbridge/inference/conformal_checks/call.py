@@ -9,10 +9,12 @@ import numpy as np
 import pandas as pd
 
 from scbridge._utils.checks import exact_level, whole_number
+from scbridge._utils.docstrings import documented
 from scbridge.engine import CachePath, Execution
 from scbridge.errors import OptionError, StudyError
 from scbridge.inference.common.effects import Effect, effect_path
 from scbridge.inference.common.run import FitLog, Run, check_size
+from scbridge.inference.conformal.call import conformal_test
 from scbridge.inference.conformal.formulas import DRAWS, MAX_PERMUTATIONS, Scheme
 from scbridge.inference.conformal.procedure import (
     ConformalProcedure,
@@ -31,6 +33,7 @@ from scbridge.study.derived import with_panel
 _NO_WEIGHT = 1e-6
 
 
+@documented(conformal_test)
 def conformal_checks(
     study: Study,
     fitter: str | Fitter | None = None,
@@ -56,25 +59,34 @@ def conformal_checks(
 
     Parameters
     ----------
-    study, fitter
-        As for `fit`.
     placebo_periods
         The last 1, 2 and so on up to this many periods before the start are tested for no effect,
         with all later data dropped. A rejection speaks against the test's assumptions.
     leave_out
         The donors without each of which the test is run again. The default is those with weight
         in the fit on the periods before the start, or all if the fitter gives no weights.
-    effect, also_treated, alpha, statistic, q
-        As for `conformal_test`.
-    permutations, block_size, max_permutations, draws, seed
-        As for `conformal_test`.
-    n_jobs, progress, cache, client
-        As for `placebo_test`.
+
+    Returns
+    -------
+    ConformalChecks
+        The tables `test`, `placebos` and `leave_one_out`, the `decisive_donors`, and the
+        `residuals` before the start.
+
+    Notes
+    -----
+    Every row is a conformal test: the share of permutations of the residuals whose statistic is at
+    least the observed one. A placebo test has no treatment to find, so a rejection speaks against
+    the model or against stationary errors. Passing does not prove them, and with few periods a
+    placebo test may be unable to reject.
+
+    References
+    ----------
+    {chernozhukov}, section 5.
 
     Examples
     --------
-    >>> from scbridge import datasets
-    >>> conformal_checks(datasets.california().study, "sc").placebos["count"].tolist()
+    >>> import scbridge as sb
+    >>> sb.conformal_checks(sb.datasets.california().study, "sc").placebos["count"].tolist()
     [3, 3, 4]
     """
     check_size(study, "The conformal checks", donors=1)

@@ -11,6 +11,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from scbridge._utils.checks import check_choice, exact_level, positive_number
+from scbridge._utils.docstrings import documented
 from scbridge._utils.limits import check_fits
 from scbridge._utils.plain import label
 from scbridge._utils.types import Bools, Floats, Ints
@@ -19,6 +20,7 @@ from scbridge.errors import OptionError
 from scbridge.inference.common.confidence import ConfidenceSet
 from scbridge.inference.common.inversion import Pieces, search
 from scbridge.inference.common.run import FitLog, check_size
+from scbridge.inference.conformal.call import conformal_test
 from scbridge.inference.conformal.formulas import DRAWS, MAX_PERMUTATIONS, Scheme
 from scbridge.inference.conformal.procedure import (
     ConformalProcedure,
@@ -49,6 +51,7 @@ FITS_A_SEARCH = 60
 _TOLERANCE = 1e-6
 
 
+@documented(conformal_test)
 def conformal_intervals(
     study: Study,
     fitter: str | Fitter | None = None,
@@ -75,8 +78,6 @@ def conformal_intervals(
 
     Parameters
     ----------
-    study, fitter
-        As for `fit`.
     alpha
         One minus the confidence level.
     kind
@@ -90,20 +91,31 @@ def conformal_intervals(
     tolerance
         How near the search brings each end, in the outcome's units. The default is a millionth
         of the typical gap before the start.
-    also_treated, statistic, q, permutations, block_size, max_permutations, draws, seed
-        As for `conformal_test`. Where one period is tested, every statistic is the same, and so
-        are the moving-block and the iid permutations.
-    n_jobs, progress, cache, client
-        As for `placebo_test`.
+
+    Returns
+    -------
+    ConformalIntervals
+        The `sets` and their `estimates`. `confidence_set(period)` gives one, and `to_frame()` all.
+
+    Notes
+    -----
+    A set holds the effects whose conformal p-value is above `alpha`. It can be unbounded, split or
+    empty. Where one period is tested, every statistic gives the same set, and so do the
+    moving-block and the iid permutations.
+
+    It covers the true effect as often as the conformal test accepts it: with a chance of at least 1
+    - `alpha` if the periods are exchangeable and the fitter treats them alike, and approximately
+    with many stationary periods. That holds for each pointwise set, not for all at once. A grid or
+    the search can miss a piece that lies between two of the effects tried.
 
     References
     ----------
-    Chernozhukov, Wüthrich and Zhu (2021), Algorithm 1.
+    {chernozhukov}, Algorithm 1.
 
     Examples
     --------
-    >>> from scbridge import datasets
-    >>> intervals = conformal_intervals(datasets.california().study, "sc")
+    >>> import scbridge as sb
+    >>> intervals = sb.conformal_intervals(sb.datasets.california().study, "sc")
     >>> print(intervals.confidence_set(2000))
     -36.45 to -20.29
     """

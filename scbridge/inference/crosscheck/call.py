@@ -6,6 +6,7 @@ from fractions import Fraction
 from typing import Any
 
 from scbridge._utils.checks import exact_level
+from scbridge._utils.docstrings import documented
 from scbridge.engine import CachePath, Execution
 from scbridge.errors import OptionError
 from scbridge.inference.crosscheck.result import CrosscheckResult
@@ -18,6 +19,7 @@ from scbridge.results.proof import Proof
 from scbridge.study import Study
 
 
+@documented()
 def crosscheck(
     study: Study,
     fitters: Sequence[str | Fitter] | Mapping[str, str | Fitter] = ("nested", "rsynth"),
@@ -31,22 +33,36 @@ def crosscheck(
 ) -> CrosscheckResult:
     """Fit the treated unit and the placebos with two or more fitters, and compare them.
 
-    Where one searches for V, as Synth does, and `nested` solves the same problem, the result also
-    shows how far the search stopped from the optimum.
-
     Parameters
     ----------
-    study, alpha, n_jobs, progress, cache, client
-        As for `placebo_test`.
     fitters
         Names or configured objects. A mapping gives them labels.
     lto
         Whether to play the leave-two-out matches too.
 
+    Returns
+    -------
+    CrosscheckResult
+        Each fitter's tests in `placebo` and `lto`, their `weights` and `losses`, the `shortfalls`
+        from the optimum, and whether the `verdict_changes`.
+
+    Notes
+    -----
+    Each fitter runs the same tests of no effect, with the RMSPE ratio. Where one searches for V, as
+    Synth does, and `nested` solves the same problem, a fit's shortfall is its loss over that of
+    `nested`, minus 1.
+
+    Each test has its own guarantee. Picking the fitter by its p-value has none.
+
+    References
+    ----------
+    {abadie}.
+    {lei_sudijono}, section 2.
+
     Examples
     --------
-    >>> from scbridge import datasets
-    >>> check = crosscheck(datasets.california().study, ["sc", "did"], alpha=0.1)
+    >>> import scbridge as sb
+    >>> check = sb.crosscheck(sb.datasets.california().study, ["sc", "did"], alpha=0.1)
     >>> check.placebo["sc"].count, check.better["California"]
     (3, 'sc')
     """

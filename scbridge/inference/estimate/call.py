@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from scbridge._utils.docstrings import documented
 from scbridge.engine import Execution, Plan
 from scbridge.engine.run import run_fits
 from scbridge.errors import FitError
@@ -19,26 +20,38 @@ from scbridge.study import Study
 from scbridge.study.derived import treated_index
 
 
+@documented()
 def fit(study: Study, fitter: str | Fitter | None = None) -> FitResult:
     """Fit the treated unit's synthetic control.
 
-    Parameters
-    ----------
-    study
-        The data, the treated unit and the start.
-    fitter
-        A registered name or a configured object. The default is the study's: unless it names
-        one, "nested" with predictors and "sc" without.
+    Returns
+    -------
+    FitResult
+        The `weights`, the `gaps` by period, the `average_effect` and, if the fitter gives a lower
+        bound, whether the fit is `certified`.
 
     Raises
     ------
     FitError
         If the fit fails.
 
+    Notes
+    -----
+    The fitter predicts the treated unit's outcome Y(t) from the donors, using that outcome only in
+    the fit periods. The gap is Y(t) minus the prediction, and the average effect is the mean gap
+    from the start on.
+
+    The gap estimates the effect if the treatment left the donors alone, and the fit would have held
+    without it. A fit has no p-value: see `placebo_test`, `lto_test` and `conformal_test`.
+
+    References
+    ----------
+    {abadie}.
+
     Examples
     --------
-    >>> from scbridge import datasets
-    >>> round(fit(datasets.california().study, "sc").average_effect, 1)
+    >>> import scbridge as sb
+    >>> round(sb.fit(sb.datasets.california().study, "sc").average_effect, 1)
     -19.5
     """
     check_size(study, "A fit", donors=1)

@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 import pandas as pd
 
+from scbridge._utils.docstrings import documented
 from scbridge._utils.phrases import listing, suggestion
 from scbridge.errors import OptionError
 from scbridge.inference.familywise.formulas import step_down
@@ -14,6 +15,7 @@ from scbridge.inference.placebo.result import PlaceboResult
 from scbridge.results.proof import Proof
 
 
+@documented()
 def familywise_test(
     tests: PlaceboResult | Sequence[PlaceboResult] | Mapping[str, PlaceboResult],
     *,
@@ -21,9 +23,6 @@ def familywise_test(
     rule: Literal["westfall_young", "firpo_possebom"] = "westfall_young",
 ) -> FamilywiseResult:
     """Adjust several placebo tests, so that the chance of any false rejection is at most alpha.
-
-    It makes no fit. Each test keeps its own fitter, statistic and null. A unit that one test
-    removed for its poor fit is removed from all.
 
     Parameters
     ----------
@@ -37,10 +36,29 @@ def familywise_test(
         "westfall_young" makes the p-values monotone by a running maximum. "firpo_possebom" is the
         paper's running minimum, which can reject a hypothesis after keeping a stronger one.
 
+    Returns
+    -------
+    FamilywiseResult
+        The adjusted `pvalues`. `to_frame()` adds the unadjusted ones and the verdicts.
+
+    Notes
+    -----
+    It makes no fit. Each test keeps its own fitter, statistic and null, and a unit that one test
+    removed for its poor fit is removed from all. The hypotheses are sorted by p-value. Each p-value
+    is then compared with the least that every unit has over that hypothesis and the later ones, and
+    `rule` makes the results monotone.
+
+    If each unit was equally likely to be treated, and every test is exact, the default rule rejects
+    any true null with a chance of at most `alpha`.
+
+    References
+    ----------
+    {firpo_possebom}, section 6.1.
+
     Examples
     --------
-    >>> from scbridge import datasets, placebo_test
-    >>> by_year = familywise_test(placebo_test(datasets.california().study, "sc"))
+    >>> import scbridge as sb
+    >>> by_year = sb.familywise_test(sb.placebo_test(sb.datasets.california().study, "sc"))
     >>> len(by_year.pvalues)
     12
     """

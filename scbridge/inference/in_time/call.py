@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from scbridge._utils.checks import exact_level, whole_number
+from scbridge._utils.docstrings import documented
 from scbridge._utils.plain import label
 from scbridge._utils.types import Ints
 from scbridge.engine import CachePath, Execution, Plan
@@ -29,6 +30,7 @@ from scbridge.study.derived import treated_index, without_effect
 from scbridge.study.redating import starting_at
 
 
+@documented()
 def in_time_test(
     study: Study,
     dates: Periods,
@@ -47,28 +49,42 @@ def in_time_test(
 ) -> InTimeResult:
     """Compare the real start with the other dates on which the treatment might have begun.
 
-    The treated unit is fitted once for each date, on the periods before it, and predictors are cut
-    there. Each date's statistic splits the periods at that date.
-
     Parameters
     ----------
     dates
         The window of dates, among them the real start, that were all equally likely.
-    test
-        "placebo" ranks the real start among the dates. "lto" plays it against every pair of the
-        others, with the fit from before the earliest of the three.
     horizon
         Judge each date by so many periods from it on, instead of by all. A short horizon has more
         power, since a lasting effect also falls after every earlier date.
-    study, fitter, alpha, statistic, alternative, effect, progress, cache, client
-        As for `placebo_test`.
     n_jobs
         The most workers to use. Each date has a panel of its own, and they are fitted in turn.
+    test
+        Rank the real start among the dates ("placebo"), or play it against every pair of the others
+        ("lto"), with the fit from before the earliest of the three.
+
+    Returns
+    -------
+    InTimeResult
+        The `pvalue` as `count` over `total`, and each date's `statistics` and `gaps`.
+
+    Notes
+    -----
+    The treated unit is fitted once for each date, on the periods before it, and predictors are cut
+    there. Each date's statistic splits the periods at that date. The p-value is the share of dates,
+    or of pairs of other dates, that the real start does not beat.
+
+    The bound on the size, `type1_bound()`, assumes that the treatment was equally likely to begin
+    on each date, and that the dates, the predictors and the fit periods do not depend on the real
+    start.
+
+    References
+    ----------
+    {lei_sudijono}, section 6.1.
 
     Examples
     --------
-    >>> from scbridge import datasets
-    >>> in_time_test(datasets.california().study, range(1982, 1992), "sc", alpha=0.1).total
+    >>> import scbridge as sb
+    >>> sb.in_time_test(sb.datasets.california().study, range(1982, 1992), "sc", alpha=0.1).total
     10
     """
     check_size(study, "An in-time test", donors=1)

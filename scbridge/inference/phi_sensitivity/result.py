@@ -54,7 +54,15 @@ class PhiSensitivity(Result):
         return overturning_phi(self.count, self.total, self._level)
 
     def pvalue_at(self, phi: float, case: str | None = None) -> float:
-        """Return the p-value at a φ. The worst case favours the units that are counted."""
+        """Return the p-value at a φ. The worst case favours the units that are counted.
+
+        Parameters
+        ----------
+        phi
+            The log of the odds between two units' chances of treatment.
+        case
+            "worst" or "best". The default is the one that can change the verdict.
+        """
         case = self.case if case is None else case
         if case not in ("worst", "best"):
             raise OptionError(f"case must be 'worst' or 'best', not {case!r}.")

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from scbridge._utils.checks import exact_level
+from scbridge._utils.docstrings import documented
 from scbridge.engine import CachePath, Execution, Plan
 from scbridge.errors import OptionError
 from scbridge.inference.common.effects import Effect, effect_path
@@ -21,6 +22,7 @@ from scbridge.study import Study
 from scbridge.study.derived import treated_index
 
 
+@documented()
 def placebo_test(
     study: Study,
     fitter: str | Fitter | None = None,
@@ -41,19 +43,6 @@ def placebo_test(
 
     Parameters
     ----------
-    study, fitter
-        As for `fit`.
-    alpha
-        The level at which the result gives its verdict.
-    statistic
-        "rmspe_ratio", "mean_gap", "t", "difference_in_means", "did" or "did_covariates". Or a
-        function of two arrays, the gaps before the start and those from it on, that returns a
-        number which is large where the null is in doubt.
-    alternative
-        "two-sided", or "greater" or "less" to look for positive or negative effects only.
-    effect
-        The effect under the null: one number, one for each period from the start on, or a
-        function of the number of that period, from 1.
     max_mspe_ratio
         Compare only with placebos whose mean squared gap before the start is at most this many
         times the treated unit's. The test is then no longer exact.
@@ -62,25 +51,33 @@ def placebo_test(
         treated alike, and the test is no longer exact.
     seed
         Also draw the randomised p-value, with this seed.
-    n_jobs
-        The number of workers, or -1 for one a core. It does not change the result.
-    progress
-        Whether to show progress. By default it shows in a terminal or a notebook.
-    cache
-        A file in which fits are kept as they finish. A rerun makes only those that are missing.
-    client
-        A Dask client, or the address of a scheduler, to make the fits on.
+
+    Returns
+    -------
+    PlaceboResult
+        The `pvalue` as `count` over `total`, each unit's `statistics` and `gaps`, and the treated
+        unit's `fit`. It has `retest`, `sensitivity` and `confidence_set`.
+
+    Notes
+    -----
+    The RMSPE ratio is the mean squared gap from the start on over that before it, with no square
+    root. With N units and statistics R, the p-value is the number of units j with R(j) >=
+    R(treated), the treated one included, over N. Ties and failed fits count against rejection. It
+    takes N fits.
+
+    If each unit was equally likely to be treated, the test rejects a true null with a chance of at
+    most `alpha`. The p-value cannot be below 1/N.
 
     References
     ----------
-    Lei and Sudijono (2024), "Inference for Synthetic Controls via Refined Placebo Tests", (2).
-    Firpo and Possebom (2018), "Synthetic Control Method: Inference, Sensitivity Analysis and
-    Confidence Sets", 4.1 and 5.
+    {abadie}.
+    {lei_sudijono}, equation (2).
+    {firpo_possebom}, sections 4.1 and 5.
 
     Examples
     --------
-    >>> from scbridge import datasets
-    >>> test = placebo_test(datasets.california().study, "sc")
+    >>> import scbridge as sb
+    >>> test = sb.placebo_test(sb.datasets.california().study, "sc")
     >>> test.count, test.total
     (3, 39)
     """

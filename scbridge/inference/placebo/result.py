@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from scbridge._utils.checks import check_number, whole_number
+from scbridge._utils.docstrings import documented
 from scbridge._utils.phrases import listing
 from scbridge._utils.plain import plain
 from scbridge._utils.types import Bools, Floats
@@ -171,6 +172,7 @@ class PlaceboResult(SharpNullResult):
             "treated, it rejects a true null with a chance of at most its level."
         )
 
+    @documented()
     def retest(
         self,
         *,
@@ -181,9 +183,18 @@ class PlaceboResult(SharpNullResult):
         max_mspe_ratio: float | None = None,
         seed: int | None = None,
     ) -> "PlaceboResult":
-        """Rank the same fits with other arguments. An infinite `max_mspe_ratio` lifts the filter.
+        """Rank the same fits again. An argument that is not given keeps its value.
 
-        Only another `effect` can need new fits: see `confidence_set`.
+        Only another `effect` can need new fits: with a fitter that does not declare
+        `fixed_weights`, or with predictors on the treated periods.
+
+        Parameters
+        ----------
+        max_mspe_ratio
+            Compare only with placebos whose mean squared gap before the start is at most this many
+            times the treated unit's. Infinity removes the filter.
+        seed
+            Also draw the randomised p-value, with this seed.
         """
         options = placebo_options(
             self.settings["max_mspe_ratio"] if max_mspe_ratio is None else max_mspe_ratio,
@@ -209,10 +220,17 @@ class PlaceboResult(SharpNullResult):
         counted, removed = self.to_frame()[["counted", "removed"]].to_numpy().T
         return formulas.weighted_pvalue(counted, ~removed, self._comparison_weights(probabilities))
 
+    @documented()
     def weighted(
         self, probabilities: Probabilities, alpha: float | Fraction | None = None
     ) -> WeightedResult:
-        """Return `weighted_pvalue` with its verdict and its guarantee."""
+        """Return `weighted_pvalue` with its verdict and its guarantee.
+
+        Parameters
+        ----------
+        alpha
+            The level. The default is the test's own.
+        """
         level, pi = float(self._level_or_own(alpha)), self._comparison_weights(probabilities)
         exact = (
             "If these were the units' chances of treatment, the weighted test rejects a true null "

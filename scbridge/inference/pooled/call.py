@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from scbridge._utils.checks import exact_level
+from scbridge._utils.docstrings import documented
 from scbridge._utils.phrases import listing
 from scbridge._utils.plain import plain
 from scbridge.engine import CachePath, Execution, Plan
@@ -26,6 +27,7 @@ from scbridge.study.periods import Period
 from scbridge.study.redating import find_donor, starting_at, treating
 
 
+@documented()
 def pooled_test(
     studies: Study | Sequence[Study],
     fitter: str | Fitter | None = None,
@@ -44,9 +46,6 @@ def pooled_test(
 ) -> PooledResult:
     """Average the gaps of several treated units, and rank that among averages of placebos.
 
-    An assignment picks one unit from each intervention's study. Gaps are lined up at each study's
-    start, over the periods before and after it that all the studies have.
-
     Parameters
     ----------
     studies
@@ -59,13 +58,31 @@ def pooled_test(
         The effect under the null, the same for every unit, by period since its start.
     n_assignments, seed
         Up to so many assignments are all enumerated. Past that, so many are drawn with the seed.
-    fitter, alpha, statistic, alternative, n_jobs, progress, cache, client
-        As for `placebo_test`.
+
+    Returns
+    -------
+    PooledResult
+        The `pvalue` as `count` over `total`, each treated unit's `gaps`, and the `average_effect`.
+        It has `retest`, `sensitivity` and `confidence_set`.
+
+    Notes
+    -----
+    An assignment picks one unit from each intervention's study. Its units' gaps are lined up at
+    each study's start, over the periods that all the studies have, and averaged. The p-value is the
+    share of assignments whose mean path has a statistic at least as large as the real one's.
+
+    If the studies share no unit, and each treated one was drawn from its study independently and at
+    random, the test rejects a true null with a chance of at most `alpha`. With shared donors, as
+    with `also_treated`, it has no exact guarantee.
+
+    References
+    ----------
+    {firpo_possebom}, section 6.2.
 
     Examples
     --------
-    >>> from scbridge import datasets
-    >>> pooled_test(datasets.california().study, "sc", also_treated={"Utah": 1991}).total
+    >>> import scbridge as sb
+    >>> sb.pooled_test(sb.datasets.california().study, "sc", also_treated={"Utah": 1991}).total
     1444
     """
     each, level = _interventions(studies, also_treated), exact_level(alpha)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from scbridge._utils.docstrings import documented
 from scbridge._utils.phrases import listing
 from scbridge._utils.plain import plain
 from scbridge._utils.types import Bools, Floats
@@ -121,6 +122,7 @@ class PooledResult(SharpNullResult):
             "independently and at random, the chance of rejecting a true null is at most the level."
         )
 
+    @documented()
     def retest(
         self,
         *,
@@ -129,7 +131,7 @@ class PooledResult(SharpNullResult):
         alternative: Alternative | None = None,
         effect: "Effect | None" = None,
     ) -> "PooledResult":
-        """Rank the same fits and assignments with another level, statistic or null."""
+        """Rank the same assignments again. An argument that is not given keeps its value."""
         scorer, path = self._statistic.changed(statistic, alternative), self._null_path(effect)
         level = self._level_or_own(alpha)
         result = rank_assignments(self._pool, scorer, path, level, self.settings, self.versions)

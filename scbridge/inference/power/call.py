@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from scbridge._utils.checks import whole_number
+from scbridge._utils.docstrings import documented
 from scbridge._utils.limits import check_fits
 from scbridge.engine import CachePath, Execution
 from scbridge.inference.common.run import FitLog, check_size
@@ -27,6 +28,7 @@ from scbridge.study.redating import treating
 _TITLE = "Power analysis"
 
 
+@documented()
 def power_analysis(
     study: Study,
     fitter: str | Fitter | None = None,
@@ -47,14 +49,8 @@ def power_analysis(
 ) -> PowerResult:
     """Measure the size and power of the placebo and leave-two-out tests on a study's own donors.
 
-    In each subsample of the donors, every unit is treated in turn: a constant effect is added to
-    its outcome from the start on, and six tests are run. With most fitters a subsample of N units
-    takes N + N (N - 1) (N - 2) / 2 fits, however many effects there are.
-
     Parameters
     ----------
-    study, fitter, alpha, statistic, alternative, n_jobs, progress, cache, client
-        As for `placebo_test`.
     effects
         The effects to add, besides zero. The default runs from 0.01 to 10 standard deviations:
         downward as in the paper, or upward if the alternative is "greater".
@@ -63,19 +59,38 @@ def power_analysis(
         before the start. The result is always in the outcome's units.
     subsample_size
         The units in a subsample. The default is four fifths of the donors, and at most 30.
-    subsamples, seed
-        How many subsamples to draw, and their seed. None is drawn twice, so there may be fewer.
     power
         The power at which an effect counts as detectable.
+    subsamples
+        How many subsamples to draw. None is drawn twice, so there may be fewer.
+    seed
+        The seed of that draw.
+
+    Returns
+    -------
+    PowerResult
+        Each test's `size` and minimum detectable effect, `mde`, and the power `curve()` with its
+        simulation `errors()`.
+
+    Notes
+    -----
+    In each subsample of the donors, every unit is treated in turn: a constant effect is added to
+    its outcome from the start on, and six tests are run. Power is the share of these that reject.
+    With most fitters a subsample of N units takes N + N (N - 1) (N - 2) / 2 fits, however many
+    effects there are.
+
+    The figures are for panels of `subsample_size` units, each equally likely to be treated. That is
+    fewer than the study has, so the power of its own test can differ.
 
     References
     ----------
-    Lei and Sudijono (2024), "Inference for Synthetic Controls via Refined Placebo Tests", 4.
+    {lei_sudijono}, section 4.
 
     Examples
     --------
-    >>> from scbridge import datasets
-    >>> result = power_analysis(datasets.california().study, "sc", subsample_size=12, alpha=0.1)
+    >>> import scbridge as sb
+    >>> study = sb.datasets.california().study
+    >>> result = sb.power_analysis(study, "sc", subsample_size=12, alpha=0.1)
     >>> round(12 * result.size["exact_placebo"], 9), result.n_fits
     (np.float64(1.0), 13440)
     """

@@ -136,7 +136,14 @@ class PowerResult(Result):
     def retest(
         self, *, alpha: float | Fraction | None = None, power: float | None = None
     ) -> "PowerResult":
-        """Judge the same simulated studies at another level, or for another power."""
+        """Judge the same simulated studies at another level, or for another power.
+
+        Parameters
+        ----------
+        alpha, power
+            The level, and the power at which an effect counts as detectable. One that is not given
+            keeps its value.
+        """
         power = self.settings["power"] if power is None else power
         level = check_goals(self._units, self._level if alpha is None else alpha, power)
         changed = {"alpha": float(level), "power": float(power)}

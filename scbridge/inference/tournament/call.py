@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from scbridge._utils.checks import exact_level, whole_number
+from scbridge._utils.docstrings import documented
 from scbridge._utils.types import Ints
 from scbridge.engine import CachePath, Execution, Plan
 from scbridge.inference.common.effects import Effect, effect_path
@@ -22,6 +23,7 @@ from scbridge.study import Study
 from scbridge.study.derived import treated_index
 
 
+@documented()
 def lto_test(
     study: Study,
     fitter: str | Fitter | None = None,
@@ -39,25 +41,36 @@ def lto_test(
 ) -> TournamentResult:
     """Play the treated unit against every pair of donors, and count the matches it does not win.
 
-    In a match all three units leave the donor pool, each is fitted from the rest, and the largest
-    RMSPE ratio wins. N units need 3 (N - 1) (N - 2) / 2 fits. The p-value is far finer than the
-    placebo test's, but approximate: its size can exceed `alpha`, up to `type1_bound()`.
-
     Parameters
     ----------
-    study, fitter, alpha, statistic, alternative, effect, n_jobs, progress, cache, client
-        As for `placebo_test`.
     n_matches, seed
         Play only so many matches, drawn with this seed. The p-value is then an estimate.
 
+    Returns
+    -------
+    TournamentResult
+        The `pvalue` as `count` over `total`, the `matches`, and `type1_bound()`. It has `powered`,
+        `rank_sum_pvalue`, `retest`, `sensitivity` and `confidence_set`.
+
+    Notes
+    -----
+    In a match the treated unit and two donors leave the donor pool, each is fitted from the rest,
+    and the largest statistic wins. The default, the RMSPE ratio, is the mean squared gap from the
+    start on over that before it. The p-value is the share of matches that the treated unit does not
+    win; a tie or a failed fit is no win. N units take 3 (N - 1) (N - 2) / 2 fits.
+
+    The p-value is finer than the placebo test's, but approximate. If each unit was equally likely
+    to be treated, and every match is played, the test rejects a true null with a chance of at most
+    `type1_bound()`, which can exceed `alpha`.
+
     References
     ----------
-    Lei and Sudijono (2024), "Inference for Synthetic Controls via Refined Placebo Tests", 2.1.
+    {lei_sudijono}, section 2.1 and Theorem 2.1.
 
     Examples
     --------
-    >>> from scbridge import datasets
-    >>> test = lto_test(datasets.california().study, "sc")
+    >>> import scbridge as sb
+    >>> test = sb.lto_test(sb.datasets.california().study, "sc")
     >>> test.count, test.total, test.type1_bound() == 2 / 39
     (73, 703, True)
     """
@@ -76,6 +89,7 @@ def lto_test(
     return result
 
 
+@documented(lto_test)
 def lro_test(
     study: Study,
     fitter: str | Fitter | None = None,
@@ -94,23 +108,34 @@ def lro_test(
 ) -> TournamentResult:
     """Play the treated unit against every set of r donors. With r = 2 this is `lto_test`.
 
-    N units need (r + 1) times N - 1 choose r fits.
-
     Parameters
     ----------
     r
         The number of opponents in a match.
-    study, fitter, alpha, statistic, alternative, effect, n_matches, seed
-        As for `lto_test`, like the rest.
+
+    Returns
+    -------
+    TournamentResult
+        The `pvalue` as `count` over `total`, the `matches`, and `type1_bound()`. It has `powered`,
+        `rank_sum_pvalue`, `retest` and `confidence_set`.
+
+    Notes
+    -----
+    In a match the treated unit and r donors leave the donor pool, each is fitted from the rest, and
+    the largest statistic wins. The p-value is the share of matches that the treated unit does not
+    win. N units take (r + 1) C(N - 1, r) fits.
+
+    If each unit was equally likely to be treated, and every match is played, the test rejects a
+    true null with a chance of at most `type1_bound()`, which can exceed `alpha`.
 
     References
     ----------
-    Lei and Sudijono (2024), "Inference for Synthetic Controls via Refined Placebo Tests", 5.2.
+    {lei_sudijono}, section 5.2 and Theorem 5.2.
 
     Examples
     --------
-    >>> from scbridge import datasets
-    >>> lro_test(datasets.california().study, "sc", r=3).total
+    >>> import scbridge as sb
+    >>> sb.lro_test(sb.datasets.california().study, "sc", r=3).total
     8436
     """
     r = whole_number(r, "r", 1)

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from scbridge._utils.docstrings import documented
 from scbridge._utils.phrases import percent
 from scbridge._utils.plain import plain
 from scbridge._utils.types import Floats
@@ -147,6 +148,7 @@ class TournamentResult(SharpNullResult):
             f"{'2.1' if self.r == 2 else '5.2'})."
         )
 
+    @documented()
     def retest(
         self,
         *,
@@ -155,7 +157,7 @@ class TournamentResult(SharpNullResult):
         alternative: Alternative | None = None,
         effect: "Effect | None" = None,
     ) -> "TournamentResult":
-        """Judge the same matches with another level, statistic or null."""
+        """Judge the same matches again. An argument that is not given keeps its value."""
         result = judge_matches(
             self._null_fits,
             self._statistic.changed(statistic, alternative),
@@ -170,10 +172,15 @@ class TournamentResult(SharpNullResult):
     def powered(
         self, alpha: float | Fraction | None = None, *, monotone: bool = False
     ) -> PoweredResult:
-        """Decide at one level with the powered test of section 2.2.
+        """Decide at one level with the powered test of Lei and Sudijono (2024), section 2.2.
 
-        The `monotone` variant rejects if the test does at any level up to alpha. Its decision is
-        always the same, since the threshold never falls as the level rises.
+        Parameters
+        ----------
+        alpha
+            The level. The default is the test's own.
+        monotone
+            Reject if the test does at any level up to `alpha`. The decision is always the same,
+            since the threshold never falls as the level rises.
         """
         self._require("The powered test", pairs=False)
         level = self._level_or_own(alpha)
@@ -196,10 +203,17 @@ class TournamentResult(SharpNullResult):
         weights = self._comparison_weights(probabilities)
         return float(weights[~self.matches["won"].to_numpy()].sum() / weights.sum())
 
+    @documented()
     def weighted(
         self, probabilities: Probabilities, alpha: float | Fraction | None = None
     ) -> WeightedResult:
-        """Return `weighted_pvalue` with its verdict, and with the bound of Theorem 3.1."""
+        """Return `weighted_pvalue` with its verdict, and with the bound of Theorem 3.1.
+
+        Parameters
+        ----------
+        alpha
+            The level. The default is the test's own.
+        """
         level, pvalue = float(self._level_or_own(alpha)), self.weighted_pvalue(probabilities)
         pi = self._null_fits.chances(probabilities)
         bound = weighted_lto_bound(pi, level)
@@ -215,6 +229,7 @@ class TournamentResult(SharpNullResult):
             probabilities=pd.Series(pi, self._null_fits.units, name="probability"),
         )
 
+    @documented()
     def sensitivity(
         self,
         alpha: float | Fraction | None = None,
@@ -224,8 +239,21 @@ class TournamentResult(SharpNullResult):
     ) -> GammaSensitivity:
         """Find the least Γ that overturns a rejection, and the worst p-value at each of `gammas`.
 
-        A local search finds the worst chances, and SCIP proves that none are worse. If it runs out
-        of its `time_limit`, in seconds, the result gives both bounds.
+        At Γ, each of the N units' chances of treatment lies between 1 / (Γ N) and Γ / N. A local
+        search finds the worst chances, and SCIP proves that none are worse.
+
+        Parameters
+        ----------
+        alpha
+            The level. The default is the test's own.
+        gammas
+            Where to compute the curve. The default is 11 values from 1.
+        time_limit
+            The seconds that the proof may take. After that, the result gives both bounds.
+
+        References
+        ----------
+        {lei_sudijono}, section 3.2.
         """
         self._require("The sensitivity analysis")
         level, treated = self._level_or_own(alpha), self._null_fits.treated
