@@ -47,7 +47,7 @@ _CAUSES = {
 _IS_SETUP = "fitter_key = ? AND panel_key = ?"
 
 
-class Setup(NamedTuple):
+class FitterOnPanel(NamedTuple):
     """A fitter on a panel: their keys, and a description for people."""
 
     fitter_key: str
@@ -95,7 +95,7 @@ class Database:
         """Fold the log into the file, if no other process has it open."""
         self._connection.close()
 
-    def read(self, setup: Setup, problems: Sequence[str]) -> dict[str, Record]:
+    def read(self, setup: FitterOnPanel, problems: Sequence[str]) -> dict[str, Record]:
         """Return those of some problems' fits that are here."""
         # An older format has fewer columns, and another process may add the rest at any time.
         rows = self.query(
@@ -113,12 +113,12 @@ class Database:
             raise self._refusal("is damaged (a fit fails its checksum)")
         return records
 
-    def last_used(self, setup: Setup) -> float | None:
+    def last_used(self, setup: FitterOnPanel) -> float | None:
         """Return when this fitter was last used on this panel, if ever."""
         rows = self.query(f"SELECT last_used FROM setups WHERE {_IS_SETUP}", setup[:2])
         return float(rows[0][0]) if rows else None
 
-    def write(self, setup: Setup, records: Iterable[Record]) -> None:
+    def write(self, setup: FitterOnPanel, records: Iterable[Record]) -> None:
         """Add some fits, all or none, and mark their setup as used now."""
         with self._writing():
             self._migrate()

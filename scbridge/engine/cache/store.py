@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from scbridge._utils.types import Ints
-from scbridge.engine.cache.database import Database, Setup, Unwritable
+from scbridge.engine.cache.database import Database, FitterOnPanel, Unwritable
 from scbridge.engine.cache.keys import fitter_key, panel_key, problem_keys
 from scbridge.engine.cache.records import Record, from_records, to_records
 from scbridge.engine.execution import Execution
@@ -40,7 +40,7 @@ class Cache:
         self.keeps_details = details or len(panel.units) <= _FEW_UNITS
         self._panel, self._plan, self._details = panel, plan, details
         self._state, self._retry_at = execution.state, 0.0
-        self._setup = Setup(
+        self._setup = FitterOnPanel(
             self._state.once(fitter_key, resolved),
             panel_key(panel),
             ascii(resolved.name)[1:-1],
