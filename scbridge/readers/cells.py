@@ -2,10 +2,16 @@
 
 import re
 import unicodedata
+from collections import Counter
+from collections.abc import Mapping
 from string import ascii_lowercase
 from typing import Any, Self
 
+import numpy as np
+import pandas as pd
+
 NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?")
+YEAR = re.compile(r"(1[5-9]|2[01])\d\d(?!\d)")
 
 # Stata writes . and .a to .z, the World Bank .. and Eurostat a colon. A dash is not here, because
 # statistical tables also use it for zero.
@@ -34,6 +40,22 @@ class Unclear(str):
     """Text that could be either of two numbers. It is an error only where a number is needed."""
 
     __slots__ = ()
+
+
+def with_labels(codes: "pd.Series[Any]", labels: Mapping[Any, str]) -> "pd.Series[Any]":
+    """Make each code that has a label into a `Labelled`. The others stay numbers."""
+    of_row, distinct = pd.factorize(codes, use_na_sentinel=False)
+    used = {code: labels[code] for code in distinct.tolist() if labels.get(code, "").strip()}
+    if not used:
+        return codes
+    # Two codes with one label must not become one unit.
+    uses = Counter(used.values())
+    cells = {
+        code: Labelled.of(code, text if uses[text] == 1 else f"{text} ({code:.15g})")
+        for code, text in used.items()
+    }
+    values = np.array([cells.get(code, code) for code in distinct.tolist()], dtype=object)
+    return pd.Series(values[of_row], codes.index, dtype=object)
 
 
 def is_missing(text: str) -> bool:

@@ -13,7 +13,7 @@ import pandas as pd
 from scbridge._utils.limits import check_bytes
 from scbridge.errors import StudyError
 from scbridge.readers.dialect import Dialect
-from scbridge.readers.layout import SAMPLE, Row, count_figures, tabulate
+from scbridge.readers.layout import SAMPLE, Row, numeric_cells, tabulate
 from scbridge.readers.packing import zip_members
 
 logger = logging.getLogger("scbridge")
@@ -60,4 +60,4 @@ def _rows(sheet: Any, file: str) -> Iterator[Row]:
 def _holds_data(sheet: Any, file: str) -> bool:
     """Tell a table from a sheet of notes."""
     rows = islice(_rows(sheet, file), SAMPLE)
-    return sum(len(cells) > 1 and count_figures(cells) > 0 for _, cells in rows) > 2
+    return sum(len(cells) > 1 and bool(numeric_cells(cells)) for _, cells in rows) > 2

@@ -14,7 +14,7 @@ import pandas as pd
 from scbridge._utils.phrases import counted, listing
 from scbridge._utils.plain import label
 from scbridge.errors import StudyError
-from scbridge.readers.cells import clean, option
+from scbridge.readers.cells import YEAR, clean, option
 
 Row: TypeAlias = tuple[int, list[Any]]
 """A line number and its cells, of which some are filled. An empty cell is ""."""
@@ -25,8 +25,7 @@ SAMPLE = 200
 UNNAMED = "column_"
 """With its position, the name of a column that has none."""
 
-_FIGURE = re.compile(r"[+−-]?[.,]?\d[\d.,'’\s]*([eE][+-]?\d+)?")  # noqa: RUF001
-_YEAR = re.compile(r"(1[5-9]|2[01])\d\d")
+_NUMERIC = re.compile(r"[+−-]?[.,]?\d[\d.,'’\s]*([eE][+-]?\d+)?")  # noqa: RUF001
 _NOTE = re.compile(r"[#*†©]|```|(sources?|notes?|quelle|fuente)\b|[^\W\d][\w ]*:(\s|$)", re.I)
 _MEASURE = re.compile(r"\(.*\)|\[.*\]|%|-|")
 _TOTAL = re.compile(r"(grand )?total:?", re.IGNORECASE)
@@ -87,9 +86,9 @@ def tabulate(
     )
 
 
-def count_figures(cells: Sequence[Any]) -> int:
-    """Count the cells that are numbers, in any dialect."""
-    return len(_figures(cells))
+def numeric_cells(cells: Sequence[Any]) -> list[str]:
+    """Return the text of the cells that are numbers, with any decimal or thousands mark."""
+    return [text for text in map(_text, cells) if _NUMERIC.fullmatch(text)]
 
 
 class _Body:
@@ -112,12 +111,12 @@ class _Body:
         first_cells = Counter(_filled(cells)[0] for _, cells in tail)
         count = 0
         for position, ((line, cells), (above, _)) in enumerate(pairwise(tail), start=1):
-            filled, figures = _filled(cells), _figures(cells[1:])
+            filled, numbers = _filled(cells), numeric_cells(cells[1:])
             if _TOTAL.fullmatch(filled[0]) and self.cells.count(next(filter(_text, cells))) == 1:
                 count = position
                 continue
             marked = _NOTE.match(filled[0]) is not None
-            if first_cells[filled[0]] > 1 or (figures and not (marked and _is_aside(cells, width))):
+            if first_cells[filled[0]] > 1 or (numbers and not (marked and _is_aside(cells, width))):
                 break
             prose = len(filled[0].split()) > 2 and (len(filled) == 1 or len(cells) != width)
             if marked or prose or (line > above + 1 and len(filled) < width):
@@ -183,14 +182,14 @@ def _find_header(head: list[Row]) -> int:
 
 def _names_only(cells: list[Any]) -> bool:
     """Say whether a row's numbers, if it has any, are a run of periods, as in a wide table."""
-    figures = _figures(cells)
-    if not all(text.isdecimal() and len(text) < 9 for text in figures):
+    numbers = numeric_cells(cells)
+    if not all(text.isdecimal() and len(text) < 9 for text in numbers):
         return False
-    steps = np.diff([int(text) for text in figures])
+    steps = np.diff([int(text) for text in numbers])
     # One year, or two, is more likely a row of data.
-    if all(_YEAR.fullmatch(text) for text in figures):
-        return len(figures) not in (1, 2) and bool((steps > 0).all() or (steps < 0).all())
-    return len(figures) > 2 and bool((steps == 1).all())
+    if all(YEAR.fullmatch(text) for text in numbers):
+        return len(numbers) not in (1, 2) and bool((steps > 0).all() or (steps < 0).all())
+    return len(numbers) > 2 and bool((steps == 1).all())
 
 
 def _is_title(line: int, cells: list[Any], below: Row) -> bool:
@@ -209,8 +208,8 @@ def _gives_measures(cells: list[Any]) -> bool:
 
 def _is_aside(cells: list[Any], width: int) -> bool:
     """Say whether a row that opens like a note is one, though it holds a number."""
-    figures = _figures(cells[1:])
-    is_dated = len(figures) == 1 and _YEAR.fullmatch(figures[0]) is not None
+    numbers = numeric_cells(cells[1:])
+    is_dated = len(numbers) == 1 and YEAR.fullmatch(numbers[0]) is not None
     return (1 if is_dated else 2) * len(_filled(cells)) < width
 
 
@@ -224,10 +223,6 @@ def _text(cell: Any) -> str:
 
 def _filled(cells: Sequence[Any]) -> list[str]:
     return [text for text in map(_text, cells) if text] or [""]
-
-
-def _figures(cells: Sequence[Any]) -> list[str]:
-    return [text for text in map(_text, cells) if _FIGURE.fullmatch(text)]
 
 
 def _any(cells: "np.ndarray[Any, Any]") -> bool:

@@ -52,7 +52,8 @@ def unpack(content: bytes, file: str, dialect: Dialect) -> tuple[bytes, Dialect]
     if not content.startswith(ZIP):
         return content, dialect
     members = zip_members(content, file)
-    if is_office(members):
+    # Microsoft Office and LibreOffice documents are zip archives too, and stay packed.
+    if "[Content_Types].xml" in members or "mimetype" in members:
         return content, dialect
     names = [name for name in members if not _is_clutter(name)]
     if not names:
@@ -71,11 +72,6 @@ def zip_members(content: bytes, file: str) -> list[str]:
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         check_bytes(sum(member.file_size for member in archive.infolist()), f"{file} unpacks to")
         return archive.namelist()
-
-
-def is_office(members: list[str]) -> bool:
-    """Say whether an archive is a document of Microsoft Office or LibreOffice."""
-    return "[Content_Types].xml" in members or "mimetype" in members
 
 
 def _is_clutter(name: str) -> bool:

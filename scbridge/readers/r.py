@@ -15,9 +15,8 @@ import pandas as pd
 
 from scbridge._utils.limits import check_bytes
 from scbridge.errors import ScbridgeWarning, StudyError
-from scbridge.readers.cells import option
+from scbridge.readers.cells import option, with_labels
 from scbridge.readers.dialect import Dialect
-from scbridge.readers.labels import with_labels
 from scbridge.readers.layout import UNNAMED
 
 MAGIC = re.compile(rb"RD[XAB][23]\r?\n|[XB]\n[\x00\x02\x03]\x00|A\r?\n[23]\r?\n")

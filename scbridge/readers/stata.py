@@ -7,8 +7,8 @@ from typing import Any
 import pandas as pd
 from pandas.io.stata import StataReader
 
+from scbridge.readers.cells import with_labels
 from scbridge.readers.dialect import Dialect
-from scbridge.readers.labels import with_labels
 from scbridge.readers.text import decode
 
 MAGIC = re.compile(rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01")

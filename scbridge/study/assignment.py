@@ -18,7 +18,7 @@ from scbridge.study.units import Units
 
 
 @dataclass(frozen=True)
-class Roles:
+class UnitSelection:
     """Positions among a table's units."""
 
     treated: int
@@ -35,7 +35,7 @@ def choose_units(
     exclude: Any,
     treatment: "pd.Series[Any] | None",
     later: Bools,
-) -> Roles:
+) -> UnitSelection:
     """Find the treated unit and its donors.
 
     A unit that was treated is no donor, unless only in rows that are `later` than the study.
@@ -44,7 +44,7 @@ def choose_units(
     on = np.zeros_like(later) if treatment is None else (floats(treatment) == 1) & ~later
     marked = set(units.of_row[on].tolist())
     if treatment is not None and treated is None:
-        treated_at = _only(units, marked - excluded, treatment)
+        treated_at = _only_treated(units, marked - excluded, treatment)
     else:
         treated_at = units.find(treated, "treated unit")
     name = units.names[treated_at]
@@ -64,7 +64,7 @@ def choose_units(
         raise StudyError(f"Treated units cannot be donors: {_names(units, pool & marked)}.")
     if not pool - marked:
         raise StudyError(f"No donor is left for {name!r}.")
-    return Roles(treated_at, sorted((pool - marked) | {treated_at}), sorted(pool & marked))
+    return UnitSelection(treated_at, sorted((pool - marked) | {treated_at}), sorted(pool & marked))
 
 
 def count_pre_periods(
@@ -93,7 +93,7 @@ def count_pre_periods(
     return n_pre
 
 
-def _only(units: Units, marked: set[int], treatment: "pd.Series[Any]") -> int:
+def _only_treated(units: Units, marked: set[int], treatment: "pd.Series[Any]") -> int:
     if not marked:
         numbers(treatment, lambda row: f"{place(treatment)} {treatment.index[row]}")
         raise StudyError(f"The treatment {treatment.name!r} is never 1, so no unit is treated.")

@@ -27,13 +27,12 @@ def draft_study_file(data: str, reading: dict[str, Any], guess: Guess) -> str:
     ]
     missing = needed(guess.arguments)
     for key, about, example in _entries(guess):
-        if key in guess.arguments:
-            line = f"{key} = {toml_value(_as_written(guess.arguments[key], key in _PERIODS))}"
-        elif example is not None:
-            line = f"# {key} = {toml_value(_as_written(example, key in _PERIODS))}"
-            about = "NEEDED. " * (key in missing) + about
-        else:
+        if (value := guess.arguments.get(key, example)) is None:
             continue
+        line = f"{key} = {toml_value(_as_written(value, key in _PERIODS))}"
+        if key not in guess.arguments:
+            line = f"# {line}"
+            about = "NEEDED. " * (key in missing) + about
         comment = textwrap.wrap(re.sub(r"[\x00-\x1f\x7f]", " ", about), 96)
         lines += ["", *(f"# {part}" for part in comment), line]
     return "\n".join(lines) + "\n"

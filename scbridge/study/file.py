@@ -13,7 +13,7 @@ from scbridge.readers.cells import fold
 from scbridge.readers.dialect import OPTIONS, Dialect
 from scbridge.readers.packing import read_bytes
 from scbridge.readers.text import decode
-from scbridge.study.periods import Span
+from scbridge.study.fitter_options import option_value
 from scbridge.study.predictor import Predictor
 
 # A new optional key needs no new version: an older release refuses it by name, and misreads
@@ -108,8 +108,7 @@ def _periods(entry: Any, where: str) -> Any:
     """Turn `{ from = ..., to = ... }` into a `Span`. A period or a list stays as it is."""
     if not isinstance(entry, dict):
         return entry
-    entry = _checked(entry, ("from", "to"), (), where)
-    return Span(entry["from"], entry["to"])
+    return option_value(_checked(entry, ("from", "to"), (), where))
 
 
 def _predictor(entry: Any, where: str) -> Predictor:

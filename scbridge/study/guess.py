@@ -123,9 +123,8 @@ def _guess_by_period(
     keys = [name for name, one in cells.items() if name not in dated and one.is_unique]
     if keys:
         keys.sort(key=lambda name: (_is_numeric(cells[name]), name.startswith(UNNAMED)))
-        guess.units = _labels(
-            cells.get(guess.arguments.setdefault("unit", keys[0]), cells[keys[0]])
-        )
+        unit = guess.arguments.setdefault("unit", keys[0])
+        guess.units = _labels(cells.get(unit, cells[keys[0]]))
     guess.periods = _periods(pd.Series(list(max(stems.values(), key=len).values())))[1]
 
 

@@ -1,16 +1,17 @@
 """The numbers of a study, with no trace of which unit was treated."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from scbridge._utils.phrases import listing
 from scbridge._utils.types import Bools, Floats, Ints
 from scbridge.errors import StudyError
-from scbridge.study.measure import measure
 from scbridge.study.periods import Periods, describe, locate
-from scbridge.study.predictor import Predictor
+from scbridge.study.predictor import Predictor, measure
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -64,18 +65,39 @@ class Panel:
 
     def predictor_window(self, predictor: int) -> Ints:
         """Return the positions of the periods over which a predictor is measured."""
-        return self._recipe(predictor)[1].copy()
+        return self._definition(predictor)[1].copy()
 
     def remeasure(self, predictor: int, window: Ints) -> Floats:
         """Return each unit's value of a predictor, measured over other positions in time."""
-        recipe = self._recipe(predictor)[0]
+        definition = self._definition(predictor)[0]
         owner = (
             f"The predictor {self.predictor_names[predictor]!r}, "
             f"measured over {describe(self.periods, window)},"
         )
-        return measure(recipe, self._columns[recipe.column][window], self.units, owner)
+        return measure(definition, self._columns[definition.column][window], self.units, owner)
 
-    def _recipe(self, predictor: int) -> tuple[Predictor, Ints]:
+    def _definition(self, predictor: int) -> tuple[Predictor, Ints]:
         if not self._recipes:
             raise StudyError("The predictors were given as numbers, so they have no periods.")
         return self._recipes[predictor]
+
+
+def predictor_warnings(panel: Panel) -> Iterator[str]:
+    """Say which predictors have gaps, and which reach past the start."""
+    incomplete, late = [], []
+    for name, (predictor, window) in zip(panel.predictor_names, panel._recipes, strict=True):
+        missing = np.isnan(panel._columns[predictor.column][window])
+        if missing.any():
+            incomplete.append(f"{name} lacks {missing.sum():,} of {missing.size:,} cells")
+        if window[-1] >= panel.n_pre:
+            late.append(name)
+    if incomplete:
+        yield (
+            "Predictors with gaps are computed from the values that are there: "
+            f"{listing(incomplete, separator='; ')}."
+        )
+    if late:
+        yield (
+            "These predictors use periods from the start on, so the treatment may have moved "
+            f"them: {listing(late, separator='; ')}."
+        )

@@ -17,7 +17,7 @@ from scbridge._utils.types import Ints
 from scbridge.errors import StudyError
 from scbridge.readers import dates
 from scbridge.readers.cells import NUMBER, Labelled, clean, option
-from scbridge.study.table import distinct, place
+from scbridge.study.table import as_iterable, distinct, place
 
 _FORMS = (
     "Write periods as numbers (1989), quarters (1989Q1), months (1989-01) or dates (1989-01-31)."
@@ -83,9 +83,7 @@ def freeze(chosen: Periods) -> Span | tuple[Any, ...]:
         return chosen
     if isinstance(chosen, range) and chosen.step == 1 and chosen:
         return Span(chosen[0], chosen[-1])
-    if isinstance(chosen, Iterable) and not isinstance(chosen, str):
-        return tuple(chosen)
-    return (chosen,)
+    return tuple(as_iterable(chosen))
 
 
 def locate(periods: "pd.Index[Any]", chosen: Periods, owner: str) -> Ints:
@@ -119,6 +117,11 @@ def locate(periods: "pd.Index[Any]", chosen: Periods, owner: str) -> Ints:
             )
         selected |= inside
     return np.flatnonzero(selected).astype(np.int64)
+
+
+def locate_or_pre(periods: "pd.Index[Any]", chosen: Periods | None, n_pre: int, owner: str) -> Ints:
+    """Return the positions of the chosen periods, or of all pre-periods if none are chosen."""
+    return np.arange(n_pre) if chosen is None else locate(periods, chosen, owner)
 
 
 def _parse_column(labels: list[Any], owner: str) -> list[Any]:

@@ -1,14 +1,20 @@
 """Predictors: one number a unit, made from a column over some periods."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+import math
+from collections import Counter
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from scbridge._utils.phrases import suggestion
-from scbridge._utils.types import Floats
+from scbridge._utils.phrases import describe_error, listing, suggestion
+from scbridge._utils.types import Floats, Ints
 from scbridge.errors import StudyError
-from scbridge.study.periods import Periods, freeze
+from scbridge.readers.cells import fold
+from scbridge.study.periods import Periods, describe, freeze
+from scbridge.study.table import as_iterable, positions
 
 
 def _sum(values: Floats) -> float:
@@ -30,7 +36,7 @@ def _variance(values: Floats) -> float:
     return float((deviations * deviations).cumsum()[-1] / (values.size - 1))
 
 
-OPERATORS: dict[str, Callable[[Floats], float]] = {
+_OPERATORS: dict[str, Callable[[Floats], float]] = {
     "mean": _mean,
     "median": lambda values: float(np.median(values)),
     "min": np.min,
@@ -71,16 +77,67 @@ class Predictor:
     name: str | None = None
 
     def __post_init__(self) -> None:
-        if not callable(self.op) and not (isinstance(self.op, str) and self.op in OPERATORS):
+        if not callable(self.op) and not (isinstance(self.op, str) and self.op in _OPERATORS):
             raise StudyError(
                 f"The predictor on {self.column!r} has the unknown operator {self.op!r}. "
-                f"{suggestion(self.op, OPERATORS)}"
+                f"{suggestion(self.op, _OPERATORS)}"
             )
         if self.periods is not None:
             object.__setattr__(self, "periods", freeze(self.periods))
 
 
-def operator_name(predictor: Predictor) -> str:
-    """Return the name of a predictor's operator."""
+def list_predictors(given: Any, table: pd.DataFrame, outcome: str) -> list[Predictor]:
+    """Return the predictors, with the outcome under one name however they spell it.
+
+    A test that changes the outcome finds the predictors to measure again by that name.
+    """
+    if given is None:
+        return []
+    predictors = []
+    for one in as_iterable(given):
+        predictor = Predictor(one) if isinstance(one, str) else one
+        if not isinstance(predictor, Predictor):
+            raise StudyError(f"A predictor must be a Predictor or a column name, not {one!r}.")
+        name = predictor.column
+        if fold(name) == fold(outcome) and positions(table, name) == positions(table, outcome):
+            predictor = replace(predictor, column=outcome)
+        predictors.append(predictor)
+    return predictors
+
+
+def label_predictors(
+    windows: Iterable[tuple[Predictor, Ints]], periods: "pd.Index[Any]"
+) -> tuple[str, ...]:
+    """Name each predictor, and number the repeats so that a name picks out one."""
+    labels, seen = [], Counter[str]()
+    for predictor, window in windows:
+        op = "" if predictor.op == "mean" else f"{_operator_name(predictor)}, "
+        name = predictor.name or f"{predictor.column} ({op}{describe(periods, window)})"
+        seen[name] += 1
+        labels.append(name if seen[name] == 1 else f"{name} #{seen[name]}")
+    return tuple(labels)
+
+
+def measure(predictor: Predictor, window: Floats, units: Sequence[Hashable], owner: str) -> Floats:
+    """Reduce a (periods, units) window to one value a unit, from the cells that are there."""
+    present = ~np.isnan(window)
+    empty = np.flatnonzero(~present.any(axis=0)).tolist()
+    if empty:
+        who = "any unit" if len(empty) == len(units) else listing(units[unit] for unit in empty)
+        raise StudyError(f"{owner} has no value for {who}. Choose periods that have data.")
+    operator = _OPERATORS[predictor.op] if isinstance(predictor.op, str) else predictor.op
+    values = np.empty(len(units))
+    for position, unit in enumerate(units):
+        failure = f"{owner} cannot be computed for {unit}: {_operator_name(predictor)}"
+        try:
+            values[position] = operator(window[present[:, position], position])
+        except Exception as error:
+            raise StudyError(f"{failure} raised {describe_error(error)}.") from error
+        if not math.isfinite(values[position]):
+            raise StudyError(f"{failure} gave {values[position]}.")
+    return values
+
+
+def _operator_name(predictor: Predictor) -> str:
     op = predictor.op
     return op if isinstance(op, str) else getattr(op, "__name__", type(op).__name__)

@@ -1,7 +1,6 @@
 """A study: a checked panel, its treated unit and its start."""
 
 import warnings
-from collections import Counter
 from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from os import PathLike
@@ -13,18 +12,17 @@ import pandas as pd
 
 from scbridge._utils.phrases import counted, listing
 from scbridge._utils.plain import label
-from scbridge._utils.types import Bools, Ints
+from scbridge._utils.types import Bools
 from scbridge.errors import ScbridgeWarning, StudyError
 from scbridge.readers import DataSource, read_file
-from scbridge.study.assignment import Roles, choose_units, count_pre_periods
+from scbridge.study.assignment import UnitSelection, choose_units, count_pre_periods
 from scbridge.study.file import needed, read_study_file
 from scbridge.study.fitter_options import read_fitter_options
-from scbridge.study.measure import measure
-from scbridge.study.panel import Panel
-from scbridge.study.periods import Period, Periods, describe, locate
-from scbridge.study.predictor import Predictor, operator_name
-from scbridge.study.recipes import list_predictors, make_recipes
-from scbridge.study.sample import Sample, rows_in_time, take_sample
+from scbridge.study.grid import Grid
+from scbridge.study.panel import Panel, predictor_warnings
+from scbridge.study.periods import Period, Periods, describe, locate_or_pre
+from scbridge.study.predictor import Predictor, label_predictors, list_predictors, measure
+from scbridge.study.rows import rows_in_time, select_rows
 from scbridge.study.table import as_frame, column, positions
 from scbridge.study.units import Units, read_units
 from scbridge.study.wide import long_table, totals
@@ -122,26 +120,29 @@ class Study:
         names = None if unit_name is None else column(data, unit_name, "unit_name")
         units = read_units(column(data, unit, "unit"), names, times)
         in_window, later = rows_in_time(times, window)
-        marks = None if treatment is None else column(data, treatment, "treatment")
-        cast = choose_units(units, treated, donors, exclude, marks, later)
-        self._treated = units.names[cast.treated]
-        sample = take_sample(
-            units, cast, times, observed, in_window=in_window, drop_incomplete=drop_incomplete
+        indicator = None if treatment is None else column(data, treatment, "treatment")
+        selection = choose_units(units, treated, donors, exclude, indicator, later)
+        self._treated = units.names[selection.treated]
+        rows, grid = select_rows(
+            units, selection, times, observed, in_window=in_window, drop_incomplete=drop_incomplete
         )
-        rows, grid, periods = data.loc[sample.rows], sample.grid, sample.grid.periods
-        outcomes = grid.complete_matrix(observed.loc[sample.rows])
-        marks = None if marks is None else marks.loc[sample.rows]
-        n_pre = count_pre_periods(grid, self._treated, start, marks)
+        data, periods = data.loc[rows], grid.periods
+        outcomes = grid.complete_matrix(observed.loc[rows])
+        indicator = None if indicator is None else indicator.loc[rows]
+        n_pre = count_pre_periods(grid, self._treated, start, indicator)
 
-        recipes = make_recipes(chosen, periods, n_pre)
-        labels = _labels(recipes, periods)
+        windows = tuple(
+            (one, locate_or_pre(periods, one.periods, n_pre, f"The predictor on {one.column!r}"))
+            for one in chosen
+        )
+        labels = label_predictors(windows, periods)
         columns = {
-            name: grid.matrix(column(rows, name, "predictor"))
-            for name in dict.fromkeys(predictor.column for predictor, _ in recipes)
+            name: grid.matrix(column(data, name, "predictor"))
+            for name in dict.fromkeys(predictor.column for predictor in chosen)
         }
         values = [
             measure(predictor, columns[predictor.column][at], grid.units, f"The predictor {name!r}")
-            for name, (predictor, at) in zip(labels, recipes, strict=True)
+            for name, (predictor, at) in zip(labels, windows, strict=True)
         ]
         self._panel = Panel(
             units=grid.units,
@@ -150,18 +151,18 @@ class Study:
             n_pre=n_pre,
             fit_mask=_fit_mask(periods, fit_periods, n_pre),
             predictor_names=labels,
-            predictors=np.reshape(values, (len(recipes), len(grid.units))),
-            _recipes=recipes,
+            predictors=np.reshape(values, (len(chosen), len(grid.units))),
+            _recipes=windows,
             _columns=columns,
         )
         if not isinstance(fitter, str | None):
             raise StudyError(f"A study's fitter must be a name, not {fitter!r}.")
-        self._fitter = fitter or ("nested" if recipes else "sc")
+        self._fitter = fitter or ("nested" if chosen else "sc")
         self._fitters = read_fitter_options(fitters)
         self._outcome = outcome
         self._warnings = (
-            *_unit_warnings(units, cast, sample, wide),
-            *_predictor_warnings(self._panel),
+            *_unit_warnings(units, selection, grid, wide),
+            *predictor_warnings(self._panel),
         )
         for message in self._warnings:
             warnings.warn(message, ScbridgeWarning, stacklevel=2)
@@ -247,54 +248,25 @@ def _check_table(data: pd.DataFrame, roles: dict[str, str]) -> None:
         raise StudyError("The data has no rows.")
 
 
-def _unit_warnings(units: Units, roles: Roles, sample: Sample, wide: str | None) -> Iterator[str]:
-    if roles.also_treated:
-        names = listing((units.names[position] for position in roles.also_treated), limit=15)
+def _unit_warnings(
+    units: Units, selection: UnitSelection, grid: Grid, wide: str | None
+) -> Iterator[str]:
+    if selection.also_treated:
+        names = listing((units.names[position] for position in selection.also_treated), limit=15)
         yield f"These units were treated too, so they are left out of the donors: {names}."
-    if sample.incomplete:
-        names = listing(sample.incomplete, limit=len(sample.incomplete), separator="; ")
+    complete = set(grid.units)
+    if incomplete := [units.names[at] for at in selection.kept if units.names[at] not in complete]:
+        names = listing(incomplete, limit=len(incomplete), separator="; ")
         yield f"These units lack an outcome in some period, so they are not donors: {names}."
-    if wide and (margins := totals(sample.grid.units)):
+    if wide and (margins := totals(grid.units)):
         yield f"{listing(map(repr, margins))} is read as a unit. If it is not one, exclude it."
 
 
 def _fit_mask(periods: "pd.Index[Any]", chosen: Periods | None, n_pre: int) -> Bools:
-    window = np.arange(n_pre) if chosen is None else locate(periods, chosen, "fit_periods")
+    window = locate_or_pre(periods, chosen, n_pre, "fit_periods")
     if window[-1] >= n_pre:
         raise StudyError(
             f"fit_periods must end before the start, {label(periods[n_pre])}, "
             f"but includes {describe(periods, window[window >= n_pre])}."
         )
     return np.isin(np.arange(len(periods)), window)
-
-
-def _labels(recipes: Iterable[tuple[Predictor, Ints]], periods: "pd.Index[Any]") -> tuple[str, ...]:
-    """Name each predictor, and number the repeats so that a name picks out one."""
-    labels, seen = [], Counter[str]()
-    for predictor, window in recipes:
-        op = "" if predictor.op == "mean" else f"{operator_name(predictor)}, "
-        name = predictor.name or f"{predictor.column} ({op}{describe(periods, window)})"
-        seen[name] += 1
-        labels.append(name if seen[name] == 1 else f"{name} #{seen[name]}")
-    return tuple(labels)
-
-
-def _predictor_warnings(panel: Panel) -> Iterator[str]:
-    """Say which predictors have gaps, and which reach past the start."""
-    gappy, late = [], []
-    for name, (predictor, window) in zip(panel.predictor_names, panel._recipes, strict=True):
-        missing = np.isnan(panel._columns[predictor.column][window])
-        if missing.any():
-            gappy.append(f"{name} lacks {missing.sum():,} of {missing.size:,} cells")
-        if window[-1] >= panel.n_pre:
-            late.append(name)
-    if gappy:
-        yield (
-            "Predictors with gaps are computed from the values that are there: "
-            f"{listing(gappy, separator='; ')}."
-        )
-    if late:
-        yield (
-            "These predictors use periods from the start on, so the treatment may have moved "
-            f"them: {listing(late, separator='; ')}."
-        )

@@ -3,7 +3,7 @@
 import math
 import re
 import warnings
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterable
 from decimal import Decimal
 from numbers import Real
 from os import PathLike
@@ -19,7 +19,7 @@ from scbridge.errors import ScbridgeWarning, StudyError
 from scbridge.readers import Dialect, read_file
 from scbridge.readers.cells import NUMBER, Labelled, Unclear, clean, fold, is_missing, option
 from scbridge.readers.dates import DOTTED_MONTH
-from scbridge.readers.layout import count_figures
+from scbridge.readers.layout import numeric_cells
 
 _TRUTH = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0}
 # A leading zero, or more digits than a float holds, marks a code.
@@ -107,6 +107,11 @@ def as_frame(data: Any, argument: str = "The data") -> pd.DataFrame:
     raise StudyError(f"{argument} must be a pandas or polars DataFrame, not {kind.__name__}.{hint}")
 
 
+def as_iterable(given: Any) -> Iterable[Any]:
+    """Wrap a single value in a list, and return several as they are. A string is one value."""
+    return given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+
+
 def positions(table: pd.DataFrame, name: Hashable) -> list[int]:
     """Find the columns of this name, or else those that differ only in letter case or spaces."""
     exact = [position for position, other in enumerate(table.columns) if other == name]
@@ -180,7 +185,7 @@ def floats(cells: "pd.Series[Any]") -> Floats:
 def _number(cell: Any) -> float:
     if isinstance(cell, Labelled):
         # Stata's encode turns the text 12.5 into a code such as 3, and shows it as 12.5.
-        return math.inf if _number(str(cell)) != cell.code and count_figures([cell]) else cell.code
+        return math.inf if _number(str(cell)) != cell.code and numeric_cells([cell]) else cell.code
     if isinstance(cell, Unclear):
         return math.inf
     if isinstance(cell, str):
@@ -196,8 +201,8 @@ def _number(cell: Any) -> float:
 def _advice(cell: Any) -> str:
     if isinstance(cell, Labelled):
         return f" That is only the label of the value {cell.code:g}. Store the numbers themselves."
-    is_figure = isinstance(cell, str) and count_figures([cell]) and not NUMBER.fullmatch(cell)
-    return f" {_DECIMAL_ADVICE}" if is_figure or isinstance(cell, Unclear) else ""
+    has_marks = isinstance(cell, str) and numeric_cells([cell]) and not NUMBER.fullmatch(cell)
+    return f" {_DECIMAL_ADVICE}" if has_marks or isinstance(cell, Unclear) else ""
 
 
 def _typed(cells: "pd.Series[Any]") -> "pd.Series[Any]":

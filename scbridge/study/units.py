@@ -17,17 +17,17 @@ from scbridge._utils.phrases import listing, suggestion
 from scbridge._utils.types import Ints
 from scbridge.errors import ScbridgeWarning, StudyError
 from scbridge.readers.cells import Labelled, clean, fold, is_missing
-from scbridge.study.table import distinct
+from scbridge.study.table import as_iterable, distinct
 
 # A leading zero marks a code, such as a county's, which must stay text.
 _WHOLE_NUMBER = re.compile(r"(0|-?[1-9]\d{0,99})(\.0+)?")
 
 
-def _exactly(name: Any) -> str:
+def _exact_key(name: Any) -> str:
     return clean(str(name))
 
 
-def _loosely(name: Any) -> str:
+def _loose_key(name: Any) -> str:
     """Let 6 find "06" too: a study file cannot write a number with a leading zero."""
     text = fold(name)
     return text.lstrip("0") if text.isdecimal() else text
@@ -43,8 +43,8 @@ class Units:
 
     def find(self, wanted: Any, role: str) -> int:
         """Return the position of a unit given by name or by id, in any letter case."""
-        for spell, index in self._indexes:
-            found = index.get(spell(_tidy(wanted)), [])
+        for make in (_exact_key, _loose_key):
+            found = self._index.get((make, make(_tidy(wanted))), [])
             if len(found) == 1:
                 return found[0]
             if found:
@@ -61,19 +61,16 @@ class Units:
 
     def find_all(self, wanted: Any, role: str) -> set[int]:
         """Return the positions of one unit or several."""
-        several = isinstance(wanted, Iterable) and not isinstance(wanted, str)
-        return {self.find(one, role) for one in (wanted if several else [wanted])}
+        return {self.find(one, role) for one in as_iterable(wanted)}
 
     @cached_property
-    def _indexes(self) -> list[tuple[Callable[[Any], str], dict[str, list[int]]]]:
-        indexes: list[tuple[Callable[[Any], str], dict[str, list[int]]]] = []
-        for spell in (_exactly, _loosely):
-            index = defaultdict(list)
-            for position, both in enumerate(zip(self.names, self.ids, strict=True)):
-                for key in set(map(spell, both)):
-                    index[key].append(position)
-            indexes.append((spell, index))
-        return indexes
+    def _index(self) -> dict[tuple[Callable[[Any], str], str], list[int]]:
+        """Map each key of a name or an id, with the function that made it, to its units."""
+        index = defaultdict(list)
+        for position, both in enumerate(zip(self.names, self.ids, strict=True)):
+            for key in {(make, make(value)) for make in (_exact_key, _loose_key) for value in both}:
+                index[key].append(position)
+        return index
 
 
 def read_units(

@@ -10,7 +10,7 @@ import pandas as pd
 
 from scbridge._utils.phrases import listing, suggestion
 from scbridge.errors import StudyError
-from scbridge.readers.cells import fold
+from scbridge.readers.cells import YEAR, fold
 from scbridge.readers.layout import UNNAMED
 from scbridge.study.periods import names_period, read_periods
 from scbridge.study.table import column, positions
@@ -18,7 +18,6 @@ from scbridge.study.table import column, positions
 # R puts an X before a name that begins with a digit, and Stata needs some letter there.
 BARE_PREFIXES = ("", "x", "y", "yr", "year", "t")
 _STEM = re.compile(r"(.*?)(?:1[5-9]|2[01])\d\d(?:\D\d+)*|(.*\D)\d+")
-_YEAR = re.compile(r"(1[5-9]|2[01])\d\d(?!\d)")
 _TOTALS = ("total", "sum", "average", "mean", "all", "grand total")
 
 
@@ -127,7 +126,7 @@ def _period_columns(table: pd.DataFrame, stem: str) -> dict[int, Any]:
         rest = text.removeprefix(opening).lstrip(" ._").upper() if isinstance(name, str) else name
         if names_period(rest):
             found[at] = rest
-        elif year := _YEAR.match(str(rest)):
+        elif year := YEAR.match(str(rest)):
             odd[year[0]] = name
     # "1990 rank" beside 1990 is another variable, but "1991*" alone is a year with a footnote.
     years = {str(rest)[:4] for rest in found.values()}
@@ -135,7 +134,7 @@ def _period_columns(table: pd.DataFrame, stem: str) -> dict[int, Any]:
         raise StudyError(f"The column {lost[0]!r} looks like a period, but is none. Rename it.")
     # Beside gdp1990 and gdp1991, gdp2 and gdp21990 are other variables.
     whole = {at: int(rest) for at, rest in found.items() if str(rest).isdecimal()}
-    others = {at for at, number in whole.items() if not _YEAR.fullmatch(str(number))}
+    others = {at for at, number in whole.items() if not YEAR.fullmatch(str(number))}
     if len(whole) - len(others) > 1 and not _runs_on(list(whole.values())):
         return {at: rest for at, rest in found.items() if at not in others}
     return found

@@ -54,14 +54,7 @@ def path_plot(
         )
     observed, synthetic = _paths(synth_res, dataprep_res, z_plot)
     ax = ax or _new_axes()
-    plots.draw_paths(
-        ax,
-        observed,
-        synthetic,
-        treated=dataprep_res.treated,
-        outcome=dataprep_res.outcome,
-        start=_marked(dataprep_res, tr_intake),
-    )
+    plots.draw_paths(ax, observed, synthetic, **_labels(dataprep_res, tr_intake))
     position: Any = _POSITIONS.get(legend_position or "", "best")
     drawn = ax.legend(
         ax.lines[-2:], [text(name) for name in legend or ("", "")], loc=position, frameon=False
@@ -87,14 +80,8 @@ def gaps_plot(
     from scbridge.inference.common import plots
 
     observed, synthetic = _paths(synth_res, dataprep_res, z_plot)
-    ax, treated = ax or _new_axes(), dataprep_res.treated
-    plots.draw_gaps(
-        ax,
-        (observed - synthetic).to_frame(treated),
-        treated=treated,
-        outcome=dataprep_res.outcome,
-        start=_marked(dataprep_res, tr_intake),
-    )
+    ax, gaps = ax or _new_axes(), (observed - synthetic).to_frame(dataprep_res.treated)
+    plots.draw_gaps(ax, gaps, **_labels(dataprep_res, tr_intake))
     return _relabel(ax, main, xlab, ylab, ylim)
 
 
@@ -106,10 +93,11 @@ def _paths(
     return treated.iloc[:, 0], controls @ weights
 
 
-def _marked(prepared: Dataprep, period: Any) -> Any:
-    if period is None or prepared.periods.dtype.kind in "if":
-        return period
-    return prepared.periods[prepared.panel.locate(period, "tr_intake")[0]]
+def _labels(prepared: Dataprep, start: Any) -> dict[str, Any]:
+    """Return the keywords that name the treated unit and the outcome, and mark a start."""
+    if start is not None and prepared.periods.dtype.kind not in "if":
+        start = prepared.periods[prepared.panel.locate(start, "tr_intake")[0]]
+    return {"treated": prepared.treated, "outcome": prepared.outcome, "start": start}
 
 
 def _new_axes() -> "Axes":

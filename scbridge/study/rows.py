@@ -1,7 +1,5 @@
 """Which rows of a table make up a study: those of its units, in its window of time."""
 
-from collections.abc import Hashable
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,7 +8,7 @@ import pandas as pd
 from scbridge._utils.types import Bools
 from scbridge.errors import StudyError
 from scbridge.readers.cells import option
-from scbridge.study.assignment import Roles
+from scbridge.study.assignment import UnitSelection
 from scbridge.study.grid import Grid
 from scbridge.study.periods import Periods, describe, locate, read_periods
 from scbridge.study.table import floats
@@ -22,16 +20,6 @@ _REMEDY = (
 )
 
 
-@dataclass(frozen=True)
-class Sample:
-    """The rows of a study, and their cells."""
-
-    rows: Bools
-    grid: Grid
-    incomplete: list[Hashable]
-    """The donors that were left out for lack of an outcome."""
-
-
 def rows_in_time(times: "pd.Series[Any]", window: Periods | None) -> tuple[Bools, Bools]:
     """Mark the rows in a window, and those that come after it."""
     if window is None:
@@ -41,30 +29,30 @@ def rows_in_time(times: "pd.Series[Any]", window: Periods | None) -> tuple[Bools
     return np.isin(period_of_row, kept), period_of_row > kept[-1]
 
 
-def take_sample(
+def select_rows(
     units: Units,
-    roles: Roles,
+    selection: UnitSelection,
     times: "pd.Series[Any]",
     outcomes: "pd.Series[Any]",
     *,
     in_window: Bools,
     drop_incomplete: bool,
-) -> Sample:
+) -> tuple[Bools, Grid]:
     """Lay out the rows of the treated unit and its donors, or of those donors that lack nothing."""
-    rows = in_window & np.isin(units.of_row, roles.kept)
+    rows = in_window & np.isin(units.of_row, selection.kept)
     if not rows.any():
         raise StudyError("The study's units have no row in its window.")
     period_of_row, periods = read_periods(times.loc[rows])
-    unit_of_row, kept = units.of_row[rows], roles.kept
+    unit_of_row, kept = units.of_row[rows], selection.kept
     if drop_incomplete:
         # Text that is not a number counts as a value, so that it is refused and not hidden.
         valued = ~np.isnan(floats(outcomes.loc[rows]))
         cells = np.unique((unit_of_row * len(periods) + period_of_row)[valued])
         unit_of_cell, period_of_cell = np.divmod(cells, len(periods))
-        lacking = np.setdiff1d(range(len(periods)), period_of_cell[unit_of_cell == roles.treated])
-        if lacking.size:
+        treated_periods = period_of_cell[unit_of_cell == selection.treated]
+        if (lacking := np.setdiff1d(range(len(periods)), treated_periods)).size:
             raise StudyError(
-                f"The treated unit {units.names[roles.treated]!r} has no outcome in "
+                f"The treated unit {units.names[selection.treated]!r} has no outcome in "
                 f"{describe(periods, lacking)}. Leave those periods out with {option('window')}."
             )
         kept = np.flatnonzero(np.bincount(unit_of_cell) == len(periods)).tolist()
@@ -76,5 +64,4 @@ def take_sample(
         period_of_row, unit_of_row = period_of_row[stays], unit_of_row[stays]
         rows &= np.isin(units.of_row, kept)
     cell_of_row = period_of_row * len(kept) + np.searchsorted(kept, unit_of_row)
-    grid = Grid(periods, tuple(units.names[at] for at in kept), cell_of_row, _REMEDY)
-    return Sample(rows, grid, [units.names[at] for at in sorted({*roles.kept} - {*kept})])
+    return rows, Grid(periods, tuple(units.names[at] for at in kept), cell_of_row, _REMEDY)
