@@ -1,8 +1,8 @@
 """A digest of an object's state and code, the same in every process.
 
-Installed code is known by its name and version. Any other, such as a class in a script, is known
-by its bytecode and by all that it names, so an edit to it changes the digest and a comment does
-not. The code that is loaded is read, not its file, which may have been edited since.
+Installed code is identified by its name and version. Other code, such as a class in a script, is
+identified by its bytecode and the objects that it refers to, so editing a comment changes nothing.
+The loaded code is hashed, not its file, which may have been edited since it was imported.
 """
 
 import copyreg
@@ -22,10 +22,10 @@ import pandas as pd
 
 from scbridge._utils.software import is_installed, package_of, package_version, source_digest
 
-_ATOMS = (type(None), bool, int, float, complex, str, bytes, range, type(...))
-_WITHOUT_SETTINGS = (type(threading.Lock()), type(threading.RLock()), io.TextIOWrapper)
-# Python's own notes on a class. Some appear only once it has been pickled or inspected.
-_BOOKKEEPING = (
+_SCALARS = (type(None), bool, int, float, complex, str, bytes, range, type(...))
+_HASHED_BY_TYPE = (type(threading.Lock()), type(threading.RLock()), io.TextIOWrapper)
+# Class attributes that Python adds. Skip them: some appear only after pickling or inspection.
+_IGNORED_ATTRIBUTES = (
     *("__dict__", "__doc__", "__firstlineno__", "__module__", "__slotnames__", "__weakref__"),
     *("__annotations__", "__annotations_cache__", "__annotate_func__", "__orig_bases__"),
     *("__dataclass_fields__", "__dataclass_params__", "_abc_impl"),
@@ -33,18 +33,18 @@ _BOOKKEEPING = (
 
 
 class Opaque(Exception):
-    """An object does not show its state."""
+    """An object's state cannot be read, so it has no digest."""
 
 
 def fingerprint(*values: object) -> bytes:
     """Digest some values. Those that could behave differently get different digests."""
-    reader = _Reader()
-    reader.read(values)
-    return reader.digest.digest()
+    hasher = _ObjectHasher()
+    hasher.read(values)
+    return hasher.digest.digest()
 
 
 def methods_digest(kind: type) -> bytes:
-    """Digest the bytecode of a class's methods, and none of the state that they may keep."""
+    """Digest the bytecode of a class's methods, ignoring their globals and closures."""
     return fingerprint(
         [
             (name, member.__code__)
@@ -55,20 +55,20 @@ def methods_digest(kind: type) -> bytes:
     )
 
 
-class _Reader:
+class _ObjectHasher:
     def __init__(self, seen: Mapping[int, tuple[int, object]] | None = None) -> None:
         self.digest = hashlib.sha256()
-        # Each object is held, so that a later one cannot take its id.
+        # Keep a reference to each object, so that its id cannot be reused.
         self._seen = dict(seen or {})
 
     def read(self, value: Any) -> None:
         kind = type(value)
-        if all(type(item) in _ATOMS for item in (value if kind in (tuple, list) else [value])):
+        if all(type(item) in _SCALARS for item in (value if kind in (tuple, list) else [value])):
             self._write(repr(value))
         elif kind is tuple:
             self._read_all("tuple", value)
         elif kind in (set, frozenset):
-            self._read_all("set", sorted(map(self._apart, value)))
+            self._read_all("set", sorted(map(self._separate_digest, value)))
         elif kind is np.ndarray and not value.dtype.hasobject:
             self._write(f"array {value.dtype.descr} {value.shape}")
             self.digest.update(value.tobytes())
@@ -87,10 +87,10 @@ class _Reader:
     def _write(self, text: str) -> None:
         self.digest.update(f"{len(text)}:{text}".encode(errors="surrogatepass"))
 
-    def _apart(self, value: Any) -> bytes:
-        reader = _Reader(self._seen)
-        reader.read(value)
-        return reader.digest.digest()
+    def _separate_digest(self, value: Any) -> bytes:
+        hasher = _ObjectHasher(self._seen)
+        hasher.read(value)
+        return hasher.digest.digest()
 
 
 def _parts(value: Any) -> Any:
@@ -114,15 +114,15 @@ def _parts(value: Any) -> Any:
     if isinstance(value, ModuleType):
         return _installed(value.__name__, "") if is_installed(value.__name__) else _members(value)
     if dataclasses.is_dataclass(value) and package_of(type(value).__module__) == "scbridge":
-        # A time limit can only fail a fit, and a failure is not kept. So raising the limit, to
-        # try such a fit again, must not cost all the others.
+        # Ignore `timeout`, so that raising it keeps the cached fits. It can only make a fit fail,
+        # and failures are not cached.
         names = [field.name for field in dataclasses.fields(value) if field.name != "timeout"]
         return type(value), *(getattr(value, name) for name in names)
     if isinstance(value, property):
         return value.fget, value.fset
     if isinstance(value, cached_property):
         return (value.func,)
-    if isinstance(value, _WITHOUT_SETTINGS):
+    if isinstance(value, _HASHED_BY_TYPE):
         return (type(value),)
     if is_installed(type(value).__module__) and hasattr(value, "__wrapped__"):
         # A static or class method, or a function that is memoised or compiled.
@@ -143,7 +143,7 @@ def _class_parts(kind: type) -> tuple[Any, ...]:
         # A fitter is often reinstalled after an edit, with no new version.
         source = source_digest(package_of(kind.__module__)) if hasattr(kind, "fit") else None
         return *_installed(kind.__module__, kind.__qualname__), source
-    members = [item for item in sorted(vars(kind).items()) if item[0] not in _BOOKKEEPING]
+    members = [item for item in sorted(vars(kind).items()) if item[0] not in _IGNORED_ATTRIBUTES]
     return kind.__qualname__, kind.__bases__, members
 
 
@@ -162,7 +162,7 @@ def _function_parts(function: FunctionType) -> Iterator[Any]:
             return
     else:
         yield function.__code__
-        yield from _named_by(function)
+        yield from _globals_used(function)
         yield vars(function)
     yield function.__defaults__, function.__kwdefaults__
     for cell in function.__closure__ or ():
@@ -170,18 +170,20 @@ def _function_parts(function: FunctionType) -> Iterator[Any]:
             yield cell.cell_contents
 
 
-def _named_by(function: FunctionType) -> Iterator[tuple[str, Any]]:
+def _globals_used(function: FunctionType) -> Iterator[tuple[str, Any]]:
     """Yield the globals that a function reads, and the modules that it imports as it runs."""
     codes, scope = list(_nested(function.__code__)), function.__globals__
     names = sorted({name for code in codes for name in code.co_names})
     steps = [s for code in codes for s in dis.get_instructions(code) if s.opname != "EXTENDED_ARG"]
     for position, step in enumerate(steps):
         if step.opname in ("LOAD_GLOBAL", "LOAD_NAME") and step.argval in scope:
-            yield from _reached(step.argval, scope[step.argval], names)
+            yield from _members_used(step.argval, scope[step.argval], names)
         elif step.opname == "IMPORT_NAME":
             level, members = steps[position - 2].argval, steps[position - 1].argval
             with suppress(ImportError):
-                yield from _reached("", __import__(step.argval, scope, {}, members, level), names)
+                yield from _members_used(
+                    "", __import__(step.argval, scope, {}, members, level), names
+                )
 
 
 def _nested(code: CodeType) -> Iterator[CodeType]:
@@ -191,16 +193,16 @@ def _nested(code: CodeType) -> Iterator[CodeType]:
             yield from _nested(constant)
 
 
-def _reached(
+def _members_used(
     name: str, value: Any, names: list[str], within: tuple[ModuleType, ...] = ()
 ) -> Iterator[tuple[str, Any]]:
-    """Yield a value or, of one of the user's modules, only the members that the code names."""
+    """Yield a value. For one of the user's modules, yield only its members in `names`."""
     if not isinstance(value, ModuleType) or is_installed(value.__name__):
         yield name, value
     elif value not in within:
         for member in names:
             if member in vars(value):
-                yield from _reached(member, vars(value)[member], names, (*within, value))
+                yield from _members_used(member, vars(value)[member], names, (*within, value))
 
 
 def _state(value: Any) -> tuple[Any, ...]:

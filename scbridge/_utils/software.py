@@ -22,7 +22,7 @@ def version_of(distribution: str) -> str | None:
 
 
 def software_behind(versions: Mapping[str, str]) -> dict[str, str | None]:
-    """Add the libraries under every fit to a fitter's versions, less the digests of its options."""
+    """Return the versions of the core libraries and of a fitter, without its option digests."""
     named = {part: text for part, text in versions.items() if not part.startswith("option ")}
     return {name: version_of(name) for name in ("scbridge", "numpy", "scipy", "numba")} | named
 
@@ -33,16 +33,16 @@ def package_of(module: str | None) -> str:
 
 
 def is_installed(module: str | None) -> bool:
-    """Say whether a loaded module is Python's, scbridge's or pip's, and not a file being edited."""
+    """Say whether a loaded module is part of Python, scbridge or an installed package."""
     package = package_of(module)
     if package == "scbridge" or package in sys.builtin_module_names:
         return True
-    return package != "__main__" and any(map(_in_library, _places(package)))
+    return package != "__main__" and any(map(_in_library, _package_paths(package)))
 
 
 @cache
 def package_version(package: str) -> str:
-    """Name the release of an installed package, or else digest its source."""
+    """Return an installed package's version, or a digest of its source if it has none."""
     if package in sys.stdlib_module_names:
         return "{}.{}".format(*sys.version_info)
     stated = getattr(sys.modules.get(package), "__version__", None)
@@ -53,20 +53,20 @@ def package_version(package: str) -> str:
 def source_digest(package: str) -> str:
     """Digest a package's source files: code can change while its version stays."""
     digest = hashlib.sha256()
-    for place in _places(package):
-        for path in sorted(place.rglob("*")) if place.is_dir() else [place]:
+    for location in _package_paths(package):
+        for path in sorted(location.rglob("*")) if location.is_dir() else [location]:
             if path.suffix in _SOURCE_SUFFIXES and path.is_file():
                 digest.update(path.read_bytes())
     return digest.hexdigest()
 
 
-def _places(package: str) -> list[Path]:
+def _package_paths(package: str) -> list[Path]:
     module = sys.modules.get(package)
     names = getattr(module, "__path__", None) or [getattr(module, "__file__", None)]
     return [Path(name) for name in names if name]
 
 
 @cache
-def _in_library(place: Path) -> bool:
+def _in_library(location: Path) -> bool:
     libraries = [sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages()]
-    return "site-packages" in place.parts or any(map(place.is_relative_to, libraries))
+    return "site-packages" in location.parts or any(map(location.is_relative_to, libraries))

@@ -1,4 +1,4 @@
-"""What the text of a cell can mean, before its column has a role."""
+"""Classify and normalise the text of cells: numbers, missing values, labels and names."""
 
 import re
 import unicodedata
@@ -24,7 +24,7 @@ _INVISIBLE = dict.fromkeys(map(ord, "\0\u200b\ufeff"))
 
 
 class Labelled(str):
-    """A value label of Stata or R. It is a unit's name, while its code is the number."""
+    """A value label of Stata or R. The text serves as a name, and `code` as a number."""
 
     code: float
 
@@ -36,8 +36,8 @@ class Labelled(str):
         return cell
 
 
-class Unclear(str):
-    """Text that could be either of two numbers. It is an error only where a number is needed."""
+class AmbiguousNumber(str):
+    """Text such as 1,234 whose decimal mark is unknown. It is an error only if used as a number."""
 
     __slots__ = ()
 
@@ -64,16 +64,16 @@ def is_missing(text: str) -> bool:
 
 
 def clean(text: str) -> str:
-    """Drop the differences that a reader cannot see: outer spaces, and how accents are stored."""
+    """Strip outer spaces and invisible characters, and normalise accents."""
     return unicodedata.normalize("NFC", text.translate(_INVISIBLE)).strip()
 
 
 def fold(name: Any) -> str:
-    """Return what is left of a name without its letter case and its stray spaces."""
+    """Normalise a name for comparisons that ignore letter case and extra spaces."""
     return " ".join(unicodedata.normalize("NFKC", clean(str(name))).casefold().split())
 
 
 def option(name: str, *values: str) -> str:
-    """Name an option of the reader, for users of Python, study files and the shell alike."""
+    """Name an option with its flag, for a message: "the option date_order (--date-order)"."""
     given = f" to {' or '.join(map(repr, values))}" if values else ""
     return f"the option {name} (--{name.replace('_', '-')}){given}"

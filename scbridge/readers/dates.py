@@ -1,4 +1,4 @@
-"""The ways in which people spell quarters, months and days."""
+"""Parse quarters, months, weeks and days from text."""
 
 import datetime as dt
 import re
@@ -10,10 +10,10 @@ from scbridge.errors import StudyError
 
 ORDERS = ("dmy", "mdy", "ymd")
 
-# As a number, 3.1989 would come after 1.1990.
+# A month such as 3.1989. It must not be read as a number, which would sort after 1.1990.
 DOTTED_MONTH = re.compile(r"(0?[1-9]|1[0-2])\.((?:19|20)\d\d)")
 
-# Not the standard library's, whose names follow the locale.
+# The standard library's month names depend on the locale, so they are not used.
 _MONTHS = (
     *("january", "february", "march", "april", "may", "june"),
     *("july", "august", "september", "october", "november", "december"),
@@ -51,12 +51,12 @@ _FIRST_SHORT_YEAR = 1930
 
 
 def is_unordered(cell: object) -> bool:
-    """Say whether a cell is a date such as 01/02/2020, which does not show where its day is."""
+    """Say whether a cell is a date such as 01/02/2020, whose day and month could be swapped."""
     return isinstance(cell, str) and _UNORDERED.fullmatch(cell.strip()) is not None
 
 
 def parse(text: str) -> int | pd.Period | pd.Timestamp | None:
-    """Read a spelling that has one meaning. Return None for any other text."""
+    """Parse an unambiguous period. Return None for any other text."""
     try:
         if _ISO.fullmatch(text):
             return pd.Timestamp(text)
@@ -84,7 +84,7 @@ def in_order(text: str, order: str) -> pd.Timestamp | None:
         return None
 
 
-def settle(texts: Collection[str], owner: str, advice: str) -> dict[str, pd.Timestamp]:
+def parse_unordered(texts: Collection[str], owner: str, advice: str) -> dict[str, pd.Timestamp]:
     """Read dates such as 01/02/2020 in the one order that fits them all, or refuse them."""
     readings = [{text: in_order(text, order) for text in texts} for order in ORDERS]
     fitting = [
@@ -109,7 +109,7 @@ def settle(texts: Collection[str], owner: str, advice: str) -> dict[str, pd.Time
 
 
 def check_century(read: Mapping[str, pd.Period | pd.Timestamp], owner: str) -> None:
-    """Refuse years of two digits that run through the point where the century is taken to turn."""
+    """Refuse two-digit years that lie 80 or more apart, since they may cross the 1930 cut-off."""
     years = {period.year: text for text, period in read.items() if str(period.year) not in text}
     if years and max(years) - min(years) >= 80:
         raise StudyError(

@@ -1,4 +1,4 @@
-"""CSV, TSV and their kin."""
+"""CSV, TSV and other delimited text files."""
 
 import csv
 import io
@@ -12,10 +12,10 @@ import pandas as pd
 
 from scbridge.errors import StudyError
 from scbridge.readers.dialect import Dialect
-from scbridge.readers.layout import SAMPLE, Row, tabulate
+from scbridge.readers.layout import SAMPLE_ROWS, Row, tabulate
 from scbridge.readers.text import decode
 
-# A tie goes to the first: commas also turn up in every row as decimal marks.
+# In order of preference. The comma comes late, because it may be a decimal mark in every row.
 _DELIMITERS = "\t;,|"
 _DECLARED = re.compile(rb'"?sep=(.)"?[,;\t]*(?=[\r\n])', re.IGNORECASE)
 _BINARY = re.compile(r"[\x01-\x08\x0e-\x19]")
@@ -26,12 +26,13 @@ def read_delimited(content: bytes, file: str, dialect: Dialect) -> tuple[pd.Data
     dialect.allow(file, "a text file", "header", "encoding", "delimiter")
     if b"\0\0\0\0" in content[:1000] and _BINARY.search(content[:1000].decode("latin-1")):
         raise StudyError(f"{file} is not a CSV, Excel, Stata, R or Parquet file.")
-    # Back to bytes, since a StringIO takes four of them for each letter. DOS ends a file with ^Z.
+    # Keep UTF-8 bytes, since a StringIO uses four bytes a character. DOS ends a file with ^Z.
     content = decode(content, file, dialect.encoding).rstrip("\x1a").encode()
     if declared := _DECLARED.match(content):
         content = content[declared.end() :]
     delimiter = dialect.delimiter or (declared[1].decode() if declared else _sniff(content))
-    # A header that is one name short may also mean decimal commas, unless R has quoted it.
+    # A header that is one name short means R's row names. With commas as the delimiter it could
+    # also mean decimal commas, so the header must then be quoted, as R writes it.
     row_names = delimiter != "," or content.startswith(b'"')
     rows = _rows(content, delimiter, file)
     return tabulate(rows, file, dialect.header, row_names=row_names), delimiter
@@ -59,7 +60,7 @@ def _sniff(content: bytes) -> str:
     def agreement(delimiter: str) -> int:
         widths = Counter[int]()
         with suppress(StudyError):
-            for _, cells in islice(_rows(content, delimiter, ""), SAMPLE):
+            for _, cells in islice(_rows(content, delimiter, ""), SAMPLE_ROWS):
                 widths[len(cells)] += len(cells) > 1
         return max(widths.values(), default=0)
 

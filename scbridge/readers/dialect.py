@@ -1,4 +1,4 @@
-"""The options that say what a file does not say about itself."""
+"""The options for reading a data file."""
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, fields
@@ -14,7 +14,7 @@ _SPELT_OUT = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon":
 
 @dataclass(frozen=True, kw_only=True)
 class Dialect:
-    """The options of `read_data`, checked. None leaves a matter to the file."""
+    """The options of `read_data`, checked. None means that it is inferred from the file."""
 
     sheet: str | int | None = None
     header: int | None = None
@@ -49,7 +49,7 @@ class Dialect:
         return {name: value for name, value in asdict(self).items() if value is not None}
 
     def allow(self, file: str, kind: str, *names: str) -> None:
-        """Refuse the options that mean nothing for this kind of file."""
+        """Refuse any option that is set, other than `names`, `decimal` and `date_order`."""
         for name in self.given():
             if name not in (*names, "decimal", "date_order"):
                 raise OptionError(f"{file} is {kind}, so {option(name)} does not apply.")

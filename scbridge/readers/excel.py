@@ -13,7 +13,7 @@ import pandas as pd
 from scbridge._utils.limits import check_bytes
 from scbridge.errors import StudyError
 from scbridge.readers.dialect import Dialect
-from scbridge.readers.layout import SAMPLE, Row, numeric_cells, tabulate
+from scbridge.readers.layout import SAMPLE_ROWS, Row, numeric_cells, tabulate
 from scbridge.readers.packing import zip_members
 
 logger = logging.getLogger("scbridge")
@@ -27,7 +27,7 @@ def read_excel(content: bytes, file: str, dialect: Dialect) -> pd.DataFrame:
         raise StudyError(f"{file} is not an .xlsx workbook. Save the data as .xlsx or CSV.")
     dialect.allow(file, "an Excel workbook", "sheet", "header")
     with warnings.catch_warnings():
-        # It warns of the styles and extensions that it would lose on saving.
+        # openpyxl warns of the styles and extensions that it would lose on saving.
         warnings.filterwarnings("ignore", module="openpyxl")
         book = openpyxl.load_workbook(
             io.BytesIO(content), read_only=True, data_only=True, keep_links=False
@@ -58,6 +58,6 @@ def _rows(sheet: Any, file: str) -> Iterator[Row]:
 
 
 def _holds_data(sheet: Any, file: str) -> bool:
-    """Tell a table from a sheet of notes."""
-    rows = islice(_rows(sheet, file), SAMPLE)
+    """Say whether a sheet holds a table of numbers, and not just notes."""
+    rows = islice(_rows(sheet, file), SAMPLE_ROWS)
     return sum(len(cells) > 1 and bool(numeric_cells(cells)) for _, cells in rows) > 2

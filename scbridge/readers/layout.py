@@ -17,13 +17,13 @@ from scbridge.errors import StudyError
 from scbridge.readers.cells import YEAR, clean, option
 
 Row: TypeAlias = tuple[int, list[Any]]
-"""A line number and its cells, of which some are filled. An empty cell is ""."""
+"""A line number and its cells, at least one of which is filled. An empty cell is ""."""
 
-SAMPLE = 200
-"""The rows at either end of a file in which titles and notes are looked for."""
+SAMPLE_ROWS = 200
+"""The number of rows at each end of a file that are searched for titles and notes."""
 
 UNNAMED = "column_"
-"""With its position, the name of a column that has none."""
+"""The prefix for a column that has no name. Its position follows, as in column_1."""
 
 _NUMERIC = re.compile(r"[+−-]?[.,]?\d[\d.,'’\s]*([eE][+-]?\d+)?")  # noqa: RUF001
 _NOTE = re.compile(r"[#*†©]|```|(sources?|notes?|quelle|fuente)\b|[^\W\d][\w ]*:(\s|$)", re.I)
@@ -41,14 +41,14 @@ def tabulate(
     row_names: bool = False,
     pad: bool = False,
 ) -> pd.DataFrame:
-    """Build a table whose index holds line numbers, and say which lines were left out.
+    """Build a table whose index holds line numbers, and log which lines were left out.
 
     `row_names` allows R's header that has no cell for the first column. `pad` is for a sheet,
     whose rows end with their last filled cell.
     """
     if header is not None:
         rows = dropwhile(lambda row: row[0] < header, rows)
-    head = list(islice(rows, SAMPLE))
+    head = list(islice(rows, SAMPLE_ROWS))
     if header is not None and (not head or head[0][0] != header):
         raise StudyError(f"header is {header}, but that line of {file} is empty.")
     if not head:
@@ -63,8 +63,8 @@ def tabulate(
             f"{file}, line {head[at][0]}, must hold the names of the columns, "
             f"but has only {names[0][:60]!r}.{hint}"
         )
-    first = at + 1 + (at + 2 < len(head) and _gives_measures(head[at + 1][1]))
-    body = _Body(chain(head[first:], rows))
+    first = at + 1 + (at + 2 < len(head) and _is_measures_row(head[at + 1][1]))
+    body = _DataRows(chain(head[first:], rows))
     notes = body.drop_notes(len(names))
     if not body.lines:
         raise StudyError(f"{file} has no rows below its header, line {head[at][0]}.")
@@ -73,10 +73,10 @@ def tabulate(
         logger.warning("%s: not read as data: line %s.", file, listing(shown, limit=4))
 
     cells = body.padded(len(names)) if pad else body.rectangle(names, file, row_names)
-    if not pad and cells.shape[1] > len(names) and _any(cells[:, len(names)]):
+    if not pad and cells.shape[1] > len(names) and _has_text(cells[:, len(names)]):
         names.insert(0, "")
     names += [""] * (cells.shape[1] - len(names))
-    kept = [at for at in range(cells.shape[1]) if names[at] or _any(cells[:, at])]
+    kept = [at for at in range(cells.shape[1]) if names[at] or _has_text(cells[:, at])]
     return pd.DataFrame(
         cells if len(kept) == cells.shape[1] else cells[:, kept],
         index=pd.Index(np.array(body.lines), name="line"),
@@ -91,8 +91,8 @@ def numeric_cells(cells: Sequence[Any]) -> list[str]:
     return [text for text in map(_text, cells) if _NUMERIC.fullmatch(text)]
 
 
-class _Body:
-    """The rows below the header, in one list, since a list a row would double the memory."""
+class _DataRows:
+    """The rows below the header, in one flat list. A list for each row would double the memory."""
 
     def __init__(self, rows: Iterator[Row]) -> None:
         self.cells: list[Any] = []
@@ -105,7 +105,7 @@ class _Body:
     def drop_notes(self, width: int) -> list[Row]:
         """Remove the notes and the total at the end. A row that might be data stays."""
         tail, end = [], len(self.cells)
-        for line, size in zip(self.lines[: -SAMPLE - 1 : -1], self.widths[::-1], strict=False):
+        for line, size in zip(self.lines[: -SAMPLE_ROWS - 1 : -1], self.widths[::-1], strict=False):
             tail.append((line, self.cells[end - size : end]))
             end -= size
         first_cells = Counter(_filled(cells)[0] for _, cells in tail)
@@ -116,7 +116,9 @@ class _Body:
                 count = position
                 continue
             marked = _NOTE.match(filled[0]) is not None
-            if first_cells[filled[0]] > 1 or (numbers and not (marked and _is_aside(cells, width))):
+            if first_cells[filled[0]] > 1 or (
+                numbers and not (marked and _is_note_with_numbers(cells, width))
+            ):
                 break
             prose = len(filled[0].split()) > 2 and (len(filled) == 1 or len(cells) != width)
             if marked or prose or (line > above + 1 and len(filled) < width):
@@ -131,7 +133,7 @@ class _Body:
         width = int(np.bincount(widths).argmax())
         if (widths == width).all():
             cells = self._flat().reshape(-1, width)
-            if not any(names[width:]) and not _any(cells[:, len(names) :].ravel()):
+            if not any(names[width:]) and not _has_text(cells[:, len(names) :].ravel()):
                 return cells
             if row_names and width == len(names) + 1 and len(set(cells[:, 0])) == len(cells):
                 return cells
@@ -167,7 +169,7 @@ def _find_header(head: list[Row]) -> int:
     for position, (line, cells) in enumerate(head):
         named = sum(at < len(cells) and _text(cells[at]) != "" for at in dense)
         complete = named == len(dense)
-        if not _names_only(cells):
+        if not _could_be_header(cells):
             if complete and _NOTE.match(_filled(cells)[0]) is None:
                 break
         elif not (
@@ -180,8 +182,8 @@ def _find_header(head: list[Row]) -> int:
     return best
 
 
-def _names_only(cells: list[Any]) -> bool:
-    """Say whether a row's numbers, if it has any, are a run of periods, as in a wide table."""
+def _could_be_header(cells: list[Any]) -> bool:
+    """Say whether a row has no numbers, or only a run of periods, as a wide table's header has."""
     numbers = numeric_cells(cells)
     if not all(text.isdecimal() and len(text) < 9 for text in numbers):
         return False
@@ -193,21 +195,21 @@ def _names_only(cells: list[Any]) -> bool:
 
 
 def _is_title(line: int, cells: list[Any], below: Row) -> bool:
-    """Say whether a row that is as wide as the table only stands above its true header."""
+    """Say whether a full-width row is a title, and the row below it the header."""
     filled, names = _filled(cells), _filled(below[1])
-    if not _names_only(below[1]) or len(names) < len(filled) or _gives_measures(below[1]):
+    if not _could_be_header(below[1]) or len(names) < len(filled) or _is_measures_row(below[1]):
         return False
     groups = len(set(filled)) < len(filled) and len(set(names)) == len(names)
     return groups or below[0] > line + 1 or _NOTE.match(filled[0]) is not None
 
 
-def _gives_measures(cells: list[Any]) -> bool:
+def _is_measures_row(cells: list[Any]) -> bool:
     """Say whether a row holds only units of measure, such as (USD)."""
     return all(_MEASURE.fullmatch(_text(cell)) for cell in cells)
 
 
-def _is_aside(cells: list[Any], width: int) -> bool:
-    """Say whether a row that opens like a note is one, though it holds a number."""
+def _is_note_with_numbers(cells: list[Any], width: int) -> bool:
+    """Say whether a row that begins like a note has too few cells to be data."""
     numbers = numeric_cells(cells[1:])
     is_dated = len(numbers) == 1 and YEAR.fullmatch(numbers[0]) is not None
     return (1 if is_dated else 2) * len(_filled(cells)) < width
@@ -225,5 +227,5 @@ def _filled(cells: Sequence[Any]) -> list[str]:
     return [text for text in map(_text, cells) if text] or [""]
 
 
-def _any(cells: "np.ndarray[Any, Any]") -> bool:
+def _has_text(cells: "np.ndarray[Any, Any]") -> bool:
     return any(map(_text, cells))

@@ -11,80 +11,80 @@ import numpy as np
 import pandas as pd
 
 from scbridge.errors import ScbridgeWarning, StudyError
-from scbridge.readers.cells import Unclear, is_missing
+from scbridge.readers.cells import AmbiguousNumber, is_missing
 from scbridge.readers.dates import check_century, in_order, is_unordered
 from scbridge.readers.dialect import Dialect
 
-_SPACERS = " \u00a0\u2009\u202f'\u2019"
+_GROUP_MARKS = " \u00a0\u2009\u202f'\u2019"
 _OTHER = {".": ",", ",": "."}
 
 
-def _grammar(decimal: str) -> re.Pattern[str]:
-    """Match a number with this decimal mark, and its thousands set off or not."""
-    group = f"[{_OTHER[decimal]}{_SPACERS}]"
+def _number_pattern(decimal: str) -> re.Pattern[str]:
+    """Match a number with this decimal mark, with or without thousands separators."""
+    group = f"[{_OTHER[decimal]}{_GROUP_MARKS}]"
     grouped = rf"[1-9]\d{{0,2}}({group})\d{{3}}(?:\1\d{{3}})*"
     indian = r"|[1-9]\d?(?:,\d\d)+,\d{3}" if decimal == "." else ""
     whole = rf"(?:\d+|{grouped}{indian})"
     return re.compile(rf"[+−-]?(?:{whole}(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][+-]?\d+)?")
 
 
-_GRAMMARS = {decimal: _grammar(decimal) for decimal in _OTHER}
+_PATTERNS = {decimal: _number_pattern(decimal) for decimal in _OTHER}
 _PLAIN = {
-    decimal: str.maketrans({decimal: ".", "−": "-"} | dict.fromkeys(other + _SPACERS))
+    decimal: str.maketrans({decimal: ".", "−": "-"} | dict.fromkeys(other + _GROUP_MARKS))
     for decimal, other in _OTHER.items()
 }
-_UNUSUAL = re.compile(rf"\d[,{_SPACERS}]\d|,\d|−")
+_NOT_PLAIN = re.compile(rf"\d[,{_GROUP_MARKS}]\d|,\d|−")
 # Codes and periods such as 01.20, 1989.1 and 3.1989 have a point in any language.
 _CODE = re.compile(r"0\d+\.\d+|(19|20)\d\d\.\d\d?|\d\d?\.(19|20)\d\d")
 
 
 @dataclass(frozen=True)
-class _Evidence:
-    """What a column shows of its decimal mark."""
+class _DecimalMarks:
+    """The decimal marks that a column's cells require or allow."""
 
-    proven: frozenset[str]
+    required: frozenset[str]
     """The marks that some cell needs, such as the comma of 12,5."""
-    doubtful: frozenset[str]
+    ambiguous: frozenset[str]
     """The marks in cells that have two readings, such as the comma of 1,234."""
     has_whole: bool
     is_numeric: bool
 
     @classmethod
-    def of(cls, texts: list[str]) -> "_Evidence":
-        proven, doubtful, whole, words, codes = set(), set(), False, 0, True
-        point, comma = _GRAMMARS["."].fullmatch, _GRAMMARS[","].fullmatch
+    def of(cls, texts: list[str]) -> "_DecimalMarks":
+        required, ambiguous, whole, words, codes = set(), set(), False, 0, True
+        point, comma = _PATTERNS["."].fullmatch, _PATTERNS[","].fullmatch
         for text in map(str.strip, texts):
             as_point, as_comma = point(text), comma(text)
             if as_point and as_comma:
-                marks = [mark for mark in _OTHER if mark in text]
-                doubtful.update(marks)
-                whole |= not marks
+                found = [mark for mark in _OTHER if mark in text]
+                ambiguous.update(found)
+                whole |= not found
             elif as_point or as_comma:
-                proven.add("." if as_point else ",")
+                required.add("." if as_point else ",")
                 codes = codes and _CODE.fullmatch(text) is not None
             else:
                 words += not is_missing(text)
         is_numeric = 2 * words < len(texts) and not codes
-        return cls(frozenset(proven), frozenset(doubtful), whole, is_numeric)
+        return cls(frozenset(required), frozenset(ambiguous), whole, is_numeric)
 
 
 def standardise(table: pd.DataFrame, file: str, dialect: Dialect, *, point: bool) -> None:
-    """Rewrite the text in a table, in place. A number that has two readings becomes `Unclear`.
+    """Rewrite a table's text in place. A number with two readings becomes an `AmbiguousNumber`.
 
-    `point` says that this kind of file writes decimal points unless it shows otherwise.
+    `point` is true for kinds of file whose decimal mark is a point by default.
     """
     if dialect.date_order:
         _order_dates(table, file, dialect.date_order)
     columns = {at: texts for at in range(table.shape[1]) if (texts := _texts(table.iloc[:, at]))}
-    if point and dialect.decimal != "," and not any(map(_is_unusual, columns.values())):
+    if point and dialect.decimal != "," and not any(map(_needs_rewriting, columns.values())):
         return
-    evidence = {at: _Evidence.of(texts) for at, texts in columns.items()}
-    in_file = frozenset().union(*(one.proven for one in evidence.values() if one.is_numeric))
-    for at, shown in evidence.items():
-        decimal = dialect.decimal or _decimal(shown, in_file, point)
-        if decimal != "." or "," in shown.proven or _is_unusual(columns[at]):
+    marks = {at: _DecimalMarks.of(texts) for at, texts in columns.items()}
+    in_file = frozenset().union(*(one.required for one in marks.values() if one.is_numeric))
+    for at, column in marks.items():
+        decimal = dialect.decimal or _decimal(column, in_file, point)
+        if decimal != "." or "," in column.required or _needs_rewriting(columns[at]):
             cells = table.iloc[:, at].tolist()
-            if "," in shown.proven and any(type(one) in (int, float) for one in cells):
+            if "," in column.required and any(type(one) in (int, float) for one in cells):
                 warnings.warn(
                     f"Column {table.columns[at]!r} of {file} mixes numbers with text that has a "
                     "decimal comma. If a spreadsheet converted only some cells, they may be wrong "
@@ -95,27 +95,27 @@ def standardise(table: pd.DataFrame, file: str, dialect: Dialect, *, point: bool
             _put(table, at, (_rewrite(one, decimal) if type(one) is str else one for one in cells))
 
 
-def _decimal(column: _Evidence, in_file: frozenset[str], point: bool) -> str | None:
+def _decimal(column: _DecimalMarks, in_file: frozenset[str], point: bool) -> str | None:
     """Decide a column's decimal mark by its own cells, or else by the rest of the file."""
-    if column.proven:
-        return min(column.proven) if len(column.proven) == 1 else None
-    if not column.doubtful:
+    if column.required:
+        return min(column.required) if len(column.required) == 1 else None
+    if not column.ambiguous:
         return "."
-    if point and column.doubtful == {"."}:
+    if point and column.ambiguous == {"."}:
         return None if "," in in_file else "."
     if len(in_file) != 1:
         return None
-    # 987 beside 1.234 looks like thousands, whatever another column does.
-    return None if column.has_whole and in_file <= column.doubtful else min(in_file)
+    # If a column has both 987 and 1.234, the mark may separate thousands, so it stays ambiguous.
+    return None if column.has_whole and in_file <= column.ambiguous else min(in_file)
 
 
 def _rewrite(cell: str, decimal: str | None) -> str:
     text = cell.strip()
-    if decimal and _GRAMMARS[decimal].fullmatch(text):
+    if decimal and _PATTERNS[decimal].fullmatch(text):
         return text.translate(_PLAIN[decimal])
-    if not any(grammar.fullmatch(text) for grammar in _GRAMMARS.values()):
+    if not any(pattern.fullmatch(text) for pattern in _PATTERNS.values()):
         return cell
-    return Unclear(text) if "." in text or "," in text else text.translate(_PLAIN["."])
+    return AmbiguousNumber(text) if "." in text or "," in text else text.translate(_PLAIN["."])
 
 
 def _order_dates(table: pd.DataFrame, file: str, order: str) -> None:
@@ -143,8 +143,8 @@ def _order_dates(table: pd.DataFrame, file: str, order: str) -> None:
             continue
         texts = {cell: None for cell in cells.tolist() if isinstance(cell, str)}
         days = read(list(texts), f"Column {name!r} of {file}")
-        # A spreadsheet that took only some of them for dates may have swapped those, so such a
-        # column stays as it is, to be refused.
+        # Leave a mix of dates and text unchanged, so that `read_periods` refuses it: the
+        # spreadsheet may have swapped day and month in the cells that it converted.
         if days and not any(isinstance(cell, dt.date) for cell in cells.tolist()):
             _put(table, at, (days.get(cell, cell) for cell in cells.tolist()))
 
@@ -156,9 +156,9 @@ def _texts(cells: "pd.Series[Any]") -> list[str]:
     return list({cell: None for cell in cells.tolist() if type(cell) is str})
 
 
-def _is_unusual(texts: list[str]) -> bool:
+def _needs_rewriting(texts: list[str]) -> bool:
     joined = "\n".join(texts)
-    return any(mark in joined for mark in f",−{_SPACERS}") and bool(_UNUSUAL.search(joined))
+    return any(mark in joined for mark in f",−{_GROUP_MARKS}") and bool(_NOT_PLAIN.search(joined))
 
 
 def _put(table: pd.DataFrame, at: int, cells: Iterable[Any]) -> None:

@@ -1,4 +1,4 @@
-"""Get a file's bytes, and unpack them, without ever holding more than the limit."""
+"""Read and decompress a file's bytes, within the limit on size."""
 
 import bz2
 import gzip
@@ -43,7 +43,7 @@ def unpack(content: bytes, file: str, dialect: Dialect) -> tuple[bytes, Dialect]
     """Undo gzip, bzip2, xz or zip. Return the content, and the options that remain to be used."""
     for magic, opener in _COMPRESSIONS.items():
         if re.match(magic, content):
-            # Measured first and kept only then, so that a refusal costs no memory.
+            # Measure the size in a first pass, so that a file over the limit is never in memory.
             with opener(io.BytesIO(content)) as stream:
                 while stream.read(_CHUNK):
                     check_bytes(stream.tell(), f"{file} unpacks to at least")
@@ -55,7 +55,7 @@ def unpack(content: bytes, file: str, dialect: Dialect) -> tuple[bytes, Dialect]
     # Microsoft Office and LibreOffice documents are zip archives too, and stay packed.
     if "[Content_Types].xml" in members or "mimetype" in members:
         return content, dialect
-    names = [name for name in members if not _is_clutter(name)]
+    names = [name for name in members if not _is_folder_or_hidden(name)]
     if not names:
         raise StudyError(f"The archive {file} is empty.")
     chosen = names[0]
@@ -74,5 +74,5 @@ def zip_members(content: bytes, file: str) -> list[str]:
         return archive.namelist()
 
 
-def _is_clutter(name: str) -> bool:
+def _is_folder_or_hidden(name: str) -> bool:
     return name.endswith("/") or PurePosixPath(name).name.startswith(".")

@@ -42,15 +42,15 @@ def read_r(content: bytes, file: str, dialect: Dialect) -> pd.DataFrame:
             f"{file} holds an object that cannot be read without R ({error}). "
             "Save the data frame alone, with saveRDS."
         ) from None
-    objects = _Objects(file, dialect.encoding or parsed.extra.encoding)
-    top = objects.pairs(parsed.object) if is_workspace else {"": parsed.object}
-    frames = dict(objects.frames(top))
+    converter = _RConverter(file, dialect.encoding or parsed.extra.encoding)
+    top = converter.pairs(parsed.object) if is_workspace else {"": parsed.object}
+    frames = dict(converter.frames(top))
     if not frames:
         raise StudyError(f"{file} holds no data frame. Convert the data with as.data.frame.")
-    return objects.table(frames[dialect.choose(file, "data frame", list(frames), list(frames))])
+    return converter.table(frames[dialect.choose(file, "data frame", list(frames), list(frames))])
 
 
-class _Objects:
+class _RConverter:
     """Converts the parsed objects of one file."""
 
     def __init__(self, file: str, encoding: str | None) -> None:
@@ -66,7 +66,7 @@ class _Objects:
         return found
 
     def frames(self, objects: dict[str, Any]) -> Iterator[tuple[str, Any]]:
-        """Yield the data frames, and those in plain lists, named as R would reach them."""
+        """Yield the data frames, and those in plain lists, under names such as list$frame."""
         for name, node in objects.items():
             if node.info.type.name != "VEC":
                 continue
@@ -159,13 +159,13 @@ def _calendar(values: "pd.Series[float]", kind: str) -> "pd.Series[Any]":
 
 
 def _instants(seconds: "pd.Series[float]", zone: str, owner: str) -> "pd.Series[Any]":
-    """Convert a POSIXct to the time that a clock showed in its zone."""
+    """Convert a POSIXct to local time in its zone. Warn if a missing zone makes a difference."""
     times = pd.to_datetime(seconds, unit="s")
     if zone in ("", "UTC", "GMT"):
         hours = (seconds.dropna() % 86_400 / 3600).unique()
         if zone or not hours.any():
             return times
-        # One time of day, or two with summer time, is the midnight of an unknown place.
+        # A single time of day, or two an hour apart (summer time), is taken as local midnight.
         midnights = len(hours) == 1 or (len(hours) == 2 and np.ptp(hours) in (1, 23))
         how = "midnights, and read as dates" if midnights else "times in UTC"
         message = f"{owner} has times with no time zone. They were taken for {how}."
@@ -175,7 +175,10 @@ def _instants(seconds: "pd.Series[float]", zone: str, owner: str) -> "pd.Series[
 
 
 def _constructors(file: str) -> dict[bytes, Any]:
-    """Expand R's compact vectors, within the limit. rdata cuts a falling sequence short."""
+    """Return rdata's constructors for compact vectors, with a size limit and some fixes.
+
+    rdata's own constructor cuts a decreasing sequence short.
+    """
     from rdata.parser import DEFAULT_ALTREP_MAP as DEFAULTS, RObject, RObjectInfo, RObjectType
 
     expanded = 0

@@ -49,12 +49,12 @@ def read_stata(content: bytes, file: str, dialect: Dialect) -> pd.DataFrame:
 
 
 def _recode(texts: set[str], file: str, encoding: str | None) -> dict[str, str]:
-    """Decode text again. Before Stata 14 a file named no encoding, and pandas takes Latin-1."""
-    foreign = sorted(text for text in texts if not text.isascii())
-    if not foreign:
+    """Redo the decoding that pandas did as Latin-1. Files before Stata 14 name no encoding."""
+    non_ascii = sorted(text for text in texts if not text.isascii())
+    if not non_ascii:
         return {}
-    decoded = decode("\0".join(foreign).encode("latin-1"), file, encoding, lines=False)
-    return dict(zip(foreign, decoded.split("\0"), strict=True))
+    decoded = decode("\0".join(non_ascii).encode("latin-1"), file, encoding, lines=False)
+    return dict(zip(non_ascii, decoded.split("\0"), strict=True))
 
 
 def _times(counts: "pd.Series[float]", unit: str) -> "pd.Series[Any]":

@@ -7,16 +7,16 @@ import warnings
 from scbridge.errors import ScbridgeWarning, StudyError
 from scbridge.readers.cells import option
 
-# UTF-32's marks begin with UTF-16's, so they come first.
-_MARKS = {
+# UTF-32 comes first, because its little-endian byte-order mark begins with that of UTF-16.
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
-# Western text has no run of three accents, none of the bytes with which Japanese code pages begin
-# their letters, and no letter in UTF-8.
+# Signs that text is not cp1252: three non-ASCII bytes in a row, a lead byte of a Japanese code
+# page, or an accented letter in UTF-8.
 _NOT_WESTERN = re.compile(
     rb"[\x80-\xff]{3}|[\x81-\x83\x88\x89\x8d\x8f\x90\x9d]|[\xc2-\xc5][\x80-\xbf]"
 )
@@ -27,8 +27,8 @@ _WORD = re.compile(r"\w{0,20}[^\x00-\x7f]\w{0,20}")
 def decode(
     content: bytes, file: str, encoding: str | None, advice: str = _ADVICE, *, lines: bool = True
 ) -> str:
-    """Decode a file. Western Windows text is assumed only aloud, and no other code page is."""
-    known = encoding or _marked(content)
+    """Decode a file as `encoding` or Unicode. Fall back to cp1252, with a warning."""
+    known = encoding or _detect_unicode(content)
     try:
         return content.decode(known or "utf-8").removeprefix("\ufeff")
     except UnicodeDecodeError as error:
@@ -48,11 +48,11 @@ def decode(
     return text
 
 
-def _marked(content: bytes) -> str | None:
-    for mark, encoding in _MARKS.items():
+def _detect_unicode(content: bytes) -> str | None:
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
         if content.startswith(mark):
             return encoding
-    # Without a mark, UTF-16 shows in the zero that goes with each Latin letter.
+    # Without a byte-order mark, detect UTF-16 by the zero byte in each Latin letter.
     head = content[:400]
     for start, encoding in enumerate(("utf-16-be", "utf-16-le")):
         if head[start::2].count(0) > len(head) // 4 and not head[1 - start :: 2].count(0):

@@ -1,4 +1,4 @@
-"""Read a table, check it, and build a study's arrays. The only layer that parses input."""
+"""Check a table, and build a study's arrays from it."""
 
 from scbridge.study.fitter_options import option_value, python_name
 from scbridge.study.panel import Panel

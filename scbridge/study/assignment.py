@@ -1,4 +1,4 @@
-"""Who was treated, and from when: as the user says, or as a 0/1 column shows."""
+"""Find the treated unit, its donors and the start, from arguments or from a 0/1 column."""
 
 from collections.abc import Hashable
 from dataclasses import dataclass
@@ -19,13 +19,13 @@ from scbridge.study.units import Units
 
 @dataclass(frozen=True)
 class UnitSelection:
-    """Positions among a table's units."""
+    """The units of a study, as positions among the table's units."""
 
     treated: int
     kept: list[int]
     """The treated unit and its donors, in order."""
     also_treated: list[int]
-    """Units that would be donors, if the treatment column did not rule them out."""
+    """The units that are not donors because the treatment column marks them too."""
 
 
 def choose_units(
@@ -34,14 +34,18 @@ def choose_units(
     donors: Any,
     exclude: Any,
     treatment: "pd.Series[Any] | None",
-    later: Bools,
+    after_window: Bools,
 ) -> UnitSelection:
     """Find the treated unit and its donors.
 
-    A unit that was treated is no donor, unless only in rows that are `later` than the study.
+    A unit that `treatment` marks cannot be a donor. Marks in `after_window` rows are ignored.
     """
     excluded = set() if exclude is None else units.find_all(exclude, "excluded unit")
-    on = np.zeros_like(later) if treatment is None else (floats(treatment) == 1) & ~later
+    on = (
+        np.zeros_like(after_window)
+        if treatment is None
+        else (floats(treatment) == 1) & ~after_window
+    )
     marked = set(units.of_row[on].tolist())
     if treatment is not None and treated is None:
         treated_at = _only_treated(units, marked - excluded, treatment)
@@ -70,7 +74,7 @@ def choose_units(
 def count_pre_periods(
     grid: Grid, treated: Hashable, start: Period | None, treatment: "pd.Series[Any] | None"
 ) -> int:
-    """Count the periods before the start. If `start` and `treatment` both give it, they agree."""
+    """Count the pre-periods. Raise if `start` and `treatment` give different starts."""
     periods = grid.periods
     onset = 0 if treatment is None else _onset(grid, treated, treatment)
     if start is None:

@@ -15,9 +15,10 @@ from scbridge.study.units import read_units
 
 
 class ClusterTable:
-    """Checks a table's clusters and treatment, and reads its other columns. It drops no row.
+    """A table with checked clusters and treatment, whose other columns are read on demand.
 
-    In a panel, give `time`: the clusters are then the very units of a `Study` of the table.
+    No row is dropped. For a panel, give `time`, so that the clusters match the units of a `Study`
+    of the same table.
     """
 
     def __init__(
@@ -57,7 +58,7 @@ class ClusterTable:
         return np.asarray(period_of_row >= locate(periods, [start], "start")[0])
 
     def require(self, holds: Bools, rule: str) -> None:
-        """Refuse the rows that break a rule, and name their clusters."""
+        """Raise if `holds` is false in any row, naming the rule, the rows and their clusters."""
         broken = np.flatnonzero(~holds)
         if broken.size:
             where = listing(map(self._describe, broken), total=broken.size, separator="; ")

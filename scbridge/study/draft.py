@@ -17,7 +17,7 @@ _FORMS = {"periods": "a column for each period", "units": "a column for each uni
 
 
 def draft_study_file(data: str, reading: dict[str, Any], guess: Guess) -> str:
-    """Return the text. A key that is not known is a comment, so that no guess runs unseen."""
+    """Return the file's text. Keys whose values are unknown are examples, commented out."""
     lines = [
         "# A study for scbridge. A line that begins with # is not read.",
         f"version = {FORMAT_VERSION}",
@@ -39,12 +39,12 @@ def draft_study_file(data: str, reading: dict[str, Any], guess: Guess) -> str:
 
 
 def _entries(guess: Guess) -> Iterator[tuple[str, str, Any]]:
-    """Yield each key, what it means, and an example if it is worth offering."""
+    """Yield each key, its explanation, and an example value (None to offer no example)."""
     given, periods = guess.arguments, guess.periods
     wide, units = given.get("wide"), guess.units or ["NAME"]
     others = [name for name in guess.numeric if name != given.get("outcome")]
     middle = len(periods) // 2
-    held = f" The data runs from {periods[0]} to {periods[-1]}." if periods else ""
+    extent = f" The data runs from {periods[0]} to {periods[-1]}." if periods else ""
     yield "wide", f"The table has {_FORMS.get(str(wide))}.", None
     yield "unit", "The column of units.", None if wide == "units" else "COLUMN"
     yield "unit_name", "The column of their names.", None
@@ -52,9 +52,9 @@ def _entries(guess: Guess) -> Iterator[tuple[str, str, Any]]:
     about = "The name of the outcome." if wide else "The column of outcomes."
     yield "outcome", about + _choices("Numeric", guess.numeric), (others or ["COLUMN"])[0]
     about = "A 0/1 column that stands in for treated and start."
-    yield "treatment", about + _choices("Of that kind", guess.switches), _first(guess.switches)
+    yield "treatment", about + _choices("Of that kind", guess.indicators), _first(guess.indicators)
     yield "treated", "The treated unit." + _choices("The units", guess.units), units[0]
-    yield "start", "The first treated period." + held, periods[middle] if periods else "PERIOD"
+    yield "start", "The first treated period." + extent, periods[middle] if periods else "PERIOD"
     window = Span(periods[0], periods[max(middle - 1, 0)]) if periods else None
     examples = [*others[1:3], Predictor(given.get("outcome", _first(others) or "COLUMN"), window)]
     about = "What to match on. A plain column is its mean before the start. Without predictors, "

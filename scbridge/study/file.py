@@ -16,30 +16,30 @@ from scbridge.readers.text import decode
 from scbridge.study.fitter_options import option_value
 from scbridge.study.predictor import Predictor
 
-# A new optional key needs no new version: an older release refuses it by name, and misreads
-# nothing. The version changes only if a key changes its meaning.
+# Raise this only if a key changes its meaning. A new optional key needs no new version, because
+# older releases refuse keys that they do not know.
 FORMAT_VERSION = 1
 
 _NAMES = ("data", "unit", "time", "outcome", "unit_name", "treatment", "wide", "fitter")
 _PERIODS = ("fit_periods", "window")
 _OTHERS = ("treated", "start", "predictors", "donors", "exclude", "drop_incomplete", "fitters")
 _TEXT = (*_NAMES, "column", "op", "name")
-# What a word processor or a web page makes of spaces and quotation marks.
+# Text pasted from a word processor or a web page has no-break spaces and curly quotes.
 _TYPESET = str.maketrans({"\u00a0": " ", "\u201c": '"', "\u201d": '"', "\u201e": '"'})
 
 
 def needed(arguments: dict[str, Any]) -> list[str]:
-    """Name the arguments that a study still lacks, given its form and its treatment column."""
+    """List the required arguments that are missing. `wide` and `treatment` replace some."""
     wide = arguments.get("wide")
-    spared = [] if wide is None else {"periods": ["time"], "units": ["unit"]}.get(fold(wide))
-    if spared is None:
+    replaced = [] if wide is None else {"periods": ["time"], "units": ["unit"]}.get(fold(wide))
+    if replaced is None:
         raise StudyError(
             f"wide must be 'periods' or 'units', whichever the columns stand for, not {wide!r}."
         )
     if arguments.get("treatment") is not None:
-        spared += ["treated", "start"]
+        replaced += ["treated", "start"]
     required = ("unit", "time", "outcome", "treated", "start")
-    return [name for name in required if name not in spared and arguments.get(name) is None]
+    return [name for name in required if name not in replaced and arguments.get(name) is None]
 
 
 def read_study_file(path: Path) -> tuple[Path, Dialect, dict[str, Any]]:
@@ -90,7 +90,7 @@ def _parse(path: Path) -> dict[str, Any]:
 
 
 def _data_path(study_file: Path, given: str) -> Path:
-    """Find the data, also where the study file was written on Windows."""
+    """Resolve the data's path relative to the study file, accepting Windows backslashes."""
     if re.search(r"[\x00-\x1f]", given):
         raise StudyError(
             f"{study_file}: data is {given!r}, since \\ begins an escape between double quotes. "
@@ -122,7 +122,7 @@ def _predictor(entry: Any, where: str) -> Predictor:
 
 
 def _lower_keys(entries: dict[str, Any], where: str) -> dict[str, Any]:
-    """Spell keys in one way, so that Unit-Name is unit_name."""
+    """Normalise the keys, so that Unit-Name becomes unit_name."""
     lowered = {}
     for key, value in entries.items():
         if (name := fold(key).replace("-", "_")) in lowered:

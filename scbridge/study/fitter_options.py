@@ -7,7 +7,7 @@ from scbridge.errors import StudyError
 from scbridge.study.periods import Span
 
 # These choose code to run, so opening someone else's study must not set them.
-_LOCAL_ONLY = ("library", "package", "file", "function")
+_CODE_OPTIONS = ("library", "package", "file", "function")
 
 
 def python_name(option: str) -> str:
@@ -33,7 +33,7 @@ def read_fitter_options(tables: Any) -> dict[str, dict[str, Any]]:
         )
     for fitter, options in tables.items():
         for option in options:
-            if python_name(str(option)) in _LOCAL_ONLY:
+            if python_name(str(option)) in _CODE_OPTIONS:
                 raise StudyError(
                     f"A study cannot set {option!r} for {fitter}, since that chooses code to run. "
                     f"Give it to the fitter in Python, or as --option {option}=..."

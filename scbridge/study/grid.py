@@ -23,10 +23,10 @@ class Grid:
     cell_of_row: Ints
     """Position of the period, times the number of units, plus position of the unit."""
     remedy: str = "Fill them in, drop those periods, or exclude those units."
-    """What to do about cells that are missing."""
+    """The advice that ends an error about missing cells."""
 
     def __post_init__(self) -> None:
-        # The cells are never listed: a wrong column can make far more of them than there are rows.
+        # Do not enumerate all cells: with a wrong column there can be far more cells than rows.
         present, rows = np.unique(self.cell_of_row, return_counts=True)
         if (rows > 1).any():
             raise StudyError(

@@ -12,33 +12,33 @@ import pandas as pd
 from scbridge._utils.plain import label
 from scbridge._utils.types import Ints
 from scbridge.errors import ScbridgeWarning, StudyError
-from scbridge.readers.cells import Unclear, fold
+from scbridge.readers.cells import AmbiguousNumber, fold
 from scbridge.readers.layout import UNNAMED
-from scbridge.study.periods import names_period, read_periods
+from scbridge.study.periods import is_period, read_periods
 from scbridge.study.table import column, floats, positions
 from scbridge.study.wide import BARE_PREFIXES, variables
 
 _TIME = re.compile(r"year|yr|time|date|period|quarter|qtr|month|week|day|wave|jahr|^t$")
 _UNIT = re.compile(r"state|country|region|county|city|firm|unit|fips?|id$|code|name")
 _TREATMENT = re.compile(r"treat|policy|interv|^[dw]$")
-_SAMPLE = 500
+_SAMPLE_ROWS = 500
 
 
 @dataclass
 class Guess:
-    """The arguments of a study as far as they are given or the table shows them, and choices."""
+    """The arguments of a study that were given or inferred, and candidates for the others."""
 
     arguments: dict[str, Any]
     numeric: list[str] = field(default_factory=list)
     """The variables that could be the outcome or predictors."""
-    switches: list[str] = field(default_factory=list)
+    indicators: list[str] = field(default_factory=list)
     """The 0/1 columns that could be the treatment."""
     units: list[str] = field(default_factory=list)
     periods: list[str] = field(default_factory=list)
 
 
 def guess_study(table: pd.DataFrame, given: dict[str, Any]) -> Guess:
-    """Complete the given arguments. What the table leaves open stays out."""
+    """Add to the given arguments those that can be inferred from the table."""
     guess = Guess({name: value for name, value in given.items() if value not in (None, [])})
     cells = {str(name): one for name, one in table.items() if _is_scalar(one)}
     for role in ("unit", "time"):
@@ -63,7 +63,10 @@ def guess_study(table: pd.DataFrame, given: dict[str, Any]) -> Guess:
 
 
 def _guess_long(cells: dict[str, "pd.Series[Any]"], guess: Guess, *, strict: bool) -> bool:
-    """Find a unit and a time that tell every row apart, and fill most of their grid."""
+    """Find unit and time columns that identify each row and fill at least half their grid.
+
+    With `strict`, they must fill all of it.
+    """
     codes = {name: pd.factorize(one, use_na_sentinel=False)[0] for name, one in cells.items()}
     sizes = {
         name: int(one.max()) + 1 for name, one in codes.items() if 0 < one.max() < len(one) - 1
@@ -84,14 +87,14 @@ def _guess_long(cells: dict[str, "pd.Series[Any]"], guess: Guess, *, strict: boo
             break
     else:
         return False
-    twins = [
+    aliases = [
         name
         for name in units
         if sizes[name] == sizes[unit] == _count_pairs(codes[unit], codes[name])
         and (name == unit or _UNIT.search(fold(name)) or not _is_numeric(cells[name]))
     ]
-    ids = [name for name in twins if _is_numeric(cells[name])]
-    words = [name for name in twins if name not in ids]
+    ids = [name for name in aliases if _is_numeric(cells[name])]
+    words = [name for name in aliases if name not in ids]
     words.sort(key=lambda name: -len(str(cells[name].iloc[0])))
     if "unit" not in chosen:
         chosen["unit"] = unit = (ids or words)[0]
@@ -101,13 +104,13 @@ def _guess_long(cells: dict[str, "pd.Series[Any]"], guess: Guess, *, strict: boo
     rest = {
         name: one
         for name, one in cells.items()
-        if name not in (time, *twins) and not name.startswith(UNNAMED) and _is_numeric(one)
+        if name not in (time, *aliases) and not name.startswith(UNNAMED) and _is_numeric(one)
     }
     guess.units = _labels(cells.get(chosen.get("unit_name", unit), cells[unit]))
     order, guess.periods = _periods(cells[time])
-    guess.switches = [name for name in rest if _is_switch(rest[name], codes[unit], order)]
-    guess.numeric = [name for name in rest if name not in guess.switches]
-    named = [name for name in guess.switches if _TREATMENT.search(fold(name))]
+    guess.indicators = [name for name in rest if _is_indicator(rest[name], codes[unit], order)]
+    guess.numeric = [name for name in rest if name not in guess.indicators]
+    named = [name for name in guess.indicators if _TREATMENT.search(fold(name))]
     if len(named) == 1 and not {"treated", "start"} & set(chosen):
         chosen.setdefault("treatment", named[0])
     return True
@@ -146,30 +149,30 @@ def _count_pairs(first: Ints, second: Ints) -> int:
 
 
 def _is_scalar(cells: "pd.Series[Any]") -> bool:
-    return all(map(pd.api.types.is_scalar, cells.head(_SAMPLE).tolist())) and len(cells) > 0
+    return all(map(pd.api.types.is_scalar, cells.head(_SAMPLE_ROWS).tolist())) and len(cells) > 0
 
 
 def _is_numeric(cells: "pd.Series[Any]") -> bool:
-    sample = cells.dropna().iloc[:: 1 + len(cells) // _SAMPLE]
+    sample = cells.dropna().iloc[:: 1 + len(cells) // _SAMPLE_ROWS]
     values = floats(sample)
-    unclear = sum(isinstance(cell, Unclear) for cell in sample.tolist())
-    return bool(np.isfinite(values).sum() + unclear > np.isinf(values).sum() - unclear)
+    ambiguous = sum(isinstance(cell, AmbiguousNumber) for cell in sample.tolist())
+    return bool(np.isfinite(values).sum() + ambiguous > np.isinf(values).sum() - ambiguous)
 
 
 def _is_time(cells: "pd.Series[Any]") -> bool:
-    sample = cells.head(_SAMPLE).tolist()
-    return all(names_period(getattr(cell, "code", cell)) for cell in sample)
+    sample = cells.head(_SAMPLE_ROWS).tolist()
+    return all(is_period(getattr(cell, "code", cell)) for cell in sample)
 
 
 def _is_plain_count(cells: "pd.Series[Any]") -> bool:
-    """Say whether a column's periods are numbers other than years, as ids are too."""
-    values = floats(cells.head(_SAMPLE))
+    """Say whether a column holds numbers other than years, which could be ids or periods."""
+    values = floats(cells.head(_SAMPLE_ROWS))
     return bool(np.isfinite(values).all() and not ((values >= 1500) & (values < 2200)).all())
 
 
-def _is_switch(cells: "pd.Series[Any]", unit: Ints, time: Ints | None) -> bool:
-    """Say whether a column is 0 at first, and turns to 1 for good in some units but not all."""
-    if time is None or not np.isin(floats(cells.head(_SAMPLE)), (0, 1)).all():
+def _is_indicator(cells: "pd.Series[Any]", unit: Ints, time: Ints | None) -> bool:
+    """Say whether a column is an absorbing 0/1 treatment of some units, but not of all."""
+    if time is None or not np.isin(floats(cells.head(_SAMPLE_ROWS)), (0, 1)).all():
         return False
     order = np.lexsort((time, unit))
     values, owner = floats(cells)[order], unit[order]
@@ -183,7 +186,7 @@ def _labels(cells: "pd.Series[Any]") -> list[str]:
 
 
 def _periods(cells: "pd.Series[Any]") -> tuple[Ints | None, list[str]]:
-    """Order the periods. If that fails, loading the study will say why."""
+    """Return each row's period and the periods' labels. Errors are left for `Study` to raise."""
     try:
         of_row, periods = read_periods(cells)
     except StudyError:

@@ -1,4 +1,4 @@
-"""The numbers of a study, with no trace of which unit was treated."""
+"""A study's arrays, which do not say which unit was treated."""
 
 from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass, field
@@ -16,7 +16,7 @@ from scbridge.study.predictor import Predictor, measure
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Panel:
-    """All that a fitter may know. A `Study` builds it; its arrays are read-only.
+    """The data that a fitter receives. A `Study` builds it; its arrays are read-only.
 
     The treated unit is one column like any other, because the tests are valid only if a fit
     does not depend on which unit was really treated.
@@ -47,7 +47,9 @@ class Panel:
     predictor_names: tuple[str, ...]
     predictors: Floats
     _recipes: tuple[tuple[Predictor, Ints], ...] = field(default=())
+    """Each predictor with the positions of its periods. Empty if only the values were given."""
     _columns: Mapping[str, Floats] = field(default_factory=dict)
+    """The columns that the predictors are computed from, each (periods, units)."""
 
     def __post_init__(self) -> None:
         for array in (self.outcomes, self.fit_mask, self.predictors):
@@ -83,7 +85,7 @@ class Panel:
 
 
 def predictor_warnings(panel: Panel) -> Iterator[str]:
-    """Say which predictors have gaps, and which reach past the start."""
+    """Warn of predictors that have missing values, or that use periods from the start on."""
     incomplete, late = [], []
     for name, (predictor, window) in zip(panel.predictor_names, panel._recipes, strict=True):
         missing = np.isnan(panel._columns[predictor.column][window])

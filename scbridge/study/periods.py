@@ -72,13 +72,13 @@ def read_periods(cells: "pd.Series[Any]") -> tuple[Ints, "pd.Index[Any]"]:
     return positions[codes].astype(np.int64), pd.Index(periods, name=cells.name)
 
 
-def names_period(value: Any) -> bool:
+def is_period(value: Any) -> bool:
     """Say whether a value is a period, or would be once the order of its day and month is known."""
     return dates.is_unordered(value) or _parse(value) is not None
 
 
 def freeze(chosen: Periods) -> Span | tuple[Any, ...]:
-    """Bring any way of naming periods into one of two immutable forms."""
+    """Convert any selection of periods to a `Span` or a tuple, which are immutable."""
     if isinstance(chosen, Span):
         return chosen
     if isinstance(chosen, range) and chosen.step == 1 and chosen:
@@ -89,12 +89,12 @@ def freeze(chosen: Periods) -> Span | tuple[Any, ...]:
 def locate(periods: "pd.Index[Any]", chosen: Periods, owner: str) -> Ints:
     """Return the positions of the chosen periods, in order. `owner` opens any error message.
 
-    On a calendar, a name covers every period that it overlaps: 1989 is its four quarters.
+    With dates or pandas periods, a value selects all that it overlaps: 1989 is its four quarters.
     """
     begins, ends = _extents(periods)
-    held = f"The data runs from {label(periods[0])} to {label(periods[-1])}."
+    coverage = f"The data runs from {label(periods[0])} to {label(periods[-1])}."
     if periods.dtype.kind == "i" and 10_000 < periods[0] <= periods[-1] < 80_000:
-        held += " If those are a spreadsheet's day numbers, format the column as dates."
+        coverage += " If those are a spreadsheet's day numbers, format the column as dates."
     chosen = freeze(chosen)
     spans = [chosen] if isinstance(chosen, Span) else [Span(one, one) for one in chosen]
     if not spans:
@@ -104,7 +104,9 @@ def locate(periods: "pd.Index[Any]", chosen: Periods, owner: str) -> Ints:
         first, last = (_extent(value, periods, owner) for value in (span.first, span.last))
         for value, (begin, end) in ((span.first, first), (span.last, last)):
             if end < begins[0] or begin > ends[-1]:
-                raise StudyError(f"{owner} names {label(value)}, which is outside the data. {held}")
+                raise StudyError(
+                    f"{owner} names {label(value)}, which is outside the data. {coverage}"
+                )
         if first[0] > last[1]:
             raise StudyError(f"{owner} runs backwards: {label(span.first)} to {label(span.last)}.")
         inside = np.asarray((ends >= first[0]) & (begins <= last[1]))
@@ -125,8 +127,8 @@ def locate_or_pre(periods: "pd.Index[Any]", chosen: Periods | None, n_pre: int, 
 
 
 def _parse_column(labels: list[Any], owner: str) -> list[Any]:
-    """Parse a column's labels together, since one may show how to read another."""
-    if not all(names_period(value) for value in labels if isinstance(value, Labelled)):
+    """Parse a column's labels together, since the order of day and month must fit them all."""
+    if not all(is_period(value) for value in labels if isinstance(value, Labelled)):
         labels = [value.code if isinstance(value, Labelled) else value for value in labels]
     if all(isinstance(value, str) and dates.DOTTED_MONTH.fullmatch(value) for value in labels):
         labels = [value.replace(".", "/") for value in labels]
@@ -138,19 +140,19 @@ def _parse_column(labels: list[Any], owner: str) -> list[Any]:
                 "when it swaps days and months, so the dates may be wrong too."
             )
         advice = f"Read the file with {option('date_order', *dates.ORDERS)}."
-        days = dates.settle(unordered, owner, advice)
+        days = dates.parse_unordered(unordered, owner, advice)
     parsed = [days.get(value) or _parse(value) for value in labels]
-    spelt = {
+    from_text = {
         value: period
         for value, period in zip(labels, parsed, strict=True)
         if isinstance(value, str) and isinstance(period, pd.Period | pd.Timestamp)
     }
-    dates.check_century(spelt, owner)
+    dates.check_century(from_text, owner)
     return parsed
 
 
 def _parse(value: Any) -> Any:
-    """Return a number, a `Timestamp` or a `Period`, or None for what has no one meaning."""
+    """Return a number, a `Timestamp` or a `Period`, or None if it is invalid or ambiguous."""
     try:
         if isinstance(value, str):
             text = " ".join(clean(value).split())
@@ -170,7 +172,7 @@ def _parse(value: Any) -> Any:
 def _parse_name(value: Any, owner: str, on_calendar: bool) -> Any:
     """Parse one period that the user names. Day-first or month-first is never guessed."""
     if dates.is_unordered(value):
-        return dates.settle([value], owner, "Write it in one of those ways.")[value]
+        return dates.parse_unordered([value], owner, "Write it in one of those ways.")[value]
     if on_calendar and isinstance(value, str) and dates.DOTTED_MONTH.fullmatch(value):
         value = value.replace(".", "/")
     if (period := _parse(value)) is None:
@@ -203,7 +205,7 @@ def _extent(value: Any, periods: "pd.Index[Any]", owner: str) -> tuple[Any, Any]
             f"{owner} names {label(value)}, but the data's periods look like {label(periods[0])}."
         )
     if isinstance(period, pd.Period):
-        # A fiscal 1989Q1 is not the calendar's, so text is read in the data's own frequency.
+        # Read text such as 1989Q1 in the data's frequency, whose quarters may be fiscal ones.
         fiscal = isinstance(periods, pd.PeriodIndex) and periods.freqstr.startswith("Q")
         if fiscal and isinstance(value, str) and period.freqstr.startswith("Q"):
             period = pd.Period(str(period), freq=periods[0].freq)

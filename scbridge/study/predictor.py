@@ -1,4 +1,4 @@
-"""Predictors: one number a unit, made from a column over some periods."""
+"""Define, label and compute predictors: one number a unit, from a column over some periods."""
 
 import math
 from collections import Counter
@@ -87,9 +87,9 @@ class Predictor:
 
 
 def list_predictors(given: Any, table: pd.DataFrame, outcome: str) -> list[Predictor]:
-    """Return the predictors, with the outcome under one name however they spell it.
+    """Convert the `predictors` argument to a list, spelling the outcome's column as `outcome`.
 
-    A test that changes the outcome finds the predictors to measure again by that name.
+    A test that changes the outcome uses that name to find the predictors to recompute.
     """
     if given is None:
         return []
@@ -108,7 +108,7 @@ def list_predictors(given: Any, table: pd.DataFrame, outcome: str) -> list[Predi
 def label_predictors(
     windows: Iterable[tuple[Predictor, Ints]], periods: "pd.Index[Any]"
 ) -> tuple[str, ...]:
-    """Name each predictor, and number the repeats so that a name picks out one."""
+    """Label each predictor. Repeated labels are numbered, so that all are distinct."""
     labels, seen = [], Counter[str]()
     for predictor, window in windows:
         op = "" if predictor.op == "mean" else f"{_operator_name(predictor)}, "
@@ -119,7 +119,7 @@ def label_predictors(
 
 
 def measure(predictor: Predictor, window: Floats, units: Sequence[Hashable], owner: str) -> Floats:
-    """Reduce a (periods, units) window to one value a unit, from the cells that are there."""
+    """Reduce a (periods, units) window to one value a unit, ignoring missing values."""
     present = ~np.isnan(window)
     empty = np.flatnonzero(~present.any(axis=0)).tolist()
     if empty:

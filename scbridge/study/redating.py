@@ -14,10 +14,10 @@ from scbridge.study.study import Study
 
 
 def starting_at(study: Study, n_pre: int) -> Study:
-    """Return the study with so many periods before its start, and no predictor that sees later.
+    """Return the study with `n_pre` pre-periods, and its predictors computed from those alone.
 
-    Windows that were left to their default follow the start. Given ones are cut, and a predictor
-    that is left with no value for some unit is dropped, with a warning.
+    Default windows follow the new start, and explicit ones are cut at it. A predictor that then
+    has no value for some unit is dropped, with a warning.
     """
     panel, start = study.panel, label(study.periods[n_pre])
     before = np.arange(len(panel.periods)) < n_pre

@@ -1,4 +1,4 @@
-"""Which rows of a table make up a study: those of its units, in its window of time."""
+"""Select a study's rows from a table: those of its units, in its window of time."""
 
 from typing import Any
 
@@ -38,16 +38,16 @@ def select_rows(
     in_window: Bools,
     drop_incomplete: bool,
 ) -> tuple[Bools, Grid]:
-    """Lay out the rows of the treated unit and its donors, or of those donors that lack nothing."""
+    """Return a mask of the rows of the treated unit and its donors, and their grid."""
     rows = in_window & np.isin(units.of_row, selection.kept)
     if not rows.any():
         raise StudyError("The study's units have no row in its window.")
     period_of_row, periods = read_periods(times.loc[rows])
     unit_of_row, kept = units.of_row[rows], selection.kept
     if drop_incomplete:
-        # Text that is not a number counts as a value, so that it is refused and not hidden.
-        valued = ~np.isnan(floats(outcomes.loc[rows]))
-        cells = np.unique((unit_of_row * len(periods) + period_of_row)[valued])
+        # Count non-numeric text as present, so that it raises an error later and is not dropped.
+        present = ~np.isnan(floats(outcomes.loc[rows]))
+        cells = np.unique((unit_of_row * len(periods) + period_of_row)[present])
         unit_of_cell, period_of_cell = np.divmod(cells, len(periods))
         treated_periods = period_of_cell[unit_of_cell == selection.treated]
         if (lacking := np.setdiff1d(range(len(periods)), treated_periods)).size:

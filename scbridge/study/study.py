@@ -119,9 +119,9 @@ class Study:
         times, observed = column(data, time, "time"), column(data, outcome, "outcome")
         names = None if unit_name is None else column(data, unit_name, "unit_name")
         units = read_units(column(data, unit, "unit"), names, times)
-        in_window, later = rows_in_time(times, window)
+        in_window, after_window = rows_in_time(times, window)
         indicator = None if treatment is None else column(data, treatment, "treatment")
-        selection = choose_units(units, treated, donors, exclude, indicator, later)
+        selection = choose_units(units, treated, donors, exclude, indicator, after_window)
         self._treated = units.names[selection.treated]
         rows, grid = select_rows(
             units, selection, times, observed, in_window=in_window, drop_incomplete=drop_incomplete
@@ -228,7 +228,7 @@ class Study:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """What a reader should know about the data. Every result repeats it."""
+        """The warnings about the data. Every result repeats them."""
         return self._warnings
 
     def __repr__(self) -> str:

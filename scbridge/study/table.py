@@ -17,7 +17,15 @@ from scbridge._utils.phrases import listing, suggestion
 from scbridge._utils.types import Floats, Ints
 from scbridge.errors import ScbridgeWarning, StudyError
 from scbridge.readers import Dialect, read_file
-from scbridge.readers.cells import NUMBER, Labelled, Unclear, clean, fold, is_missing, option
+from scbridge.readers.cells import (
+    NUMBER,
+    AmbiguousNumber,
+    Labelled,
+    clean,
+    fold,
+    is_missing,
+    option,
+)
 from scbridge.readers.dates import DOTTED_MONTH
 from scbridge.readers.layout import numeric_cells
 
@@ -120,7 +128,7 @@ def positions(table: pd.DataFrame, name: Hashable) -> list[int]:
 
 
 def column(table: pd.DataFrame, name: Any, role: str) -> "pd.Series[Any]":
-    """Return the one column of this name, under the name as it was asked for."""
+    """Return the one column that matches `name`, renamed to `name`. Errors mention `role`."""
     found = positions(table, name)
     if not found:
         hint = suggestion(name, table.columns)
@@ -137,14 +145,14 @@ def column(table: pd.DataFrame, name: Any, role: str) -> "pd.Series[Any]":
 
 
 def place(cells: "pd.Series[Any] | pd.DataFrame") -> str:
-    """Say what the index counts: the lines of a file, or the rows of a frame."""
+    """Return "line" if the index holds a file's line numbers, and otherwise "row"."""
     return "line" if cells.index.name == "line" else "row"
 
 
 def distinct(cells: "pd.Series[Any]") -> tuple[Ints, list[Any]]:
     """Split a column of labels into each row's code and the distinct labels. None may be empty."""
     try:
-        # An Index of the labels would make each `Labelled` into plain text.
+        # Factorize an array: a Series gives an Index, which turns `Labelled` into plain text.
         codes, uniques = pd.factorize(cells.to_numpy() if cells.dtype == object else cells)
     except TypeError:
         raise StudyError(f"Column {cells.name!r} must hold one value in each cell.") from None
@@ -186,7 +194,7 @@ def _number(cell: Any) -> float:
     if isinstance(cell, Labelled):
         # Stata's encode turns the text 12.5 into a code such as 3, and shows it as 12.5.
         return math.inf if _number(str(cell)) != cell.code and numeric_cells([cell]) else cell.code
-    if isinstance(cell, Unclear):
+    if isinstance(cell, AmbiguousNumber):
         return math.inf
     if isinstance(cell, str):
         text = cell.strip()
@@ -202,16 +210,16 @@ def _advice(cell: Any) -> str:
     if isinstance(cell, Labelled):
         return f" That is only the label of the value {cell.code:g}. Store the numbers themselves."
     has_marks = isinstance(cell, str) and numeric_cells([cell]) and not NUMBER.fullmatch(cell)
-    return f" {_DECIMAL_ADVICE}" if has_marks or isinstance(cell, Unclear) else ""
+    return f" {_DECIMAL_ADVICE}" if has_marks or isinstance(cell, AmbiguousNumber) else ""
 
 
 def _typed(cells: "pd.Series[Any]") -> "pd.Series[Any]":
-    """Make a column into numbers, if that loses nothing."""
+    """Convert a column to numbers, unless that would lose information."""
     if cells.dtype != object:
         return cells
     texts = [cell for cell in cells.tolist() if isinstance(cell, str)]
-    if unclear := next((text for text in texts if isinstance(text, Unclear)), None):
-        message = f"Column {cells.name!r} stays text, for it has {unclear!r}. {_DECIMAL_ADVICE}"
+    if ambiguous := next((text for text in texts if isinstance(text, AmbiguousNumber)), None):
+        message = f"Column {cells.name!r} stays text, for it has {ambiguous!r}. {_DECIMAL_ADVICE}"
         warnings.warn(message, ScbridgeWarning, stacklevel=4)
         return cells
     if not texts:
@@ -228,7 +236,7 @@ def _typed(cells: "pd.Series[Any]") -> "pd.Series[Any]":
 
 
 def _has_meaningful_decimals(texts: set[str]) -> bool:
-    """Say whether these are months such as 3.1989, or codes among which 1.1 is not 1.10."""
+    """Say whether these are months such as 3.1989, or codes that differ as 1.1 and 1.10 do."""
     dotted = [text for text in texts if "." in text]
     are_months = bool(texts) and all(map(DOTTED_MONTH.fullmatch, texts))
     return are_months or len(set(map(float, dotted))) < len(dotted)

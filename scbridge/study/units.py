@@ -28,7 +28,7 @@ def _exact_key(name: Any) -> str:
 
 
 def _loose_key(name: Any) -> str:
-    """Let 6 find "06" too: a study file cannot write a number with a leading zero."""
+    """Ignore case, spaces and leading zeros. TOML has no number 06, so 6 must match "06"."""
     text = fold(name)
     return text.lstrip("0") if text.isdecimal() else text
 
@@ -78,8 +78,8 @@ def read_units(
 ) -> Units:
     """Read the column of ids and, if there is one, the column of names that goes with it.
 
-    Value labels stand in for a column of names. "Texas" and "TEXAS" are one unit only where the
-    data shows it: they have one id, or there are `times` and the two share none.
+    Without a column of names, any value labels are the names. "Texas" and "TEXAS" are merged only
+    if they have the same id, or if `times` is given and they have no period in common.
     """
     codes, labels = distinct(ids)
     check_count("UNITS", len(labels))
@@ -87,18 +87,18 @@ def read_units(
         names = ids
     labels = [value.code if isinstance(value, Labelled) else value for value in labels]
     of_row, unit_ids = _ordered(codes, labels)
-    if groups := _alike(unit_ids):
-        apart = groups if times is None else _overlapping(groups, of_row, times)
-        if apart:
-            pairs = (" and ".join(repr(unit_ids[at]) for at in group) for group in apart)
+    if groups := _spelling_variants(unit_ids):
+        separate = groups if times is None else _overlapping(groups, of_row, times)
+        if separate:
+            pairs = (" and ".join(repr(unit_ids[at]) for at in group) for group in separate)
             _warn(ids, f"has {listing(pairs, separator='; ')}, which are read as different units")
-        of_row, unit_ids = _merged(of_row, unit_ids, set(groups) - set(apart))
+        of_row, unit_ids = _merged(of_row, unit_ids, set(groups) - set(separate))
     _warn_of_missing_ids(ids, unit_ids)
     if names is None:
         return Units(unit_ids, unit_ids, of_row)
 
     name_of_row, unit_names = _ordered(*distinct(names))
-    if groups := _alike(unit_names):
+    if groups := _spelling_variants(unit_names):
         owner = np.zeros(len(unit_names), dtype=np.int64)
         owner[name_of_row] = of_row
         same = [group for group in groups if len(set(owner[list(group)])) == 1]
@@ -110,7 +110,7 @@ def read_units(
 def _paired(
     of_row: Ints, name_of_row: Ints, sides: Sequence[tuple[Hashable, list[Hashable]]]
 ) -> list[Hashable]:
-    """Return the name of each id. They must pair off."""
+    """Return the name of each id. Raise unless ids and names match one to one."""
     unit_names = sides[1][1]
     pairs = np.column_stack(
         divmod(np.unique(of_row * len(unit_names) + name_of_row), len(unit_names))
@@ -139,7 +139,7 @@ def _ordered(codes: Ints, labels: list[Any]) -> tuple[Ints, list[Hashable]]:
     return np.array([rank[value] for value in labels], dtype=np.int64)[codes], ordered
 
 
-def _alike(labels: list[Hashable]) -> list[tuple[int, ...]]:
+def _spelling_variants(labels: list[Hashable]) -> list[tuple[int, ...]]:
     """Group the labels that differ only in letter case or spaces."""
     groups = defaultdict(list)
     for position, value in enumerate(labels):
@@ -151,10 +151,10 @@ def _overlapping(
     groups: list[tuple[int, ...]], of_row: Ints, times: "pd.Series[Any]"
 ) -> list[tuple[int, ...]]:
     """Return the groups in which two spellings have a row for the same time."""
-    leader = np.arange(of_row.max() + 1)
+    first_of_group = np.arange(of_row.max() + 1)
     for group in groups:
-        leader[list(group)] = group[0]
-    rows = pd.DataFrame({"unit": leader[of_row], "time": times.astype(str).to_numpy()})
+        first_of_group[list(group)] = group[0]
+    rows = pd.DataFrame({"unit": first_of_group[of_row], "time": times.astype(str).to_numpy()})
     clashing = set(rows["unit"][rows.duplicated()])
     return [group for group in groups if group[0] in clashing]
 
@@ -172,7 +172,7 @@ def _merged(
 
 
 def _warn_of_missing_ids(cells: "pd.Series[Any]", ids: list[Hashable]) -> None:
-    """Among names, NA is Namibia. Among numbers, it is more likely a row with no id."""
+    """Warn of an id such as NA among numbers. Among names it is valid: NA is Namibia."""
     words = [value for value in ids if isinstance(value, str) and not value.isdecimal()]
     if 0 < len(words) < len(ids) and all(map(is_missing, words)):
         _warn(cells, f"has {words[0]!r} among its numbers, which is read as a unit")

@@ -12,7 +12,7 @@ from scbridge._utils.phrases import listing, suggestion
 from scbridge.errors import StudyError
 from scbridge.readers.cells import YEAR, fold
 from scbridge.readers.layout import UNNAMED
-from scbridge.study.periods import names_period, read_periods
+from scbridge.study.periods import is_period, read_periods
 from scbridge.study.table import column, positions
 
 # R puts an X before a name that begins with a digit, and Stata needs some letter there.
@@ -62,8 +62,8 @@ def _from_periods(
             continue
         by_period: dict[int, int] = {}
         for at in columns:
-            if (twin := by_period.setdefault(next(when), at)) != at:
-                names = f"{table.columns[twin]!r} and {table.columns[at]!r}"
+            if (earlier := by_period.setdefault(next(when), at)) != at:
+                names = f"{table.columns[earlier]!r} and {table.columns[at]!r}"
                 raise StudyError(f"The columns {names} are for the same period.")
         long[name] = _stack(table, [by_period.get(period) for period in used.tolist()])
     return pd.DataFrame(long, table.index[rows], dtype=object)
@@ -118,35 +118,36 @@ def _outcome_columns(table: pd.DataFrame, outcome: str) -> dict[int, Any]:
 
 def _period_columns(table: pd.DataFrame, stem: str) -> dict[int, Any]:
     """Return the position and the period of each column that is named `stem` and a period."""
-    opening, found, odd = fold(stem), {}, {}
+    prefix, found, odd = fold(stem), {}, {}
     for at, name in enumerate(table.columns):
         text = fold(name)
-        if not text.startswith(opening):
+        if not text.startswith(prefix):
             continue
-        rest = text.removeprefix(opening).lstrip(" ._").upper() if isinstance(name, str) else name
-        if names_period(rest):
+        rest = text.removeprefix(prefix).lstrip(" ._").upper() if isinstance(name, str) else name
+        if is_period(rest):
             found[at] = rest
         elif year := YEAR.match(str(rest)):
             odd[year[0]] = name
-    # "1990 rank" beside 1990 is another variable, but "1991*" alone is a year with a footnote.
+    # "1990 rank" is another variable if there is a column 1990. "1991*" with no column 1991 is
+    # probably a year with a footnote, and ignoring it would lose a period.
     years = {str(rest)[:4] for rest in found.values()}
     if found and (lost := [name for year, name in odd.items() if year not in years]):
         raise StudyError(f"The column {lost[0]!r} looks like a period, but is none. Rename it.")
     # Beside gdp1990 and gdp1991, gdp2 and gdp21990 are other variables.
     whole = {at: int(rest) for at, rest in found.items() if str(rest).isdecimal()}
     others = {at for at, number in whole.items() if not YEAR.fullmatch(str(number))}
-    if len(whole) - len(others) > 1 and not _runs_on(list(whole.values())):
+    if len(whole) - len(others) > 1 and not _has_no_jump(list(whole.values())):
         return {at: rest for at, rest in found.items() if at not in others}
     return found
 
 
 def totals(units: Iterable[Hashable]) -> list[Hashable]:
-    """Return the units whose names suggest the margin of a table."""
+    """Return the units whose names suggest a total or an average of the others."""
     return [unit for unit in units if fold(unit) in _TOTALS]
 
 
-def _runs_on(numbers: list[int]) -> bool:
-    """Say whether no step between these periods is out of all proportion to the others."""
+def _has_no_jump(numbers: list[int]) -> bool:
+    """Say whether the largest step between these periods is at most 100 times the smallest."""
     steps = np.diff(np.unique(numbers))
     return bool(steps.size == 0 or steps.max() <= 100 * steps.min())
 

@@ -126,7 +126,7 @@ def synth_tab(synth_res: SynthResult, dataprep_res: Dataprep, round_digit: int =
 
 
 def weights_for(synth_res: SynthResult, dataprep_res: Dataprep) -> "pd.Series[float]":
-    """Return a fit's weights, once it is clear that they are for these controls."""
+    """Return a fit's weights, after checking that they are for the controls of `dataprep_res`."""
     if not isinstance(synth_res, SynthResult) or not isinstance(dataprep_res, Dataprep):
         raise OptionError("Give what synth returned, and then what dataprep returned.")
     if not synth_res.solution_w.index.equals(dataprep_res.X0.columns):
@@ -135,7 +135,7 @@ def weights_for(synth_res: SynthResult, dataprep_res: Dataprep) -> "pd.Series[fl
 
 
 def _from_matrices(matrices: dict[str, Any]) -> Dataprep:
-    """Dress four matrices as a study, whose one treated period is a stand-in that nothing reads."""
+    """Build a study from the four matrices. Its one post-period is a placeholder of zeros."""
     if missing := [name for name, matrix in matrices.items() if matrix is None]:
         raise OptionError(f"Without data_prep_obj, synth needs {listing(missing)}.")
     x1, x0, z1, z0 = (pd.DataFrame(matrix).astype(np.float64) for matrix in matrices.values())
