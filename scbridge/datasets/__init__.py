@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from scbridge._utils.docstrings import documented
 from scbridge.study import Study
 
 __all__ = ["Dataset", "california", "texas"]
@@ -34,8 +35,31 @@ class Dataset:
     license: str
 
 
+@documented()
 def california() -> Dataset:
-    """Load cigarette sales in 39 US states, around California's Proposition 99."""
+    """Load cigarette sales in 39 US states, around California's Proposition 99.
+
+    Returns
+    -------
+    Dataset
+        `data` has the columns state, year (1970 to 2000) and cigsale, the packs sold per head.
+        In `study`, California is treated from 1989. `source` and `license` give the credit.
+
+    Notes
+    -----
+    The panel has none of the paper's covariates. The study's predictors are only its three
+    lagged outcomes, of 1975, 1980 and 1988, so a fit does not reproduce the paper's weights.
+
+    References
+    ----------
+    {abadie}.
+
+    Examples
+    --------
+    >>> import scbridge as sb
+    >>> sb.datasets.california().study
+    <Study of cigsale: California treated from 1989, 38 donors, 31 periods, 3 predictors>
+    """
     return _load(
         "california",
         description=(
@@ -52,7 +76,32 @@ def california() -> Dataset:
 
 
 def texas() -> Dataset:
-    """Load prisoners and covariates in the US states, around Texas's prison expansion."""
+    """Load prisoners and covariates in the US states, around Texas's prison expansion.
+
+    Returns
+    -------
+    Dataset
+        `data` has the 50 states and the District of Columbia, from 1985 to 2000. In `study`, Texas
+        is treated from 1993, and the outcome is bmprison, the number of Black men in prison.
+        `source` and `license` give the credit.
+
+    Notes
+    -----
+    The study has the predictors of Cunningham (2021): four lagged outcomes, and ten measures of
+    the covariates alcohol, aidscapita, income, ur, poverty, black and perc1519.
+
+    References
+    ----------
+    Cunningham and Kang (2019), "Studying the Effect of Incarceration Shocks to Drug Markets".
+
+    Cunningham (2021), "Causal Inference: The Mixtape".
+
+    Examples
+    --------
+    >>> import scbridge as sb
+    >>> sb.datasets.texas().study
+    <Study of bmprison: Texas treated from 1993, 50 donors, 16 periods, 14 predictors>
+    """
     return _load(
         "texas",
         description=(

@@ -62,7 +62,15 @@ class Panel:
         )
 
     def locate(self, periods: Periods, owner: str = "The option") -> Ints:
-        """Return the positions of some periods. `owner` opens the error if one is unknown."""
+        """Return the positions of some periods, in order of time.
+
+        Parameters
+        ----------
+        periods
+            One period, several, or a `Span`.
+        owner
+            The subject of the error message if a period is not in the data, such as "window".
+        """
         return locate(self.periods, periods, owner)
 
     def predictor_window(self, predictor: int) -> Ints:
@@ -70,7 +78,15 @@ class Panel:
         return self._definition(predictor)[1].copy()
 
     def remeasure(self, predictor: int, window: Ints) -> Floats:
-        """Return each unit's value of a predictor, measured over other positions in time."""
+        """Return each unit's value of a predictor, measured over other periods.
+
+        Parameters
+        ----------
+        predictor
+            The predictor's position in `predictor_names`.
+        window
+            The positions of the periods, as `locate` returns them.
+        """
         definition = self._definition(predictor)[0]
         owner = (
             f"The predictor {self.predictor_names[predictor]!r}, "

@@ -28,6 +28,12 @@ _FORMS = (
 class Span:
     """Every period from `first` to `last`, both included.
 
+    Parameters
+    ----------
+    first, last
+        Numbers, dates, pandas periods, or text such as "1989Q1". They must lie within the range
+        of the data, which may lack some periods between them.
+
     Examples
     --------
     >>> Span("2019Q1", "2020Q4")

@@ -79,6 +79,29 @@ def read_data(
     date_order
         The order of day, month and year, which says what 01/02/2020 is.
 
+    Returns
+    -------
+    pandas.DataFrame
+        The table. Its index holds the file's line or row numbers, from 1.
+
+    Raises
+    ------
+    StudyError
+        If the file cannot be read, is ambiguous, or is over the limit on size.
+    OptionError
+        If an option is invalid, or does not apply to the file's format.
+
+    Notes
+    -----
+    The format is detected from the file's first bytes, whatever its extension. In a text file or
+    a sheet, titles above the header and notes below the data are left out, and a logged notice
+    names their lines. In a column of numbers, an empty cell, ".", "NA" and the like are missing.
+    A column whose decimal mark is ambiguous stays text, with a warning.
+
+    References
+    ----------
+    "Data files" in the manual, docs/data.md.
+
     Examples
     --------
     >>> from scbridge import datasets

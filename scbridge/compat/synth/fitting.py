@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from scbridge._utils.docstrings import documented
 from scbridge._utils.phrases import listing
 from scbridge.compat.synth.preparing import Dataprep, dataprep
 from scbridge.errors import OptionError, StudyError
@@ -52,6 +53,7 @@ class SynthTables:
         return "\n\n".join(f"{name}\n{table}" for name, table in vars(self).items())
 
 
+@documented()
 def synth(
     data_prep_obj: Dataprep | None = None,
     X1: ArrayLike | None = None,
@@ -67,12 +69,63 @@ def synth(
 
     Parameters
     ----------
+    data_prep_obj
+        What `dataprep` returned. Give either this or all four matrices.
+    X1, X0
+        The predictors of the treated unit and of the controls: a row for each predictor, and a
+        column for each unit.
+    Z0, Z1
+        The outcomes of the controls and of the treated unit: a row for each period to be fitted,
+        and a column for each unit.
+    custom_v
+        A fixed V: one number a predictor, in order or by name, or "equal". By default V is chosen
+        from the data.
     backend
-        "rsynth" runs Synth itself, and gives its numbers. "nested" needs no R, and solves
-        for the best V exactly. Many V can give the same weights, so V does not rank the predictors.
+        "rsynth" runs Synth itself, and gives its numbers. "nested" needs no R, and searches for
+        the best V by branch and bound.
     options
         Those of the back end. For "rsynth" they are Synth's own, such as `optimxmethod`,
-        `quadopt` and `margin_ipop`, and `library`.
+        `quadopt` and `margin_ipop`, and `library`. For "nested" they include `effort`.
+
+    Returns
+    -------
+    SynthResult
+        The weights `solution_w`, V as `solution_v`, the losses `loss_w` and `loss_v`, and the
+        configured `fitter`, which a test can use for its placebos.
+
+    Raises
+    ------
+    OptionError
+        If an option is invalid, or both or neither of the two kinds of input are given.
+    StudyError
+        If the matrices do not fit together.
+
+    Notes
+    -----
+    Each predictor is divided by its standard deviation over the units. For a diagonal V, the
+    weights w minimise (X1 - X0 w)' V (X1 - X0 w), subject to w >= 0 and sum(w) = 1. V is chosen to
+    minimise the mean square of Z1 - Z0 w. Synth's search may stop short of that minimum, so the
+    back ends can disagree. Many V can give the same weights, so V does not rank the predictors.
+
+    References
+    ----------
+    {abadie}.
+
+    "Coming from R" in the manual, docs/r.md.
+
+    Examples
+    --------
+    >>> from scbridge import datasets
+    >>> from scbridge.compat.synth import dataprep, synth
+    >>> prepared = dataprep(
+    ...     datasets.texas().data, predictors=["income", "poverty"], dependent="bmprison",
+    ...     unit_variable="statefip", time_variable="year", treatment_identifier=48,
+    ...     controls_identifier=[6, 12, 17, 22, 36], time_predictors_prior=range(1985, 1993),
+    ...     time_optimize_ssr=range(1985, 1993), time_plot=range(1985, 2001),
+    ... )
+    >>> fitted = synth(prepared, backend="nested")
+    >>> fitted.solution_w.round(2).to_dict()
+    {6: 0.0, 12: 0.59, 17: 0.0, 22: 0.41, 36: 0.0}
     """
     if backend not in ("rsynth", "nested"):
         raise OptionError(f"backend must be 'rsynth' or 'nested', not {backend!r}.")
@@ -107,8 +160,56 @@ def synth(
     )
 
 
+@documented()
 def synth_tab(synth_res: SynthResult, dataprep_res: Dataprep, round_digit: int = 3) -> SynthTables:
-    """Tabulate a fit."""
+    """Tabulate a fit: the balance of the predictors, V, the weights and the losses.
+
+    Parameters
+    ----------
+    synth_res
+        What `synth` returned.
+    dataprep_res
+        What `dataprep` returned, with the same controls as the fit.
+    round_digit
+        The number of decimals in every table but that of the losses.
+
+    Returns
+    -------
+    SynthTables
+        The DataFrames `tab_pred`, `tab_v`, `tab_w` and `tab_loss`.
+
+    Raises
+    ------
+    OptionError
+        If the fit was made with other controls.
+
+    Notes
+    -----
+    `tab_pred` is in the predictors' own units. "Treated" is X1, "Synthetic" is X0 w, and "Sample
+    Mean" is the unweighted mean of the controls.
+
+    References
+    ----------
+    {abadie}.
+
+    "Coming from R" in the manual, docs/r.md.
+
+    Examples
+    --------
+    >>> from scbridge import datasets
+    >>> from scbridge.compat.synth import dataprep, synth, synth_tab
+    >>> prepared = dataprep(
+    ...     datasets.texas().data, predictors=["income", "poverty"], dependent="bmprison",
+    ...     unit_variable="statefip", time_variable="year", treatment_identifier=48,
+    ...     controls_identifier=[6, 12, 17, 22, 36], time_predictors_prior=range(1985, 1993),
+    ...     time_optimize_ssr=range(1985, 1993), time_plot=range(1985, 2001),
+    ... )
+    >>> fitted = synth(prepared, backend="nested")
+    >>> synth_tab(fitted, prepared, round_digit=1).tab_pred
+             Treated  Synthetic  Sample Mean
+    income   16108.6    16179.4      18363.9
+    poverty     17.2       17.2         15.6
+    """
     weights, controls = weights_for(synth_res, dataprep_res), dataprep_res.X0
     balance = {
         "Treated": dataprep_res.X1.iloc[:, 0],

@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from scbridge._utils.docstrings import documented
 from scbridge._utils.phrases import suggestion
-from scbridge.compat.synth.fitting import SynthResult, weights_for
+from scbridge.compat.synth.fitting import SynthResult, synth_tab, weights_for
 from scbridge.compat.synth.preparing import Dataprep
 from scbridge.errors import OptionError
 
@@ -27,6 +28,7 @@ _POSITIONS = {
 }
 
 
+@documented(synth_tab)
 def path_plot(
     synth_res: SynthResult,
     dataprep_res: Dataprep,
@@ -43,7 +45,56 @@ def path_plot(
 ) -> "Figure":
     """Draw the treated unit against its synthetic control, over `time_plot`.
 
-    `tr_intake` marks a period, and `z_plot` draws over `time_optimize_ssr` instead.
+    Parameters
+    ----------
+    tr_intake
+        A period to mark with a vertical line. By default none is marked.
+    ylab, xlab, main
+        The labels of the vertical and horizontal axes, and the title, in place of the defaults.
+    ylim
+        The lower and upper limits of the vertical axis.
+    legend
+        The labels of the treated unit and of its synthetic control, or None for no legend.
+    legend_position
+        As in R: "topleft", "top", "topright", "left", "center", "right", "bottomleft", "bottom"
+        or "bottomright". By default Matplotlib chooses.
+    z_plot
+        Draw over `time_optimize_ssr`, in place of `time_plot`.
+    ax
+        The Matplotlib axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure that holds the plot.
+
+    Notes
+    -----
+    The solid line is Y1plot, and the dashed line is Y0plot w, where w holds the weights. Unless
+    `dataprep` was given `time_plot`, the plot shows only the fitted pre-periods.
+
+    References
+    ----------
+    {abadie}.
+
+    "Coming from R" in the manual, docs/r.md.
+
+    Examples
+    --------
+    >>> from scbridge import datasets
+    >>> from scbridge.compat.synth import dataprep, path_plot, synth
+    >>> prepared = dataprep(
+    ...     datasets.texas().data, predictors=["income", "poverty"], dependent="bmprison",
+    ...     unit_variable="statefip", time_variable="year", treatment_identifier=48,
+    ...     controls_identifier=[6, 12, 17, 22, 36], time_predictors_prior=range(1985, 1993),
+    ...     time_optimize_ssr=range(1985, 1993), time_plot=range(1985, 2001),
+    ... )
+    >>> fitted = synth(prepared, backend="nested")
+    >>> figure = path_plot(fitted, prepared, tr_intake=1993)
+    >>> figure.axes[0].get_ylabel()
+    'bmprison'
+    >>> from matplotlib import pyplot
+    >>> pyplot.close(figure)
     """
     from scbridge.inference.common import plots
     from scbridge.render.axes import text
@@ -64,6 +115,7 @@ def path_plot(
     return _relabel(ax, main, xlab, ylab, ylim)
 
 
+@documented(path_plot)
 def gaps_plot(
     synth_res: SynthResult,
     dataprep_res: Dataprep,
@@ -76,7 +128,42 @@ def gaps_plot(
     *,
     ax: "Axes | None" = None,
 ) -> "Figure":
-    """Draw the treated unit minus its synthetic control. The arguments are those of `path_plot`."""
+    """Draw the treated unit minus its synthetic control, over `time_plot`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure that holds the plot.
+
+    Notes
+    -----
+    The gap is Y1plot - Y0plot w, where w holds the weights. Before the start it shows the quality
+    of the fit, and from the start on it estimates the effect. Unless `dataprep` was given
+    `time_plot`, the plot shows only the fitted pre-periods.
+
+    References
+    ----------
+    {abadie}.
+
+    "Coming from R" in the manual, docs/r.md.
+
+    Examples
+    --------
+    >>> from scbridge import datasets
+    >>> from scbridge.compat.synth import dataprep, gaps_plot, synth
+    >>> prepared = dataprep(
+    ...     datasets.texas().data, predictors=["income", "poverty"], dependent="bmprison",
+    ...     unit_variable="statefip", time_variable="year", treatment_identifier=48,
+    ...     controls_identifier=[6, 12, 17, 22, 36], time_predictors_prior=range(1985, 1993),
+    ...     time_optimize_ssr=range(1985, 1993), time_plot=range(1985, 2001),
+    ... )
+    >>> fitted = synth(prepared, backend="nested")
+    >>> figure = gaps_plot(fitted, prepared, tr_intake=1993)
+    >>> figure.axes[0].get_ylabel()
+    'Gap in bmprison'
+    >>> from matplotlib import pyplot
+    >>> pyplot.close(figure)
+    """
     from scbridge.inference.common import plots
 
     observed, synthetic = _paths(synth_res, dataprep_res, z_plot)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from scbridge._utils.docstrings import documented
 from scbridge._utils.plain import label
 from scbridge._utils.types import Floats, Ints
 from scbridge.errors import StudyError
@@ -91,6 +92,7 @@ class Dataprep(Study):
         return replace(self._panel, predictor_names=names, predictors=values, _recipes=())
 
 
+@documented()
 def dataprep(
     foo: pd.DataFrame,
     predictors: Column | Iterable[Column] | None = None,
@@ -110,11 +112,71 @@ def dataprep(
 ) -> Dataprep:
     """Build a study from the arguments of Synth's `dataprep`.
 
-    A column is a name or, as in R, a number from 1. A special predictor is (column, periods, op).
+    A column is a name or, as in R, a number from 1. Periods are one period, several, or a `Span`.
 
-    Synth has no date of treatment, and the tests need one. `start` is the first treated period; by
-    default, the one after the last that any predictor or `time_optimize_ssr` uses. The study keeps
-    the periods that some argument names, and all later ones if `time_plot` ends before the start.
+    Parameters
+    ----------
+    foo
+        A pandas or polars table with one row for each unit and period.
+    predictors
+        The columns to match on, each measured over `time_predictors_prior`.
+    predictors_op
+        How a unit's values of those become one number: "mean", "median", "min", "max", "sum",
+        "sd", "var", "first" or "last". Missing values are left out, with a warning.
+    special_predictors
+        More predictors, each with its own periods and operator: (column, periods, op).
+    dependent, unit_variable, time_variable
+        The columns of the outcome, the units' ids and the periods.
+    treatment_identifier, controls_identifier
+        The treated unit and the donors, by id or by name.
+    time_predictors_prior
+        The periods over which `predictors` are measured. It is required if there are any.
+    time_optimize_ssr
+        The pre-periods in which the outcome is fitted.
+    time_plot
+        The periods that the plots show. The default is `time_optimize_ssr`.
+    unit_names_variable
+        The column of the units' names.
+    start
+        The first treated period, which the tests need and Synth does not have. The default is the
+        period after the last one that a predictor or `time_optimize_ssr` uses.
+
+    Returns
+    -------
+    Dataprep
+        A `Study` that also has Synth's matrices: `X1`, `X0`, `Z1`, `Z0`, `Y1plot` and `Y0plot`.
+
+    Raises
+    ------
+    StudyError
+        If the data or an argument is malformed.
+
+    Notes
+    -----
+    The study keeps the start and the periods that some argument names, and all later ones if
+    `time_plot` ends before the start. The outcome must be complete in all of them. Controls are
+    put in ascending order of id. Python's `range(1985, 1993)` is R's `1985:1992`.
+
+    References
+    ----------
+    {abadie}.
+
+    "Coming from R" in the manual, docs/r.md.
+
+    Examples
+    --------
+    >>> from scbridge import datasets
+    >>> from scbridge.compat.synth import dataprep
+    >>> prepared = dataprep(
+    ...     datasets.texas().data, predictors=["income", "poverty"], dependent="bmprison",
+    ...     unit_variable="statefip", time_variable="year", treatment_identifier=48,
+    ...     controls_identifier=[6, 12, 17, 22, 36], time_predictors_prior=range(1985, 1993),
+    ...     time_optimize_ssr=range(1985, 1993), time_plot=range(1985, 2001),
+    ... )
+    >>> prepared
+    <Study of bmprison: 48 treated from 1993, 5 donors, 16 periods, 2 predictors>
+    >>> prepared.X0.shape
+    (2, 5)
     """
     foo = as_frame(foo, "foo")
     unit, time = _name(foo, unit_variable), _name(foo, time_variable)
