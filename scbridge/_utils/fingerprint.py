@@ -177,13 +177,11 @@ def _globals_used(function: FunctionType) -> Iterator[tuple[str, Any]]:
     steps = [s for code in codes for s in dis.get_instructions(code) if s.opname != "EXTENDED_ARG"]
     for position, step in enumerate(steps):
         if step.opname in ("LOAD_GLOBAL", "LOAD_NAME") and step.argval in scope:
-            yield from _members_used(step.argval, scope[step.argval], names)
+            yield from _used(step.argval, scope[step.argval], names)
         elif step.opname == "IMPORT_NAME":
             level, members = steps[position - 2].argval, steps[position - 1].argval
             with suppress(ImportError):
-                yield from _members_used(
-                    "", __import__(step.argval, scope, {}, members, level), names
-                )
+                yield from _used("", __import__(step.argval, scope, {}, members, level), names)
 
 
 def _nested(code: CodeType) -> Iterator[CodeType]:
@@ -193,7 +191,7 @@ def _nested(code: CodeType) -> Iterator[CodeType]:
             yield from _nested(constant)
 
 
-def _members_used(
+def _used(
     name: str, value: Any, names: list[str], within: tuple[ModuleType, ...] = ()
 ) -> Iterator[tuple[str, Any]]:
     """Yield a value. For one of the user's modules, yield only its members in `names`."""
@@ -202,7 +200,7 @@ def _members_used(
     elif value not in within:
         for member in names:
             if member in vars(value):
-                yield from _members_used(member, vars(value)[member], names, (*within, value))
+                yield from _used(member, vars(value)[member], names, (*within, value))
 
 
 def _state(value: Any) -> tuple[Any, ...]:

@@ -36,7 +36,7 @@ class Labelled(str):
         return cell
 
 
-class AmbiguousNumber(str):
+class Ambiguous(str):
     """Text such as 1,234 whose decimal mark is unknown. It is an error only if used as a number."""
 
     __slots__ = ()

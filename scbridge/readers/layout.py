@@ -116,9 +116,8 @@ class _DataRows:
                 count = position
                 continue
             marked = _NOTE.match(filled[0]) is not None
-            if first_cells[filled[0]] > 1 or (
-                numbers and not (marked and _is_note_with_numbers(cells, width))
-            ):
+            is_data = numbers and not (marked and _is_note_with_numbers(cells, width))
+            if is_data or first_cells[filled[0]] > 1:
                 break
             prose = len(filled[0].split()) > 2 and (len(filled) == 1 or len(cells) != width)
             if marked or prose or (line > above + 1 and len(filled) < width):

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from scbridge.errors import ScbridgeWarning, StudyError
-from scbridge.readers.cells import AmbiguousNumber, is_missing
+from scbridge.readers.cells import Ambiguous, is_missing
 from scbridge.readers.dates import check_century, in_order, is_unordered
 from scbridge.readers.dialect import Dialect
 
@@ -69,7 +69,7 @@ class _DecimalMarks:
 
 
 def standardise(table: pd.DataFrame, file: str, dialect: Dialect, *, point: bool) -> None:
-    """Rewrite a table's text in place. A number with two readings becomes an `AmbiguousNumber`.
+    """Rewrite a table's text in place. A number with two readings becomes `Ambiguous`.
 
     `point` is true for kinds of file whose decimal mark is a point by default.
     """
@@ -115,7 +115,7 @@ def _rewrite(cell: str, decimal: str | None) -> str:
         return text.translate(_PLAIN[decimal])
     if not any(pattern.fullmatch(text) for pattern in _PATTERNS.values()):
         return cell
-    return AmbiguousNumber(text) if "." in text or "," in text else text.translate(_PLAIN["."])
+    return Ambiguous(text) if "." in text or "," in text else text.translate(_PLAIN["."])
 
 
 def _order_dates(table: pd.DataFrame, file: str, order: str) -> None:

@@ -11,14 +11,12 @@ def read_parquet(content: bytes, file: str, dialect: Dialect) -> pd.DataFrame:
     from pyarrow import BufferReader, parquet
 
     dialect.allow(file, "a Parquet file")
-    metadata = parquet.read_metadata(BufferReader(content))
-    stored = sum(
-        metadata.row_group(group).total_byte_size for group in range(metadata.num_row_groups)
-    )
+    info = parquet.read_metadata(BufferReader(content))
+    stored = sum(info.row_group(group).total_byte_size for group in range(info.num_row_groups))
     # Runs of equal values are stored in almost no space, so also count 8 bytes a cell.
-    check_bytes(max(stored, 8 * metadata.num_rows * metadata.num_columns), f"{file} unpacks to")
+    check_bytes(max(stored, 8 * info.num_rows * info.num_columns), f"{file} unpacks to")
     # Keep text dictionary-encoded, since repeated text could expand past the limit.
-    texts = [column.path for column in metadata.schema if column.physical_type == "BYTE_ARRAY"]
+    texts = [column.path for column in info.schema if column.physical_type == "BYTE_ARRAY"]
     opened = parquet.ParquetFile(BufferReader(content), read_dictionary=texts)
     table: pd.DataFrame = opened.read().to_pandas()
     named = [name for name in table.index.names if name is not None and name not in table]

@@ -41,12 +41,9 @@ def choose_units(
     A unit that `treatment` marks cannot be a donor. Marks in `after_window` rows are ignored.
     """
     excluded = set() if exclude is None else units.find_all(exclude, "excluded unit")
-    on = (
-        np.zeros_like(after_window)
-        if treatment is None
-        else (floats(treatment) == 1) & ~after_window
-    )
-    marked = set(units.of_row[on].tolist())
+    marked: set[int] = set()
+    if treatment is not None:
+        marked = set(units.of_row[(floats(treatment) == 1) & ~after_window].tolist())
     if treatment is not None and treated is None:
         treated_at = _only_treated(units, marked - excluded, treatment)
     else:

@@ -12,7 +12,7 @@ import pandas as pd
 from scbridge._utils.plain import label
 from scbridge._utils.types import Ints
 from scbridge.errors import ScbridgeWarning, StudyError
-from scbridge.readers.cells import AmbiguousNumber, fold
+from scbridge.readers.cells import Ambiguous, fold
 from scbridge.readers.layout import UNNAMED
 from scbridge.study.periods import is_period, read_periods
 from scbridge.study.table import column, floats, positions
@@ -155,7 +155,7 @@ def _is_scalar(cells: "pd.Series[Any]") -> bool:
 def _is_numeric(cells: "pd.Series[Any]") -> bool:
     sample = cells.dropna().iloc[:: 1 + len(cells) // _SAMPLE_ROWS]
     values = floats(sample)
-    ambiguous = sum(isinstance(cell, AmbiguousNumber) for cell in sample.tolist())
+    ambiguous = sum(isinstance(cell, Ambiguous) for cell in sample.tolist())
     return bool(np.isfinite(values).sum() + ambiguous > np.isinf(values).sum() - ambiguous)
 
 

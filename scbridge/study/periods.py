@@ -98,9 +98,9 @@ def locate(periods: "pd.Index[Any]", chosen: Periods, owner: str) -> Ints:
     With dates or pandas periods, a value selects all that it overlaps: 1989 is its four quarters.
     """
     begins, ends = _extents(periods)
-    coverage = f"The data runs from {label(periods[0])} to {label(periods[-1])}."
+    hint = f"The data runs from {label(periods[0])} to {label(periods[-1])}."
     if periods.dtype.kind == "i" and 10_000 < periods[0] <= periods[-1] < 80_000:
-        coverage += " If those are a spreadsheet's day numbers, format the column as dates."
+        hint += " If those are a spreadsheet's day numbers, format the column as dates."
     chosen = freeze(chosen)
     spans = [chosen] if isinstance(chosen, Span) else [Span(one, one) for one in chosen]
     if not spans:
@@ -110,9 +110,7 @@ def locate(periods: "pd.Index[Any]", chosen: Periods, owner: str) -> Ints:
         first, last = (_extent(value, periods, owner) for value in (span.first, span.last))
         for value, (begin, end) in ((span.first, first), (span.last, last)):
             if end < begins[0] or begin > ends[-1]:
-                raise StudyError(
-                    f"{owner} names {label(value)}, which is outside the data. {coverage}"
-                )
+                raise StudyError(f"{owner} names {label(value)}, which is outside the data. {hint}")
         if first[0] > last[1]:
             raise StudyError(f"{owner} runs backwards: {label(span.first)} to {label(span.last)}.")
         inside = np.asarray((ends >= first[0]) & (begins <= last[1]))

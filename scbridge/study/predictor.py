@@ -108,7 +108,7 @@ def list_predictors(given: Any, table: pd.DataFrame, outcome: str) -> list[Predi
 def label_predictors(
     windows: Iterable[tuple[Predictor, Ints]], periods: "pd.Index[Any]"
 ) -> tuple[str, ...]:
-    """Label each predictor. Repeated labels are numbered, so that all are distinct."""
+    """Label each predictor. A repeated label gets a number, as in "income #2"."""
     labels, seen = [], Counter[str]()
     for predictor, window in windows:
         op = "" if predictor.op == "mean" else f"{_operator_name(predictor)}, "

@@ -17,15 +17,7 @@ from scbridge._utils.phrases import listing, suggestion
 from scbridge._utils.types import Floats, Ints
 from scbridge.errors import ScbridgeWarning, StudyError
 from scbridge.readers import Dialect, read_file
-from scbridge.readers.cells import (
-    NUMBER,
-    AmbiguousNumber,
-    Labelled,
-    clean,
-    fold,
-    is_missing,
-    option,
-)
+from scbridge.readers.cells import NUMBER, Ambiguous, Labelled, clean, fold, is_missing, option
 from scbridge.readers.dates import DOTTED_MONTH
 from scbridge.readers.layout import numeric_cells
 
@@ -217,7 +209,7 @@ def _number(cell: Any) -> float:
     if isinstance(cell, Labelled):
         # Stata's encode turns the text 12.5 into a code such as 3, and shows it as 12.5.
         return math.inf if _number(str(cell)) != cell.code and numeric_cells([cell]) else cell.code
-    if isinstance(cell, AmbiguousNumber):
+    if isinstance(cell, Ambiguous):
         return math.inf
     if isinstance(cell, str):
         text = cell.strip()
@@ -233,7 +225,7 @@ def _advice(cell: Any) -> str:
     if isinstance(cell, Labelled):
         return f" That is only the label of the value {cell.code:g}. Store the numbers themselves."
     has_marks = isinstance(cell, str) and numeric_cells([cell]) and not NUMBER.fullmatch(cell)
-    return f" {_DECIMAL_ADVICE}" if has_marks or isinstance(cell, AmbiguousNumber) else ""
+    return f" {_DECIMAL_ADVICE}" if has_marks or isinstance(cell, Ambiguous) else ""
 
 
 def _typed(cells: "pd.Series[Any]") -> "pd.Series[Any]":
@@ -241,7 +233,7 @@ def _typed(cells: "pd.Series[Any]") -> "pd.Series[Any]":
     if cells.dtype != object:
         return cells
     texts = [cell for cell in cells.tolist() if isinstance(cell, str)]
-    if ambiguous := next((text for text in texts if isinstance(text, AmbiguousNumber)), None):
+    if ambiguous := next((text for text in texts if isinstance(text, Ambiguous)), None):
         message = f"Column {cells.name!r} stays text, for it has {ambiguous!r}. {_DECIMAL_ADVICE}"
         warnings.warn(message, ScbridgeWarning, stacklevel=4)
         return cells

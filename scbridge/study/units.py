@@ -3,7 +3,7 @@
 import re
 import warnings
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Real
@@ -23,14 +23,13 @@ from scbridge.study.table import as_iterable, distinct
 _WHOLE_NUMBER = re.compile(r"(0|-?[1-9]\d{0,99})(\.0+)?")
 
 
-def _exact_key(name: Any) -> str:
-    return clean(str(name))
+def _keys(name: Any) -> tuple[tuple[str, str], tuple[str, str]]:
+    """Return a name's exact key, and one that ignores case, spaces and leading zeros.
 
-
-def _loose_key(name: Any) -> str:
-    """Ignore case, spaces and leading zeros. TOML has no number 06, so 6 must match "06"."""
+    A study file cannot write the number 06, so 6 must match "06".
+    """
     text = fold(name)
-    return text.lstrip("0") if text.isdecimal() else text
+    return ("exact", clean(str(name))), ("loose", text.lstrip("0") if text.isdecimal() else text)
 
 
 @dataclass(frozen=True)
@@ -43,8 +42,8 @@ class Units:
 
     def find(self, wanted: Any, role: str) -> int:
         """Return the position of a unit given by name or by id, in any letter case."""
-        for make in (_exact_key, _loose_key):
-            found = self._index.get((make, make(_tidy(wanted))), [])
+        for key in _keys(_tidy(wanted)):
+            found = self._index.get(key, [])
             if len(found) == 1:
                 return found[0]
             if found:
@@ -64,11 +63,11 @@ class Units:
         return {self.find(one, role) for one in as_iterable(wanted)}
 
     @cached_property
-    def _index(self) -> dict[tuple[Callable[[Any], str], str], list[int]]:
-        """Map each key of a name or an id, with the function that made it, to its units."""
+    def _index(self) -> dict[tuple[str, str], list[int]]:
+        """The positions of the units that have each key, by name or by id."""
         index = defaultdict(list)
-        for position, both in enumerate(zip(self.names, self.ids, strict=True)):
-            for key in {(make, make(value)) for make in (_exact_key, _loose_key) for value in both}:
+        for position, (name, unit_id) in enumerate(zip(self.names, self.ids, strict=True)):
+            for key in {*_keys(name), *_keys(unit_id)}:
                 index[key].append(position)
         return index
 
