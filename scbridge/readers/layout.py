@@ -14,19 +14,18 @@ import pandas as pd
 from scbridge._utils.phrases import counted, listing
 from scbridge._utils.plain import label
 from scbridge.errors import StudyError
-from scbridge.readers.cells import clean, option
+from scbridge.readers.cells import YEAR, clean, option
 
 Row: TypeAlias = tuple[int, list[Any]]
-"""A line number and its cells, of which some are filled. An empty cell is ""."""
+"""A line number and its cells, at least one of which is filled. An empty cell is ""."""
 
-SAMPLE = 200
-"""The rows at either end of a file in which titles and notes are looked for."""
+SAMPLE_ROWS = 200
+"""The number of rows at each end of a file that are searched for titles and notes."""
 
 UNNAMED = "column_"
-"""With its position, the name of a column that has none."""
+"""The prefix for a column that has no name. Its position follows, as in column_1."""
 
-_FIGURE = re.compile(r"[+−-]?[.,]?\d[\d.,'’\s]*([eE][+-]?\d+)?")  # noqa: RUF001
-_YEAR = re.compile(r"(1[5-9]|2[01])\d\d")
+_NUMERIC = re.compile(r"[+−-]?[.,]?\d[\d.,'’\s]*([eE][+-]?\d+)?")  # noqa: RUF001
 _NOTE = re.compile(r"[#*†©]|```|(sources?|notes?|quelle|fuente)\b|[^\W\d][\w ]*:(\s|$)", re.I)
 _MEASURE = re.compile(r"\(.*\)|\[.*\]|%|-|")
 _TOTAL = re.compile(r"(grand )?total:?", re.IGNORECASE)
@@ -42,14 +41,14 @@ def tabulate(
     row_names: bool = False,
     pad: bool = False,
 ) -> pd.DataFrame:
-    """Build a table whose index holds line numbers, and say which lines were left out.
+    """Build a table whose index holds line numbers, and log which lines were left out.
 
     `row_names` allows R's header that has no cell for the first column. `pad` is for a sheet,
     whose rows end with their last filled cell.
     """
     if header is not None:
         rows = dropwhile(lambda row: row[0] < header, rows)
-    head = list(islice(rows, SAMPLE))
+    head = list(islice(rows, SAMPLE_ROWS))
     if header is not None and (not head or head[0][0] != header):
         raise StudyError(f"header is {header}, but that line of {file} is empty.")
     if not head:
@@ -64,8 +63,8 @@ def tabulate(
             f"{file}, line {head[at][0]}, must hold the names of the columns, "
             f"but has only {names[0][:60]!r}.{hint}"
         )
-    first = at + 1 + (at + 2 < len(head) and _gives_measures(head[at + 1][1]))
-    body = _Body(chain(head[first:], rows))
+    first = at + 1 + (at + 2 < len(head) and _is_measures_row(head[at + 1][1]))
+    body = _DataRows(chain(head[first:], rows))
     notes = body.drop_notes(len(names))
     if not body.lines:
         raise StudyError(f"{file} has no rows below its header, line {head[at][0]}.")
@@ -74,10 +73,10 @@ def tabulate(
         logger.warning("%s: not read as data: line %s.", file, listing(shown, limit=4))
 
     cells = body.padded(len(names)) if pad else body.rectangle(names, file, row_names)
-    if not pad and cells.shape[1] > len(names) and _any(cells[:, len(names)]):
+    if not pad and cells.shape[1] > len(names) and _has_text(cells[:, len(names)]):
         names.insert(0, "")
     names += [""] * (cells.shape[1] - len(names))
-    kept = [at for at in range(cells.shape[1]) if names[at] or _any(cells[:, at])]
+    kept = [at for at in range(cells.shape[1]) if names[at] or _has_text(cells[:, at])]
     return pd.DataFrame(
         cells if len(kept) == cells.shape[1] else cells[:, kept],
         index=pd.Index(np.array(body.lines), name="line"),
@@ -87,13 +86,13 @@ def tabulate(
     )
 
 
-def count_figures(cells: Sequence[Any]) -> int:
-    """Count the cells that are numbers, in any dialect."""
-    return len(_figures(cells))
+def numeric_cells(cells: Sequence[Any]) -> list[str]:
+    """Return the text of the cells that are numbers, with any decimal or thousands mark."""
+    return [text for text in map(_text, cells) if _NUMERIC.fullmatch(text)]
 
 
-class _Body:
-    """The rows below the header, in one list, since a list a row would double the memory."""
+class _DataRows:
+    """The rows below the header, in one flat list. A list for each row would double the memory."""
 
     def __init__(self, rows: Iterator[Row]) -> None:
         self.cells: list[Any] = []
@@ -106,18 +105,19 @@ class _Body:
     def drop_notes(self, width: int) -> list[Row]:
         """Remove the notes and the total at the end. A row that might be data stays."""
         tail, end = [], len(self.cells)
-        for line, size in zip(self.lines[: -SAMPLE - 1 : -1], self.widths[::-1], strict=False):
+        for line, size in zip(self.lines[: -SAMPLE_ROWS - 1 : -1], self.widths[::-1], strict=False):
             tail.append((line, self.cells[end - size : end]))
             end -= size
         first_cells = Counter(_filled(cells)[0] for _, cells in tail)
         count = 0
         for position, ((line, cells), (above, _)) in enumerate(pairwise(tail), start=1):
-            filled, figures = _filled(cells), _figures(cells[1:])
+            filled, numbers = _filled(cells), numeric_cells(cells[1:])
             if _TOTAL.fullmatch(filled[0]) and self.cells.count(next(filter(_text, cells))) == 1:
                 count = position
                 continue
             marked = _NOTE.match(filled[0]) is not None
-            if first_cells[filled[0]] > 1 or (figures and not (marked and _is_aside(cells, width))):
+            is_data = numbers and not (marked and _is_note_with_numbers(cells, width))
+            if is_data or first_cells[filled[0]] > 1:
                 break
             prose = len(filled[0].split()) > 2 and (len(filled) == 1 or len(cells) != width)
             if marked or prose or (line > above + 1 and len(filled) < width):
@@ -132,7 +132,7 @@ class _Body:
         width = int(np.bincount(widths).argmax())
         if (widths == width).all():
             cells = self._flat().reshape(-1, width)
-            if not any(names[width:]) and not _any(cells[:, len(names) :].ravel()):
+            if not any(names[width:]) and not _has_text(cells[:, len(names) :].ravel()):
                 return cells
             if row_names and width == len(names) + 1 and len(set(cells[:, 0])) == len(cells):
                 return cells
@@ -168,7 +168,7 @@ def _find_header(head: list[Row]) -> int:
     for position, (line, cells) in enumerate(head):
         named = sum(at < len(cells) and _text(cells[at]) != "" for at in dense)
         complete = named == len(dense)
-        if not _names_only(cells):
+        if not _could_be_header(cells):
             if complete and _NOTE.match(_filled(cells)[0]) is None:
                 break
         elif not (
@@ -181,36 +181,36 @@ def _find_header(head: list[Row]) -> int:
     return best
 
 
-def _names_only(cells: list[Any]) -> bool:
-    """Say whether a row's numbers, if it has any, are a run of periods, as in a wide table."""
-    figures = _figures(cells)
-    if not all(text.isdecimal() and len(text) < 9 for text in figures):
+def _could_be_header(cells: list[Any]) -> bool:
+    """Say whether a row has no numbers, or only a run of periods, as a wide table's header has."""
+    numbers = numeric_cells(cells)
+    if not all(text.isdecimal() and len(text) < 9 for text in numbers):
         return False
-    steps = np.diff([int(text) for text in figures])
+    steps = np.diff([int(text) for text in numbers])
     # One year, or two, is more likely a row of data.
-    if all(_YEAR.fullmatch(text) for text in figures):
-        return len(figures) not in (1, 2) and bool((steps > 0).all() or (steps < 0).all())
-    return len(figures) > 2 and bool((steps == 1).all())
+    if all(YEAR.fullmatch(text) for text in numbers):
+        return len(numbers) not in (1, 2) and bool((steps > 0).all() or (steps < 0).all())
+    return len(numbers) > 2 and bool((steps == 1).all())
 
 
 def _is_title(line: int, cells: list[Any], below: Row) -> bool:
-    """Say whether a row that is as wide as the table only stands above its true header."""
+    """Say whether a full-width row is a title, and the row below it the header."""
     filled, names = _filled(cells), _filled(below[1])
-    if not _names_only(below[1]) or len(names) < len(filled) or _gives_measures(below[1]):
+    if not _could_be_header(below[1]) or len(names) < len(filled) or _is_measures_row(below[1]):
         return False
     groups = len(set(filled)) < len(filled) and len(set(names)) == len(names)
     return groups or below[0] > line + 1 or _NOTE.match(filled[0]) is not None
 
 
-def _gives_measures(cells: list[Any]) -> bool:
+def _is_measures_row(cells: list[Any]) -> bool:
     """Say whether a row holds only units of measure, such as (USD)."""
     return all(_MEASURE.fullmatch(_text(cell)) for cell in cells)
 
 
-def _is_aside(cells: list[Any], width: int) -> bool:
-    """Say whether a row that opens like a note is one, though it holds a number."""
-    figures = _figures(cells[1:])
-    is_dated = len(figures) == 1 and _YEAR.fullmatch(figures[0]) is not None
+def _is_note_with_numbers(cells: list[Any], width: int) -> bool:
+    """Say whether a row that begins like a note has too few cells to be data."""
+    numbers = numeric_cells(cells[1:])
+    is_dated = len(numbers) == 1 and YEAR.fullmatch(numbers[0]) is not None
     return (1 if is_dated else 2) * len(_filled(cells)) < width
 
 
@@ -226,9 +226,5 @@ def _filled(cells: Sequence[Any]) -> list[str]:
     return [text for text in map(_text, cells) if text] or [""]
 
 
-def _figures(cells: Sequence[Any]) -> list[str]:
-    return [text for text in map(_text, cells) if _FIGURE.fullmatch(text)]
-
-
-def _any(cells: "np.ndarray[Any, Any]") -> bool:
+def _has_text(cells: "np.ndarray[Any, Any]") -> bool:
     return any(map(_text, cells))

@@ -1,4 +1,4 @@
-"""Who was treated, and from when: as the user says, or as a 0/1 column shows."""
+"""Find the treated unit, its donors and the start, from arguments or from a 0/1 column."""
 
 from collections.abc import Hashable
 from dataclasses import dataclass
@@ -18,14 +18,14 @@ from scbridge.study.units import Units
 
 
 @dataclass(frozen=True)
-class Roles:
-    """Positions among a table's units."""
+class UnitSelection:
+    """The units of a study, as positions among the table's units."""
 
     treated: int
     kept: list[int]
     """The treated unit and its donors, in order."""
     also_treated: list[int]
-    """Units that would be donors, if the treatment column did not rule them out."""
+    """The units that are not donors because the treatment column marks them too."""
 
 
 def choose_units(
@@ -34,17 +34,18 @@ def choose_units(
     donors: Any,
     exclude: Any,
     treatment: "pd.Series[Any] | None",
-    later: Bools,
-) -> Roles:
+    after_window: Bools,
+) -> UnitSelection:
     """Find the treated unit and its donors.
 
-    A unit that was treated is no donor, unless only in rows that are `later` than the study.
+    A unit that `treatment` marks cannot be a donor. Marks in `after_window` rows are ignored.
     """
     excluded = set() if exclude is None else units.find_all(exclude, "excluded unit")
-    on = np.zeros_like(later) if treatment is None else (floats(treatment) == 1) & ~later
-    marked = set(units.of_row[on].tolist())
+    marked: set[int] = set()
+    if treatment is not None:
+        marked = set(units.of_row[(floats(treatment) == 1) & ~after_window].tolist())
     if treatment is not None and treated is None:
-        treated_at = _only(units, marked - excluded, treatment)
+        treated_at = _only_treated(units, marked - excluded, treatment)
     else:
         treated_at = units.find(treated, "treated unit")
     name = units.names[treated_at]
@@ -64,13 +65,13 @@ def choose_units(
         raise StudyError(f"Treated units cannot be donors: {_names(units, pool & marked)}.")
     if not pool - marked:
         raise StudyError(f"No donor is left for {name!r}.")
-    return Roles(treated_at, sorted((pool - marked) | {treated_at}), sorted(pool & marked))
+    return UnitSelection(treated_at, sorted((pool - marked) | {treated_at}), sorted(pool & marked))
 
 
 def count_pre_periods(
     grid: Grid, treated: Hashable, start: Period | None, treatment: "pd.Series[Any] | None"
 ) -> int:
-    """Count the periods before the start. If `start` and `treatment` both give it, they agree."""
+    """Count the pre-periods. Raise if `start` and `treatment` give different starts."""
     periods = grid.periods
     onset = 0 if treatment is None else _onset(grid, treated, treatment)
     if start is None:
@@ -93,7 +94,7 @@ def count_pre_periods(
     return n_pre
 
 
-def _only(units: Units, marked: set[int], treatment: "pd.Series[Any]") -> int:
+def _only_treated(units: Units, marked: set[int], treatment: "pd.Series[Any]") -> int:
     if not marked:
         numbers(treatment, lambda row: f"{place(treatment)} {treatment.index[row]}")
         raise StudyError(f"The treatment {treatment.name!r} is never 1, so no unit is treated.")

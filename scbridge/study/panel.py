@@ -1,21 +1,22 @@
-"""The numbers of a study, with no trace of which unit was treated."""
+"""A study's arrays, which do not say which unit was treated."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from scbridge._utils.phrases import listing
 from scbridge._utils.types import Bools, Floats, Ints
 from scbridge.errors import StudyError
-from scbridge.study.measure import measure
 from scbridge.study.periods import Periods, describe, locate
-from scbridge.study.predictor import Predictor
+from scbridge.study.predictor import Predictor, measure
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Panel:
-    """All that a fitter may know. A `Study` builds it; its arrays are read-only.
+    """The data that a fitter receives. A `Study` builds it; its arrays are read-only.
 
     The treated unit is one column like any other, because the tests are valid only if a fit
     does not depend on which unit was really treated.
@@ -46,7 +47,9 @@ class Panel:
     predictor_names: tuple[str, ...]
     predictors: Floats
     _recipes: tuple[tuple[Predictor, Ints], ...] = field(default=())
+    """Each predictor with the positions of its periods. Empty if only the values were given."""
     _columns: Mapping[str, Floats] = field(default_factory=dict)
+    """The columns that the predictors are computed from, each (periods, units)."""
 
     def __post_init__(self) -> None:
         for array in (self.outcomes, self.fit_mask, self.predictors):
@@ -59,23 +62,60 @@ class Panel:
         )
 
     def locate(self, periods: Periods, owner: str = "The option") -> Ints:
-        """Return the positions of some periods. `owner` opens the error if one is unknown."""
+        """Return the positions of some periods, in order of time.
+
+        Parameters
+        ----------
+        periods
+            One period, several, or a `Span`.
+        owner
+            The subject of the error message if a period is not in the data, such as "window".
+        """
         return locate(self.periods, periods, owner)
 
     def predictor_window(self, predictor: int) -> Ints:
         """Return the positions of the periods over which a predictor is measured."""
-        return self._recipe(predictor)[1].copy()
+        return self._definition(predictor)[1].copy()
 
     def remeasure(self, predictor: int, window: Ints) -> Floats:
-        """Return each unit's value of a predictor, measured over other positions in time."""
-        recipe = self._recipe(predictor)[0]
+        """Return each unit's value of a predictor, measured over other periods.
+
+        Parameters
+        ----------
+        predictor
+            The predictor's position in `predictor_names`.
+        window
+            The positions of the periods, as `locate` returns them.
+        """
+        definition = self._definition(predictor)[0]
         owner = (
             f"The predictor {self.predictor_names[predictor]!r}, "
             f"measured over {describe(self.periods, window)},"
         )
-        return measure(recipe, self._columns[recipe.column][window], self.units, owner)
+        return measure(definition, self._columns[definition.column][window], self.units, owner)
 
-    def _recipe(self, predictor: int) -> tuple[Predictor, Ints]:
+    def _definition(self, predictor: int) -> tuple[Predictor, Ints]:
         if not self._recipes:
             raise StudyError("The predictors were given as numbers, so they have no periods.")
         return self._recipes[predictor]
+
+
+def predictor_warnings(panel: Panel) -> Iterator[str]:
+    """Warn of predictors that have missing values, or that use periods from the start on."""
+    incomplete, late = [], []
+    for name, (predictor, window) in zip(panel.predictor_names, panel._recipes, strict=True):
+        missing = np.isnan(panel._columns[predictor.column][window])
+        if missing.any():
+            incomplete.append(f"{name} lacks {missing.sum():,} of {missing.size:,} cells")
+        if window[-1] >= panel.n_pre:
+            late.append(name)
+    if incomplete:
+        yield (
+            "Predictors with gaps are computed from the values that are there: "
+            f"{listing(incomplete, separator='; ')}."
+        )
+    if late:
+        yield (
+            "These predictors use periods from the start on, so the treatment may have moved "
+            f"them: {listing(late, separator='; ')}."
+        )

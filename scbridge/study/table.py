@@ -3,7 +3,7 @@
 import math
 import re
 import warnings
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterable
 from decimal import Decimal
 from numbers import Real
 from os import PathLike
@@ -17,9 +17,9 @@ from scbridge._utils.phrases import listing, suggestion
 from scbridge._utils.types import Floats, Ints
 from scbridge.errors import ScbridgeWarning, StudyError
 from scbridge.readers import Dialect, read_file
-from scbridge.readers.cells import NUMBER, Labelled, Unclear, clean, fold, is_missing, option
+from scbridge.readers.cells import NUMBER, Ambiguous, Labelled, clean, fold, is_missing, option
 from scbridge.readers.dates import DOTTED_MONTH
-from scbridge.readers.layout import count_figures
+from scbridge.readers.layout import numeric_cells
 
 _TRUTH = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0}
 # A leading zero, or more digits than a float holds, marks a code.
@@ -71,6 +71,29 @@ def read_data(
     date_order
         The order of day, month and year, which says what 01/02/2020 is.
 
+    Returns
+    -------
+    pandas.DataFrame
+        The table. Its index holds the file's line or row numbers, from 1.
+
+    Raises
+    ------
+    StudyError
+        If the file cannot be read, is ambiguous, or is over the limit on size.
+    OptionError
+        If an option is invalid, or does not apply to the file's format.
+
+    Notes
+    -----
+    The format is detected from the file's first bytes, whatever its extension. In a text file or
+    a sheet, titles above the header and notes below the data are left out, and a logged notice
+    names their lines. In a column of numbers, an empty cell, ".", "NA" and the like are missing.
+    A column whose decimal mark is ambiguous stays text, with a warning.
+
+    References
+    ----------
+    "Data files" in the manual, docs/data.md.
+
     Examples
     --------
     >>> from scbridge import datasets
@@ -107,6 +130,11 @@ def as_frame(data: Any, argument: str = "The data") -> pd.DataFrame:
     raise StudyError(f"{argument} must be a pandas or polars DataFrame, not {kind.__name__}.{hint}")
 
 
+def as_iterable(given: Any) -> Iterable[Any]:
+    """Wrap a single value in a list, and return several as they are. A string is one value."""
+    return given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+
+
 def positions(table: pd.DataFrame, name: Hashable) -> list[int]:
     """Find the columns of this name, or else those that differ only in letter case or spaces."""
     exact = [position for position, other in enumerate(table.columns) if other == name]
@@ -115,7 +143,7 @@ def positions(table: pd.DataFrame, name: Hashable) -> list[int]:
 
 
 def column(table: pd.DataFrame, name: Any, role: str) -> "pd.Series[Any]":
-    """Return the one column of this name, under the name as it was asked for."""
+    """Return the one column that matches `name`, renamed to `name`. Errors mention `role`."""
     found = positions(table, name)
     if not found:
         hint = suggestion(name, table.columns)
@@ -132,14 +160,14 @@ def column(table: pd.DataFrame, name: Any, role: str) -> "pd.Series[Any]":
 
 
 def place(cells: "pd.Series[Any] | pd.DataFrame") -> str:
-    """Say what the index counts: the lines of a file, or the rows of a frame."""
+    """Return "line" if the index holds a file's line numbers, and otherwise "row"."""
     return "line" if cells.index.name == "line" else "row"
 
 
 def distinct(cells: "pd.Series[Any]") -> tuple[Ints, list[Any]]:
     """Split a column of labels into each row's code and the distinct labels. None may be empty."""
     try:
-        # An Index of the labels would make each `Labelled` into plain text.
+        # Factorize an array: a Series gives an Index, which turns `Labelled` into plain text.
         codes, uniques = pd.factorize(cells.to_numpy() if cells.dtype == object else cells)
     except TypeError:
         raise StudyError(f"Column {cells.name!r} must hold one value in each cell.") from None
@@ -180,8 +208,8 @@ def floats(cells: "pd.Series[Any]") -> Floats:
 def _number(cell: Any) -> float:
     if isinstance(cell, Labelled):
         # Stata's encode turns the text 12.5 into a code such as 3, and shows it as 12.5.
-        return math.inf if _number(str(cell)) != cell.code and count_figures([cell]) else cell.code
-    if isinstance(cell, Unclear):
+        return math.inf if _number(str(cell)) != cell.code and numeric_cells([cell]) else cell.code
+    if isinstance(cell, Ambiguous):
         return math.inf
     if isinstance(cell, str):
         text = cell.strip()
@@ -196,17 +224,17 @@ def _number(cell: Any) -> float:
 def _advice(cell: Any) -> str:
     if isinstance(cell, Labelled):
         return f" That is only the label of the value {cell.code:g}. Store the numbers themselves."
-    is_figure = isinstance(cell, str) and count_figures([cell]) and not NUMBER.fullmatch(cell)
-    return f" {_DECIMAL_ADVICE}" if is_figure or isinstance(cell, Unclear) else ""
+    has_marks = isinstance(cell, str) and numeric_cells([cell]) and not NUMBER.fullmatch(cell)
+    return f" {_DECIMAL_ADVICE}" if has_marks or isinstance(cell, Ambiguous) else ""
 
 
 def _typed(cells: "pd.Series[Any]") -> "pd.Series[Any]":
-    """Make a column into numbers, if that loses nothing."""
+    """Convert a column to numbers, unless that would lose information."""
     if cells.dtype != object:
         return cells
     texts = [cell for cell in cells.tolist() if isinstance(cell, str)]
-    if unclear := next((text for text in texts if isinstance(text, Unclear)), None):
-        message = f"Column {cells.name!r} stays text, for it has {unclear!r}. {_DECIMAL_ADVICE}"
+    if ambiguous := next((text for text in texts if isinstance(text, Ambiguous)), None):
+        message = f"Column {cells.name!r} stays text, for it has {ambiguous!r}. {_DECIMAL_ADVICE}"
         warnings.warn(message, ScbridgeWarning, stacklevel=4)
         return cells
     if not texts:
@@ -223,7 +251,7 @@ def _typed(cells: "pd.Series[Any]") -> "pd.Series[Any]":
 
 
 def _has_meaningful_decimals(texts: set[str]) -> bool:
-    """Say whether these are months such as 3.1989, or codes among which 1.1 is not 1.10."""
+    """Say whether these are months such as 3.1989, or codes that differ as 1.1 and 1.10 do."""
     dotted = [text for text in texts if "." in text]
     are_months = bool(texts) and all(map(DOTTED_MONTH.fullmatch, texts))
     return are_months or len(set(map(float, dotted))) < len(dotted)
