@@ -5,7 +5,7 @@ from time import perf_counter
 
 from scbridge.engine.execution import Execution
 
-# A run is long if it has this many chunks, or if its first seconds show this much time to be left.
+# A run is long if it has many chunks, or if its pace after a few seconds leaves over a minute.
 _MANY_CHUNKS, _SECONDS_TO_SET_A_PACE, _LONG_SECONDS = 300, 3.0, 60.0
 
 

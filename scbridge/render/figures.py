@@ -22,7 +22,7 @@ _METADATA: dict[str, dict[str, None]] = {
 FORMATS = tuple(_METADATA)
 
 _SETTINGS: dict[Any, Any] = {
-    # TeX would read a unit's name as code, and the escapes of dollar signs count on the parser.
+    # TeX would read a unit's name as code. Escaped dollar signs need the math parser.
     "text.usetex": False,
     "text.parse_math": True,
     # Journals refuse Matplotlib's default Type 3 fonts.

@@ -94,7 +94,7 @@ class _Lines:
         self.done += done
         now = monotonic()
         if self.first is None:
-            # The first chunk pays for compiling and for starting workers, so it sets no pace.
+            # Leave the first chunk out of the estimate: it includes compiling and starting workers.
             self.first, self.printed = (now, self.done), now
         elif now - self.printed >= _SECONDS_BETWEEN_LINES and self.done < self.total:
             self.printed = now

@@ -108,7 +108,7 @@ def compute(outline: Outline, execution: dict[str, Any]) -> Findings:
 
 def _sensitivity(results: dict[str, Any], key: str) -> Any:
     test = results[key]
-    # With no rejection to overturn, the curve of Γ is not worth its search.
+    # Skip the slow curve of Γ if there is no rejection to overturn.
     return test.sensitivity(gammas=()) if key == "lto" and not test.reject else test.sensitivity()
 
 

@@ -1,5 +1,6 @@
 """What all results share, and what all tests' results share."""
 
+import inspect
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
@@ -257,6 +258,9 @@ class Result(ABC):
     def _repr_html_(self) -> str:
         return as_html(list(self._blocks(full=False, with_warnings=True)))
 
+    def _attributes(self, *names: str) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in names}
+
     def _heading(self) -> str:
         return f"{self._title}: {self.treated}"
 
@@ -295,9 +299,22 @@ class Result(ABC):
         yield ", ".join(f"{name} {version}" for name, version in self.versions.items())
 
 
-@stored(None, "count total _level")
+@stored(None, "_level")
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class TestResult(Result):
+class LevelResult(Result):
+    """A result that has a level. It is kept as a fraction, so that comparisons are exact."""
+
+    _level: Fraction
+
+    @property
+    def alpha(self) -> float:
+        """The level at which the verdicts are given."""
+        return float(self._level)
+
+
+@stored(None, "count total")
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class TestResult(LevelResult):
     """A test whose p-value is a count.
 
     Attributes
@@ -308,17 +325,11 @@ class TestResult(Result):
 
     count: int
     total: int
-    _level: Fraction
 
     @property
     def pvalue(self) -> float:
         """The p-value, `count / total`."""
         return self.count / self.total
-
-    @property
-    def alpha(self) -> float:
-        """The level of the test."""
-        return float(self._level)
 
     @property
     def reject(self) -> bool:
@@ -331,9 +342,9 @@ class TestResult(Result):
         """The null hypothesis, in words."""
 
     @property
-    @abstractmethod
     def min_pvalue(self) -> float:
-        """The smallest p-value that this many units can give."""
+        """The smallest p-value that this many comparisons can give."""
+        return 1 / self.total
 
     @property
     @abstractmethod
@@ -346,12 +357,14 @@ class TestResult(Result):
 
     def _entries(self) -> dict[str, Any]:
         names = ("pvalue", "count", "total", "min_pvalue", "alpha", "reject", "null", "guarantee")
-        return {name: getattr(self, name) for name in names}
+        return self._attributes(*names)
 
 
 def emit_warnings(result: Result, already_said: Iterable[str]) -> None:
-    """Raise a result's warnings, on behalf of the public function that calls this."""
-    said = set(already_said)
+    """Raise a result's warnings, at the line of the user's code that called scbridge."""
+    said, frame, depth = set(already_said), inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").startswith("scbridge."):
+        frame, depth = frame.f_back, depth + 1
     for message in result.warnings:
         if message not in said:
-            warnings.warn(message, ScbridgeWarning, stacklevel=3)
+            warnings.warn(message, ScbridgeWarning, stacklevel=depth)

@@ -43,7 +43,7 @@ def _split_array(array: Any) -> list[Any]:
         name = "object" if array.dtype.hasobject else array.dtype.str
         return [name, list(array.shape), array.ravel().tolist()]
     little = array.dtype.newbyteorder("<")
-    # NumPy sums in the order of memory, so that order is part of what is computed from an array.
+    # Keep the memory order: NumPy sums in that order, so it affects the last bits.
     order = "F" if array.flags.f_contiguous and not array.flags.c_contiguous else "C"
     data = base64.b64encode(array.astype(little).tobytes(order)).decode()
     return [little.str, list(array.shape), data, order]

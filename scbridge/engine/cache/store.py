@@ -22,7 +22,7 @@ _ROWS_A_QUERY = 900
 _SECONDS_BEFORE_RETRY = 60.0
 # A run that only reads renews the date of last use if it is older than this.
 _SECONDS_OF_RECENT_USE = 600.0
-# Up to this many units weights take little room, and are kept in case a later call wants them.
+# With at most this many units, always store the weights: a later call may need them.
 _FEW_UNITS = 100
 
 

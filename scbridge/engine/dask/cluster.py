@@ -21,7 +21,7 @@ from scbridge.engine.chunk import Chunk, Finished, Job
 from scbridge.engine.dask.remote import Software
 from scbridge.errors import FitError, OptionError, PluginError, ScbridgeError
 
-# So many tasks wait on the scheduler: enough to make an adaptive cluster grow, but never all.
+# Submit enough tasks at a time to make an adaptive cluster grow, but not the whole plan.
 _FEWEST_TASKS, _TASKS_A_THREAD = 64, 4
 _SECONDS_BETWEEN_COUNTS = 2.0
 
@@ -87,7 +87,7 @@ def _pack(job: Job, software: Software) -> bytes:
     from distributed.protocol.pickle import dumps
 
     try:
-        # Dask's own rule sends what a script defines by value, and the rest by name.
+        # Dask's pickler sends a script's own classes by value, and installed ones by name.
         return pickle.dumps((software, dumps(job)))
     except Exception as error:
         raise OptionError(

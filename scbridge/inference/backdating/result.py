@@ -64,7 +64,7 @@ class BackdatedFit(Result):
 
     def _entries(self) -> dict[str, Any]:
         names = ("placebo_effect", "placebo_ratio", "average_effect", "lower_bound")
-        return {name: getattr(self, name) for name in names} | {
+        return self._attributes(*names) | {
             "path": self.to_frame().rename_axis("period").reset_index(),
             "fit": self.fit.to_dict(),
         }

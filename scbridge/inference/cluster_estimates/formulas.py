@@ -89,7 +89,7 @@ def _binary(sample: ClusterRows, design: Floats, model: str) -> float:
     ).fit(tol=1e-10)
     # statsmodels leaves each iteration's arrays in reference cycles, which would pile up.
     gc.collect(1)
-    # Along a separating direction the likelihood only makes some rows more certain.
+    # With separation, the rows that are not predicted perfectly leave a coefficient unidentified.
     informative = (fit.mu > _CERTAIN) & (fit.mu < 1 - _CERTAIN)
     if _column_basis(design[informative]).shape[1] < design.shape[1]:
         raise NotEstimable(

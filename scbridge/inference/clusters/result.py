@@ -135,7 +135,7 @@ class ClusterResult(TestResult):
         kept = np.linspace(0, self.total - 1, min(self.total, _MOST_IN_JSON)).round().astype(int)
         return (
             super()._entries()
-            | {name: getattr(self, name) for name in names}
+            | self._attributes(*names)
             | {
                 "confidence_set": self.confidence_set(),
                 "clusters": self.to_frame().reset_index(),

@@ -87,7 +87,7 @@ def weights_on(unit: int, run: Run) -> Floats | None:
     return weights if np.isnan(weights).sum() == len(run.failures) else None
 
 
-# The engine knows nothing of saving, so the record of its plan is declared where one is kept.
+# Declared here because the engine does not import `results`.
 stored("Plan", "targets left_out")(Plan)
 
 

@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from scbridge._utils.types import Bools, Floats
 from scbridge.plugin_api.certificate import ROUNDING
 
-# Statistics that differ by relatively less than this are tied.
+# Statistics whose relative difference is below this are tied.
 TIE = 1e-9
 
 

@@ -4,7 +4,7 @@ import math
 from abc import abstractmethod
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self, cast
 
 import numpy as np
 import pandas as pd
@@ -18,6 +18,7 @@ from scbridge.inference.common.design_based import DesignTestResult
 from scbridge.inference.common.effects import Effect, effect_path
 from scbridge.inference.common.inversion import search
 from scbridge.inference.common.probabilities import Probabilities
+from scbridge.inference.common.scoring import Alternative, Score, Statistic
 from scbridge.inference.confidence_sets.families import Family, FamilyChoice
 from scbridge.inference.confidence_sets.formulas import sweep, trial_values
 from scbridge.inference.confidence_sets.result import EffectSet
@@ -40,6 +41,29 @@ class Comparisons(NamedTuple):
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class SharpNullResult(DesignTestResult):
     """A design-based test that can be run again at any path of effects."""
+
+    @documented()
+    def retest(
+        self,
+        *,
+        alpha: float | Fraction | None = None,
+        statistic: str | Score | None = None,
+        alternative: Alternative | None = None,
+        effect: "Effect | None" = None,
+    ) -> Self:
+        """Judge the same fits again. An argument that is not given keeps its value.
+
+        Only another `effect` can need new fits: for placebos whose fitter does not declare
+        `fixed_weights`, and with predictors on the treated periods.
+        """
+        scorer, level = self._statistic.changed(statistic, alternative), self._level_or_own(alpha)
+        result = cast(Self, self._judged(scorer, self._null_path(effect), level))
+        emit_warnings(result, self.warnings)
+        return result
+
+    @abstractmethod
+    def _judged(self, statistic: Statistic, effect: Floats, level: Fraction) -> "SharpNullResult":
+        """Return the result of the same fits with another statistic, null and level."""
 
     @abstractmethod
     def _comparisons(self, effect: Floats) -> Comparisons:

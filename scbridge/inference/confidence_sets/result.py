@@ -50,7 +50,7 @@ class EffectSet(Result, ConfidenceSet):
 
     def _entries(self) -> dict[str, Any]:
         names = ("family", "level", "intervals", "lower", "upper", "exact", "guarantee")
-        return {name: getattr(self, name) for name in names}
+        return self._attributes(*names)
 
     @property
     def _name(self) -> str:

@@ -21,7 +21,7 @@ from scbridge.inference.common.statistics import beats
 Scheme: TypeAlias = Literal["moving_block", "iid", "iid_block"]
 
 MAX_PERMUTATIONS, DRAWS = 2_000_000, 99_999
-# The most numbers in one working array, where there are many rows of residuals or many draws.
+# Rows and draws are processed in parts of at most this many numbers, to bound the memory.
 _CELLS = 2**20
 
 

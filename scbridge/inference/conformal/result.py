@@ -122,11 +122,6 @@ class ConformalResult(ConformalBase, TestResult):
             f"{settings['start']} on was {number(settings['effect'][0])}."
         )
 
-    @property
-    def min_pvalue(self) -> float:
-        """The smallest p-value that this many permutations can give."""
-        return 1 / self.total
-
     def to_frame(self) -> pd.DataFrame:
         """Return one row a period: the residual under the null, and whether it is `post`."""
         return self.residuals.to_frame().assign(post=self.residuals.index >= self.start)

@@ -29,7 +29,7 @@ from scbridge.results.base import emit_warnings
 from scbridge.study import Study
 from scbridge.study.derived import with_panel
 
-# An iterative solver leaves weights of about this size where it means zero.
+# An iterative solver leaves weights of about this size where the optimum is zero.
 _NO_WEIGHT = 1e-6
 
 

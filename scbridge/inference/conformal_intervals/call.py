@@ -44,9 +44,9 @@ from scbridge.study import Periods, Study
 from scbridge.study.derived import treated_index
 from scbridge.study.periods import describe, locate
 
-# A panel holds a column for each candidate, and each fit a mask over all of them.
+# Each candidate adds a column to the panel, so the memory grows as the square of this.
 _CANDIDATES_A_PANEL = 256
-# What a search usually takes, for the estimate of the time left.
+# The usual number of fits in a search, for the progress bar.
 FITS_A_SEARCH = 60
 _TOLERANCE = 1e-6
 

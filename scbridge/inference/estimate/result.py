@@ -88,7 +88,7 @@ class FitResult(Result):
             "effect_range",
             "predictor_weights",
         )
-        return {name: getattr(self, name) for name in names} | {
+        return self._attributes(*names) | {
             "balance": None if self.balance is None else self.balance.reset_index(),
             "path": self.to_frame().rename_axis("period").reset_index(),
         }

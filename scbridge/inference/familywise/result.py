@@ -11,16 +11,16 @@ from scbridge._utils.phrases import listing, percent
 from scbridge._utils.plain import label
 from scbridge.inference.phi_sensitivity.formulas import overturning_phi
 from scbridge.render.document import Block, Facts, Table, number, rows_note, share
-from scbridge.results.base import Result
+from scbridge.results.base import LevelResult
 from scbridge.results.records import stored
 from scbridge.results.settings import describe_fitter
 
 RULES = {"westfall_young": "running maximum", "firpo_possebom": "running minimum"}
 
 
-@stored("familywise_test", "statistics counts removed by_period _exact _level")
+@stored("familywise_test", "statistics counts removed by_period _exact")
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class FamilywiseResult(Result):
+class FamilywiseResult(LevelResult):
     """The outcome of `familywise_test`. Its plot is "pvalues".
 
     Attributes
@@ -40,7 +40,6 @@ class FamilywiseResult(Result):
     removed: tuple[Hashable, ...]
     by_period: bool
     _exact: bool
-    _level: Fraction
 
     _title = "Familywise placebo tests"
     _plot_kinds = ("pvalues",)
@@ -49,11 +48,6 @@ class FamilywiseResult(Result):
     def total(self) -> int:
         """The number of units, which is the p-values' denominator."""
         return len(self.statistics)
-
-    @property
-    def alpha(self) -> float:
-        """The familywise level."""
-        return float(self._level)
 
     @property
     def pvalues(self) -> "pd.Series[float]":
@@ -85,7 +79,7 @@ class FamilywiseResult(Result):
 
     def _entries(self) -> dict[str, Any]:
         names = ("pvalues", "total", "alpha", "guarantee", "removed", "by_period")
-        return {name: getattr(self, name) for name in names} | {
+        return self._attributes(*names) | {
             "hypotheses": self.to_frame().reset_index(),
             "statistics": dict(self.statistics.items()),
         }

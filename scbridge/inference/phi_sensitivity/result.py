@@ -14,13 +14,13 @@ from scbridge._utils.phrases import percent
 from scbridge.errors import OptionError
 from scbridge.inference.phi_sensitivity.formulas import overturning_phi, pvalue_at
 from scbridge.render.document import Block, Facts, share
-from scbridge.results.base import Result
+from scbridge.results.base import LevelResult
 from scbridge.results.records import stored
 
 
-@stored("phi_sensitivity", "count total _level")
+@stored("phi_sensitivity", "count total")
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class PhiSensitivity(Result):
+class PhiSensitivity(LevelResult):
     """How unequal the chances of treatment must be to change a verdict. Its plot is "sensitivity".
 
     At φ, some units are exp(φ) times as likely to be treated as the others.
@@ -33,15 +33,9 @@ class PhiSensitivity(Result):
 
     count: int
     total: int
-    _level: Fraction
 
     _title = "Sensitivity to unequal chances of treatment"
     _plot_kinds = ("sensitivity",)
-
-    @property
-    def alpha(self) -> float:
-        """The level."""
-        return float(self._level)
 
     @property
     def case(self) -> str:
@@ -78,9 +72,7 @@ class PhiSensitivity(Result):
 
     def _entries(self) -> dict[str, Any]:
         names = ("phi", "case", "alpha", "count", "total")
-        return {name: getattr(self, name) for name in names} | {
-            "curve": self.to_frame().reset_index()
-        }
+        return self._attributes(*names) | {"curve": self.to_frame().reset_index()}
 
     def _phi_text(self) -> str:
         return f"{self.phi:.4f}" if math.isfinite(self.phi) else "none changes the verdict"

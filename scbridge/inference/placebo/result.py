@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Hashable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any
 
@@ -28,7 +28,6 @@ from scbridge.inference.phi_sensitivity.result import PhiSensitivity
 from scbridge.inference.placebo import formulas
 from scbridge.inference.weighted.result import WeightedResult
 from scbridge.render.document import Block, Facts, Table, number, rows_note, share
-from scbridge.results.base import emit_warnings
 from scbridge.results.records import stored
 
 
@@ -130,11 +129,6 @@ class PlaceboResult(SharpNullResult):
     _plot_kinds = ("gaps", "ratios")
 
     @property
-    def min_pvalue(self) -> float:
-        """The smallest p-value that this many units can give."""
-        return 1 / self.total
-
-    @property
     def approximate_pvalue(self) -> float:
         """The p-value without the treated unit itself: (3) of Lei and Sudijono (2024)."""
         return formulas.approximate_pvalue(self.count, self.total)
@@ -200,17 +194,13 @@ class PlaceboResult(SharpNullResult):
             self.settings["max_mspe_ratio"] if max_mspe_ratio is None else max_mspe_ratio,
             self.settings["seed"] if seed is None else seed,
         )
-        result = rank_placebos(
-            self._null_fits,
-            self._statistic.changed(statistic, alternative),
-            self._null_path(effect),
-            self._level_or_own(alpha),
-            self.settings | options,
-            self.versions,
-            self.fit,
+        return SharpNullResult.retest(
+            replace(self, settings=self.settings | options),
+            alpha=alpha,
+            statistic=statistic,
+            alternative=alternative,
+            effect=effect,
         )
-        emit_warnings(result, self.warnings)
-        return result
 
     def weighted_pvalue(self, probabilities: Probabilities) -> float:
         """Return the p-value at given chances of treatment: (7) of Firpo and Possebom (2018).
@@ -274,6 +264,11 @@ class PlaceboResult(SharpNullResult):
     def _most_rejections(self, level: Fraction) -> int | None:
         return math.floor(self.total * level) if self._exact else None
 
+    def _judged(self, statistic: Statistic, effect: Floats, level: Fraction) -> SharpNullResult:
+        return rank_placebos(
+            self._null_fits, statistic, effect, level, self.settings, self.versions, self.fit
+        )
+
     def _comparisons(self, effect: Floats) -> Comparisons:
         null = self._null_fits.under(effect)
         values, kept = self._statistic(null), _kept(null, self.settings)
@@ -305,7 +300,7 @@ class PlaceboResult(SharpNullResult):
     def _entries(self) -> dict[str, Any]:
         names = ("approximate_pvalue", "approximate_bound", "randomized_pvalue", "removed")
         return super()._entries() | {
-            **{name: getattr(self, name) for name in names},
+            **self._attributes(*names),
             "statistics": self.statistics,
             "units": self.to_frame().reset_index(),
             "gaps": {unit: plain(path.to_numpy()) for unit, path in self.gaps.items()},

@@ -9,13 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from scbridge._utils.docstrings import documented
 from scbridge._utils.phrases import listing
 from scbridge._utils.plain import plain
 from scbridge._utils.types import Bools, Floats
-from scbridge.inference.common.effects import Effect, describe_null
+from scbridge.inference.common.effects import describe_null
 from scbridge.inference.common.pvalue_range import PvalueRange
-from scbridge.inference.common.scoring import Alternative, Score, Statistic
+from scbridge.inference.common.scoring import Statistic
 from scbridge.inference.common.statistics import beats
 from scbridge.inference.confidence_sets.call import Comparisons, SharpNullResult
 from scbridge.inference.confidence_sets.formulas import ratio_curves, winning_margins
@@ -23,7 +22,6 @@ from scbridge.inference.phi_sensitivity.call import phi_sensitivity
 from scbridge.inference.phi_sensitivity.result import PhiSensitivity
 from scbridge.inference.pooled.formulas import PooledFits
 from scbridge.render.document import Block, Facts, Table, number, share
-from scbridge.results.base import emit_warnings
 from scbridge.results.proof import Proof
 from scbridge.results.records import stored
 
@@ -99,11 +97,6 @@ class PooledResult(SharpNullResult):
         return float(self._estimate().loc[1:].mean(skipna=False))
 
     @property
-    def min_pvalue(self) -> float:
-        """The smallest p-value that this many assignments can give."""
-        return 1 / self.total
-
-    @property
     def null(self) -> str:
         """The null hypothesis, in words."""
         each = f"each of {self._names}"
@@ -121,22 +114,6 @@ class PooledResult(SharpNullResult):
             "The test is exact: if each intervention went to a unit of its own study, drawn "
             "independently and at random, the chance of rejecting a true null is at most the level."
         )
-
-    @documented()
-    def retest(
-        self,
-        *,
-        alpha: float | Fraction | None = None,
-        statistic: str | Score | None = None,
-        alternative: Alternative | None = None,
-        effect: "Effect | None" = None,
-    ) -> "PooledResult":
-        """Rank the same assignments again. An argument that is not given keeps its value."""
-        scorer, path = self._statistic.changed(statistic, alternative), self._null_path(effect)
-        level = self._level_or_own(alpha)
-        result = rank_assignments(self._pool, scorer, path, level, self.settings, self.versions)
-        emit_warnings(result, self.warnings)
-        return result
 
     def sensitivity(self, alpha: float | Fraction | None = None) -> PhiSensitivity:
         """Find the φ, between whole assignments, that changes the verdict."""
@@ -164,6 +141,9 @@ class PooledResult(SharpNullResult):
 
     def _most_rejections(self, level: Fraction) -> int | None:
         return math.floor(self.total * level) if self._separate else None
+
+    def _judged(self, statistic: Statistic, effect: Floats, level: Fraction) -> SharpNullResult:
+        return rank_assignments(self._pool, statistic, effect, level, self.settings, self.versions)
 
     def _comparisons(self, effect: Floats) -> Comparisons:
         null = self._pool.under(effect)
@@ -205,7 +185,7 @@ class PooledResult(SharpNullResult):
     def _entries(self) -> dict[str, Any]:
         names = ("sampled", "standard_error", "average_effect", "statistics")
         gaps = {unit: path.to_numpy() for unit, path in self.gaps.items()}
-        return super()._entries() | {name: getattr(self, name) for name in names} | {"gaps": gaps}
+        return super()._entries() | self._attributes(*names) | {"gaps": gaps}
 
     def _findings(self, limit: int | None) -> Iterator[Block]:
         facts = self._verdict_facts(share(1, self.total))

@@ -103,7 +103,7 @@ def power_analysis(
     level = check_goals(size, alpha, power)
     tried = sampling.choose_effects(effects, sd, in_sd, alternative)
 
-    # The fitter is asked about a subsample, since that is what it will be given.
+    # Check the fitter on a subsample, since it never sees the whole study.
     resolved = resolve_fitter(
         fitter, _narrowed(study, *sampling.draw_subsamples(study.donors, size, 1, seed))
     )

@@ -23,7 +23,7 @@ from scbridge.inference.power.formulas import (
 )
 from scbridge.inference.tournament.formulas import powered_threshold
 from scbridge.render.document import Block, Table, number, rows_note
-from scbridge.results.base import Result
+from scbridge.results.base import LevelResult
 from scbridge.results.proof import FailedFit
 from scbridge.results.records import stored
 
@@ -40,9 +40,9 @@ def check_goals(units: int, alpha: float | Fraction, power: float) -> Fraction:
     return level
 
 
-@stored("power_analysis", "subsamples effects outcome_sd n_fits failures _counts _level _statistic")
+@stored("power_analysis", "subsamples effects outcome_sd n_fits failures _counts _statistic")
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class PowerResult(Result):
+class PowerResult(LevelResult):
     """The outcome of `power_analysis`. Its plot is "power".
 
     Attributes
@@ -64,16 +64,10 @@ class PowerResult(Result):
     failures: tuple[FailedFit, ...]
     _counts: Counts
     """Each is (subsamples, effects, units)."""
-    _level: Fraction
     _statistic: str
 
     _title = "Power analysis"
     _plot_kinds = ("power",)
-
-    @property
-    def alpha(self) -> float:
-        """The level of the tests."""
-        return float(self._level)
 
     @property
     def size(self) -> "pd.Series[float]":

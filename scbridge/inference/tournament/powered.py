@@ -9,13 +9,13 @@ import pandas as pd
 
 from scbridge._utils.phrases import percent
 from scbridge.render.document import Block, Facts, share
-from scbridge.results.base import Result
+from scbridge.results.base import LevelResult
 from scbridge.results.records import stored
 
 
-@stored("powered_test", "count total type1_bound _level _threshold")
+@stored("powered_test", "count total type1_bound _threshold")
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class PoweredResult(Result):
+class PoweredResult(LevelResult):
     """A decision at one level, with more power than the p-value's and the same bound.
 
     The bound on the size is a step function of the level. So the test may reject at any p-value
@@ -32,15 +32,9 @@ class PoweredResult(Result):
     count: int
     total: int
     type1_bound: float
-    _level: Fraction
     _threshold: Fraction
 
     _title = "Powered test"
-
-    @property
-    def alpha(self) -> float:
-        """The level. The decision holds for no other."""
-        return float(self._level)
 
     @property
     def threshold(self) -> float:
@@ -63,7 +57,7 @@ class PoweredResult(Result):
 
     def _entries(self) -> dict[str, Any]:
         names = ("reject", "alpha", "correction", "threshold", "count", "total", "type1_bound")
-        return {name: getattr(self, name) for name in names}
+        return self._attributes(*names)
 
     @property
     def _decision(self) -> str:

@@ -15,11 +15,10 @@ from scbridge._utils.phrases import percent
 from scbridge._utils.plain import plain
 from scbridge._utils.types import Floats
 from scbridge.errors import OptionError
-from scbridge.inference.common.effects import Effect
 from scbridge.inference.common.null_fits import NullFits
 from scbridge.inference.common.probabilities import Probabilities
 from scbridge.inference.common.pvalue_range import PvalueRange
-from scbridge.inference.common.scoring import Alternative, Score, Statistic
+from scbridge.inference.common.scoring import Statistic
 from scbridge.inference.common.statistics import beats
 from scbridge.inference.confidence_sets.call import Comparisons, SharpNullResult
 from scbridge.inference.confidence_sets.formulas import ratio_curves, winning_margins
@@ -38,7 +37,6 @@ from scbridge.inference.tournament.tables import match_tables, outcome_square
 from scbridge.inference.weighted.formulas import weighted_lto_bound
 from scbridge.inference.weighted.result import WeightedResult
 from scbridge.render.document import Block, Facts, number, share
-from scbridge.results.base import emit_warnings
 from scbridge.results.records import stored
 
 
@@ -113,7 +111,7 @@ class TournamentResult(SharpNullResult):
         """The Monte Carlo error of `pvalue`: zero if every match was played."""
         if not self.sampled:
             return 0.0
-        # A count of zero is not free of error, so two wins and two losses are added.
+        # Add two wins and two losses, so that a count of zero does not get an error of zero.
         rate = (self.count + 2) / (self.total + 4)
         return math.sqrt(rate * (1 - rate) / self.total * (1 - self.total / self._all_matches))
 
@@ -147,27 +145,6 @@ class TournamentResult(SharpNullResult):
             f"of at most {self._bound_text()} (Lei and Sudijono 2024, Theorem "
             f"{'2.1' if self.r == 2 else '5.2'})."
         )
-
-    @documented()
-    def retest(
-        self,
-        *,
-        alpha: float | Fraction | None = None,
-        statistic: str | Score | None = None,
-        alternative: Alternative | None = None,
-        effect: "Effect | None" = None,
-    ) -> "TournamentResult":
-        """Judge the same matches again. An argument that is not given keeps its value."""
-        result = judge_matches(
-            self._null_fits,
-            self._statistic.changed(statistic, alternative),
-            self._null_path(effect),
-            self._level_or_own(alpha),
-            self.settings,
-            self.versions,
-        )
-        emit_warnings(result, self.warnings)
-        return result
 
     def powered(
         self, alpha: float | Fraction | None = None, *, monotone: bool = False
@@ -312,6 +289,11 @@ class TournamentResult(SharpNullResult):
     def _most_rejections(self, level: Fraction) -> int | None:
         return None if self.sampled else most_lto_rejections(self._units, level, self.r)
 
+    def _judged(self, statistic: Statistic, effect: Floats, level: Fraction) -> SharpNullResult:
+        return judge_matches(
+            self._null_fits, statistic, effect, level, self.settings, self.versions
+        )
+
     def _comparisons(self, effect: Floats) -> Comparisons:
         own = self._own.under(effect)
         won = beats(self._statistic(own), self._statistics[:, 1:].max(axis=1))
@@ -353,7 +335,7 @@ class TournamentResult(SharpNullResult):
         powered = self._default_powered()
         return (
             super()._entries()
-            | {name: getattr(self, name) for name in names}
+            | self._attributes(*names)
             | {
                 "kind": self._kind if self.r == 2 else "lro_test",
                 "rank_sum_bound": self.rank_sum_bound(),

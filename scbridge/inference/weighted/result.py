@@ -48,7 +48,7 @@ class WeightedResult(Result):
 
     def _entries(self) -> dict[str, Any]:
         names = ("pvalue", "alpha", "reject", "type1_bound", "guarantee", "probabilities")
-        return {name: getattr(self, name) for name in names}
+        return self._attributes(*names)
 
     def _findings(self, limit: int | None) -> Iterator[Block]:
         chances, bound = self.probabilities, self.type1_bound
