@@ -1,11 +1,12 @@
 """Choose the treated units of an experiment, and analyse it afterwards."""
 
-from scbridge.design.analysis import analyze_experiment
-from scbridge.design.choose import design_experiment
-from scbridge.design.constraints import LinearConstraint
-from scbridge.design.experiment import ExperimentResult
-from scbridge.design.power import DesignPowerResult, design_power
-from scbridge.design.result import DesignResult
+from scbridge.design.analysis.call import analyze_experiment
+from scbridge.design.analysis.result import ExperimentResult
+from scbridge.design.power.call import design_power
+from scbridge.design.power.result import DesignPowerResult
+from scbridge.design.selection.call import design_experiment
+from scbridge.design.selection.constraints import LinearConstraint
+from scbridge.design.selection.result import DesignResult
 
 __all__ = [
     "DesignPowerResult",

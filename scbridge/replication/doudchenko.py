@@ -12,10 +12,10 @@ from joblib import Parallel, delayed
 from scbridge._utils.checks import whole_number
 from scbridge._utils.plain import plain
 from scbridge._utils.types import Floats
-from scbridge.design.objective import Objective, mean_variance
-from scbridge.design.outcomes import read_outcomes
-from scbridge.design.procedure import Procedure, compile_kernels
-from scbridge.design.rules import Rules
+from scbridge.design.common.objective import Objective, mean_variance
+from scbridge.design.common.outcomes import read_outcomes
+from scbridge.design.common.rules import Rules
+from scbridge.design.solvers.procedure import Procedure, compile_kernels
 from scbridge.engine.run import count_workers
 from scbridge.errors import StudyError
 from scbridge.render.document import Block, Facts, Heading, Table

@@ -52,3 +52,10 @@ def ranking(matrix, sizes, objective, penalty, allowed=lambda treated: True):
     """Every allowed set with its value, best first."""
     sets = (one for size in sizes for one in combinations(range(matrix.shape[1]), size))
     return sorted((solve(matrix, one, objective, penalty)[0], one) for one in filter(allowed, sets))
+
+
+def held_out_estimate(matrix, tested, objective, rank=1):
+    training = np.delete(matrix, tested, axis=0)
+    penalty = training.var(axis=0, ddof=1).mean()
+    treated = ranking(training, [2], objective, penalty)[rank - 1][1]
+    return matrix[tested].mean(axis=0) @ solve(training, treated, objective, penalty)[1]

@@ -6,7 +6,7 @@ import pytest
 
 import scbridge as sb
 from scbridge.cli import main
-from scbridge.design import programs
+from scbridge.design.solvers import programs
 from tests.design.oracle import COLUMNS, design, long, outcomes, ranking
 
 Y = outcomes(2, 14, 7)

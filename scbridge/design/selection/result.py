@@ -12,9 +12,10 @@ import pandas as pd
 from scbridge._utils.checks import whole_number
 from scbridge._utils.phrases import counted, listing, percent
 from scbridge._utils.types import Bools, Floats
-from scbridge.design.procedure import Procedure
-from scbridge.design.rules import describe_sizes
-from scbridge.design.shortlist import relative_gap
+from scbridge.cli.design_commands import design
+from scbridge.design.common.rules import describe_sizes
+from scbridge.design.solvers.procedure import Procedure
+from scbridge.design.solvers.shortlist import relative_gap
 from scbridge.errors import OptionError
 from scbridge.render.document import Block, Facts, Table, number, rows_note
 from scbridge.results.base import Plots, Result
@@ -235,7 +236,7 @@ class DesignResult(Result):
         return Table(header[: len(rows[0])], rows, labels=2, note=note)
 
     def _plots(self) -> Plots:
-        from scbridge.design import plots as design
+        pass
 
         outcome = self.settings["outcome"]
         return {

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings, strategies as st
 
 import scbridge as sb
-from scbridge.design import bounds, layout, procedure, search, shortlist
+from scbridge.design.solvers import bounds, procedure, search, shortlist
 from tests.design.oracle import OBJECTIVES, design, outcomes, ranking
 
 BLS = {"unit": "state", "time": "month", "outcome": "unemployment", "fit_periods": range(1, 36)}

@@ -12,7 +12,7 @@ import pandas as pd
 from scbridge._utils.checks import finite
 from scbridge._utils.phrases import counted, listing
 from scbridge._utils.types import Floats, Ints
-from scbridge.design.rules import Rules
+from scbridge.design.common.rules import Rules
 from scbridge.errors import OptionError, StudyError
 from scbridge.study import as_frame
 from scbridge.study.table import column, numbers

@@ -1,6 +1,8 @@
 """How a design is made from a matrix of outcomes, so that it can be made again on other periods."""
 
 import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
 from time import monotonic
@@ -8,14 +10,15 @@ from time import monotonic
 import numpy as np
 
 from scbridge._utils.types import Floats
-from scbridge.design.layout import lay_out
-from scbridge.design.objective import Objective, mean_variance
-from scbridge.design.progress import watch
-from scbridge.design.rules import Rules
-from scbridge.design.search import search
-from scbridge.design.shortlist import Shortlist
+from scbridge.design.common.objective import Objective, mean_variance
+from scbridge.design.common.rules import Rules
+from scbridge.design.solvers.search import search
+from scbridge.design.solvers.shortlist import Shortlist, relative_gap
+from scbridge.design.solvers.subproblem import lay_out
 from scbridge.engine.blas import one_blas_thread
 from scbridge.numerics.kernels.design_sets import explore
+from scbridge.render.document import number
+from scbridge.render.progress import status_line
 from scbridge.results.records import stored
 
 
@@ -59,7 +62,7 @@ class Procedure:
             try:
                 with watch(shortlist, title, progress) as report:
                     if self.solver == "scip":
-                        from scbridge.design.programs import solve_programs
+                        from scbridge.design.solvers.programs import solve_programs
 
                         solve_programs(shortlist, self.rules, report)
                     else:
@@ -85,3 +88,17 @@ def compile_kernels() -> None:
     assert layout is not None
     layout.restart(0, 0)
     explore(layout.space, layout.tree, np.zeros(1, np.int64), 0, 0, 0.0, 0)
+
+
+@contextmanager
+def watch(shortlist: Shortlist, title: str, wanted: bool | None) -> Iterator[Callable[[], None]]:
+    """Give a function for a solver to call now and then."""
+    began = monotonic()
+
+    def line() -> str:
+        gap = relative_gap(shortlist.best, shortlist.lower_bound)
+        best, seconds = number(shortlist.best * shortlist.objective.scale), monotonic() - began
+        return f"{title}: best {best}, gap {gap:.2%}, {seconds:.0f} s. Ctrl-C keeps the best."
+
+    with status_line(wanted) as show:
+        yield lambda: show(line) if shortlist.candidates else None

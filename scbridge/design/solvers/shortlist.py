@@ -6,7 +6,7 @@ from time import monotonic
 from typing import NamedTuple
 
 from scbridge._utils.types import Floats
-from scbridge.design.objective import Objective, Treated
+from scbridge.design.common.objective import Objective, Treated
 
 # A bound that falls short of a value by rounding alone has reached it.
 _TIED = 1 - 1e-12

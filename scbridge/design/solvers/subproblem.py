@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from scbridge._utils.types import Floats, Ints
-from scbridge.design.bounds import FEW_SETS, quadratic, sum_of_squares
-from scbridge.design.objective import Objective
-from scbridge.design.rules import Rules
+from scbridge.design.common.objective import Objective
+from scbridge.design.common.rules import Rules
+from scbridge.design.solvers.bounds import FEW_SETS, quadratic, sum_of_squares
 from scbridge.numerics.kernels.design_sets import Space, Tree, wander
 from scbridge.numerics.kernels.design_weights import PER_UNIT
 

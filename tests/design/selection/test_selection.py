@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import scbridge as sb
-from scbridge.design import procedure
+from scbridge.design.solvers import procedure
 from scbridge.render import progress
 from tests.design.oracle import COLUMNS, OBJECTIVES, design, long, outcomes, ranking, solve
 

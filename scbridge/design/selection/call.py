@@ -14,13 +14,13 @@ from scbridge._utils.checks import finite, whole_number
 from scbridge._utils.phrases import counted, percent, suggestion
 from scbridge._utils.plain import plain
 from scbridge._utils.types import Floats
-from scbridge.design.constraints import LinearConstraint, Roster
-from scbridge.design.objective import KINDS, Objective, ObjectiveName
-from scbridge.design.outcomes import read_outcomes
-from scbridge.design.penalty import Validation, read_penalty
-from scbridge.design.procedure import Procedure, compile_kernels
-from scbridge.design.result import DesignResult, Listed
-from scbridge.design.shortlist import Shortlist, relative_gap
+from scbridge.design.common.objective import KINDS, Objective, ObjectiveName
+from scbridge.design.common.outcomes import read_outcomes
+from scbridge.design.selection.constraints import LinearConstraint, Roster
+from scbridge.design.selection.penalty import Validation, read_penalty
+from scbridge.design.selection.result import DesignResult, Listed
+from scbridge.design.solvers.procedure import Procedure, compile_kernels
+from scbridge.design.solvers.shortlist import Shortlist, relative_gap
 from scbridge.engine.blas import one_blas_thread
 from scbridge.engine.run import count_workers
 from scbridge.errors import OptionError, StudyError

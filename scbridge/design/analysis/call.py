@@ -12,11 +12,11 @@ from scbridge._utils.checks import exact_level
 from scbridge._utils.phrases import counted, suggestion
 from scbridge._utils.plain import label, plain
 from scbridge._utils.types import Floats, Ints
-from scbridge.design.experiment import ExperimentResult
-from scbridge.design.holdout import Redesigns, check_design, tested_periods
-from scbridge.design.objective import Objective
-from scbridge.design.outcomes import read_outcomes
-from scbridge.design.result import DesignResult
+from scbridge.design.analysis.result import ExperimentResult
+from scbridge.design.common.objective import Objective
+from scbridge.design.common.outcomes import read_outcomes
+from scbridge.design.selection.holdout import Redesigns, check_design, tested_periods
+from scbridge.design.selection.result import DesignResult
 from scbridge.engine.blas import one_blas_thread
 from scbridge.errors import OptionError, StudyError
 from scbridge.inference.common.statistics import beats

@@ -14,10 +14,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from scbridge._utils.types import Ints
-from scbridge.design.bounds import FEW_SETS, size_floors
-from scbridge.design.layout import Layout, lay_out
-from scbridge.design.rules import Rules
-from scbridge.design.shortlist import Shortlist
+from scbridge.design.common.rules import Rules
+from scbridge.design.solvers.bounds import FEW_SETS, size_floors
+from scbridge.design.solvers.shortlist import Shortlist
+from scbridge.design.solvers.subproblem import Layout, lay_out
 from scbridge.numerics.kernels.design_sets import FINISHED, FOUND, explore
 
 # The effort of one job, after which Python sees the clock and Ctrl-C: some tens of milliseconds.

@@ -9,10 +9,10 @@ import cvxpy as cp
 import numpy as np
 
 from scbridge._utils.types import Floats
-from scbridge.design.bounds import simple_floors
-from scbridge.design.objective import Treated
-from scbridge.design.rules import Rules
-from scbridge.design.shortlist import Shortlist
+from scbridge.design.common.objective import Treated
+from scbridge.design.common.rules import Rules
+from scbridge.design.solvers.bounds import simple_floors
+from scbridge.design.solvers.shortlist import Shortlist
 from scbridge.errors import FitError
 from scbridge.numerics.kernels.design_weights import ONE_WAY, PER_UNIT
 

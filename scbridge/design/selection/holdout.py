@@ -7,8 +7,8 @@ import numpy as np
 
 from scbridge._utils.phrases import counted
 from scbridge._utils.types import Bools, Floats
-from scbridge.design.choose import read_time_limit
-from scbridge.design.result import DesignResult
+from scbridge.design.selection.call import read_time_limit
+from scbridge.design.selection.result import DesignResult
 from scbridge.engine.run import count_workers
 from scbridge.errors import OptionError
 from scbridge.inference.conformal.formulas import Permutations, ResidualStatistic

@@ -11,8 +11,8 @@ import pandas as pd
 from scbridge._utils.checks import finite, whole_number
 from scbridge._utils.phrases import counted
 from scbridge._utils.types import Floats
-from scbridge.design.objective import mean_variance
-from scbridge.design.procedure import Procedure
+from scbridge.design.common.objective import mean_variance
+from scbridge.design.solvers.procedure import Procedure
 from scbridge.errors import OptionError, StudyError
 from scbridge.render.document import number
 

@@ -9,7 +9,8 @@ import pandas as pd
 
 from scbridge._utils.phrases import counted, percent
 from scbridge._utils.types import Floats
-from scbridge.design.result import design_facts
+from scbridge.cli.design_commands import design
+from scbridge.design.selection.result import design_facts
 from scbridge.render.document import Block, Facts, Table, number, share
 from scbridge.results.base import Plots, TestResult
 from scbridge.results.records import stored
@@ -140,7 +141,7 @@ class ExperimentResult(TestResult):
         yield Table(["Unit", "Effect", "Pre-period RMSE"], rows, note="" if own else note)
 
     def _plots(self) -> Plots:
-        from scbridge.design import plots as design
+        pass
 
         shared = {"outcome": self.settings["outcome"], "start": self.paths.index[-self._post]}
         return {

@@ -8,7 +8,7 @@ import numpy as np
 
 from scbridge._utils.phrases import counted
 from scbridge._utils.types import Floats, Ints
-from scbridge.design.objective import Treated
+from scbridge.design.common.objective import Treated
 from scbridge.errors import FitError, OptionError
 from scbridge.results.records import stored
 

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from scbridge._utils.types import Floats, Ints
-from scbridge.design.objective import Objective, zero_sum_basis
-from scbridge.design.rules import Rules
+from scbridge.design.common.objective import Objective, zero_sum_basis
+from scbridge.design.common.rules import Rules
 from scbridge.errors import FitError
 from scbridge.numerics.kernels.design_weights import PER_UNIT, best_contrasts
 

@@ -1,0 +1,127 @@
+"""The power of a design, from placebo experiments in held-out periods, beside random designs."""
+
+import math
+from collections.abc import Iterator
+from fractions import Fraction
+
+import numpy as np
+
+from scbridge._utils.checks import exact_level, finite, whole_number
+from scbridge._utils.phrases import counted
+from scbridge._utils.plain import plain
+from scbridge._utils.types import Bools, Floats
+from scbridge.design.common.objective import Objective, Treated
+from scbridge.design.power.formulas import critical_value
+from scbridge.design.power.result import DesignPowerResult
+from scbridge.design.selection.holdout import Redesigns, check_design, tested_periods
+from scbridge.design.selection.result import DesignResult
+from scbridge.engine.blas import one_blas_thread
+from scbridge.errors import OptionError, StudyError
+from scbridge.inference.conformal.formulas import Permutations
+from scbridge.results.base import emit_warnings
+from scbridge.results.settings import own_versions
+
+_SWAPS = 20
+
+
+def design_power(
+    design: DesignResult,
+    *,
+    horizon: int,
+    alpha: float | Fraction = 0.05,
+    power: float = 0.8,
+    draws: int = 20,
+    seed: int = 0,
+    time_limit: float | None = None,
+    n_jobs: int | None = -1,
+    progress: bool | None = None,
+) -> DesignPowerResult:
+    """Estimate a design's power and minimum detectable effect, beside those of random designs.
+
+    Each cyclic block of past periods is held out in turn. The design is made again on the rest, so
+    that its error in the block owes nothing to overfitting. Those errors give the critical value
+    and, with an effect added, the power.
+
+    Parameters
+    ----------
+    design
+        A result of `design_experiment`.
+    horizon
+        How many periods the experiment will last.
+    alpha, power
+        The level of the test, and the power at which an effect counts as detectable.
+    draws, seed
+        How many random sets to try in each block, and their seed. They have the design's size, and
+        meet its constraints.
+    time_limit
+        Seconds for each repeat of the search. The default is the design's own, if that sufficed.
+    n_jobs, progress
+        The threads of each search, and whether to show how many are done.
+    """
+    check_design(design)
+    level, redesigns = exact_level(alpha), Redesigns(design, time_limit, n_jobs, progress)
+    if not 0 < finite(power, "power") < 1:
+        raise OptionError(f"power must lie between 0 and 1, such as 0.8, not {power!r}.")
+    whole_number(draws, "draws", least=1)
+    outcomes = design.outcomes.to_numpy()
+    if len(outcomes) - whole_number(horizon, "horizon", least=1) < 2:
+        raise StudyError(
+            f"A horizon of {horizon} needs {horizon + 2} past periods, to leave 2 to design "
+            f"on, but the design has {len(outcomes)}."
+        )
+    blocks = tested_periods(Permutations("moving_block", len(outcomes), horizon, seed=seed))
+    errors = {"design": redesigns.estimates(outcomes, blocks, "Power")}
+    errors |= _random_errors(design, blocks, draws, np.random.default_rng(seed))
+    notes = list(redesigns.warnings())
+    if math.isinf(critical_value(errors["design"], level)):
+        notes.append(
+            f"{counted(len(blocks), 'past period')} are too few to measure power at the level "
+            f"{float(level):g}. The least is 1/{len(blocks) + 1}."
+        )
+    options = {"horizon": horizon, "alpha": float(level), "power": power, "draws": draws}
+    options |= {"seed": seed, "rank": design.rank}
+    result = DesignPowerResult(
+        treated=design.treated,
+        settings=design.settings | plain(options | {"repeat_time_limit": time_limit}),
+        versions=own_versions(),
+        warnings=tuple(notes),
+        errors=errors,
+        _level=level,
+    )
+    emit_warnings(result, ())
+    return result
+
+
+def _random_errors(
+    design: DesignResult, blocks: Bools, draws: int, rng: np.random.Generator
+) -> dict[str, Floats]:
+    outcomes, procedure = design.outcomes.to_numpy(), design._procedure
+    sets, weighted, means = _random_sets(design, rng), [], []
+    with one_blas_thread():
+        for held_out in blocks:
+            training, levels = outcomes[~held_out], outcomes[held_out].mean(axis=0)
+            objective = Objective(training, procedure.objective, procedure.penalty_for(training))
+            for _ in range(draws):
+                treated = list(next(sets))
+                weighted.append(levels @ objective.contrasts(treated).mean(axis=0))
+                means.append(levels[treated].mean() - np.delete(levels, treated).mean())
+    return {"random_weighted": np.array(weighted), "random_means": np.array(means)}
+
+
+def _random_sets(design: DesignResult, rng: np.random.Generator) -> Iterator[Treated]:
+    """Yield allowed sets of the design's size, each equally likely.
+
+    A fresh draw is taken if it is allowed. Random swaps follow, for constraints that few sets meet.
+    """
+    rules = design._procedure.rules
+    free = rules.free
+    chosen = np.setdiff1d(np.flatnonzero(design._is_treated), rules.required)
+    while True:
+        if rules.fits(fresh := rng.choice(free, len(chosen), replace=False)):
+            chosen = fresh
+        else:
+            for out, new in rng.integers([len(chosen), len(free)], size=(_SWAPS, 2)):
+                swapped = np.append(np.delete(chosen, out), free[new])
+                if free[new] not in chosen and rules.fits(swapped):
+                    chosen = swapped
+        yield rules.with_required(chosen)

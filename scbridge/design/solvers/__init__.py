@@ -1,0 +1,1 @@
+"""Find the treated sets with the lowest objective, by branch and bound or with SCIP."""
