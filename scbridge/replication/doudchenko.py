@@ -14,8 +14,8 @@ from scbridge._utils.plain import plain
 from scbridge._utils.types import Floats
 from scbridge.design.common.objective import Objective, mean_variance
 from scbridge.design.common.outcomes import read_outcomes
-from scbridge.design.common.rules import Rules
-from scbridge.design.solvers.procedure import Procedure, compile_kernels
+from scbridge.design.common.rules import AssignmentRules
+from scbridge.design.solvers.procedure import DesignProcedure, compile_kernels
 from scbridge.engine.run import count_workers
 from scbridge.errors import StudyError
 from scbridge.render.document import Block, Facts, Heading, Table
@@ -93,10 +93,10 @@ def _methods(
     before: Floats, size: int, rng: np.random.Generator
 ) -> Iterator[tuple[list[int], Floats]]:
     """Yield each method's treated units, with one contrast for them all or one for each."""
-    rules = Rules.any_of(_UNITS, size)
+    rules = AssignmentRules.of_size(_UNITS, size)
     for objective in _DESIGNS.values():
-        procedure = Procedure(objective=objective, rules=rules)
-        best = procedure.finish(before).candidates[0]
+        procedure = DesignProcedure(objective=objective, rules=rules)
+        best = procedure.run_silently(before).candidates[0]
         yield list(best.treated), best.contrasts
     drawn = sorted(rng.permutation(_UNITS)[:size].tolist())
     yield drawn, Objective(before, "per_unit", mean_variance(before)).contrasts(drawn)

@@ -1,4 +1,4 @@
-"""Estimate and test the effect after an experiment: Doudchenko et al. (2021, appendix A.4)."""
+"""The public call `analyze_experiment`."""
 
 import math
 from collections.abc import Iterator
@@ -8,14 +8,16 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from scbridge._utils.checks import exact_level
-from scbridge._utils.phrases import counted, suggestion
+from scbridge._utils.checks import check_choice, exact_level
+from scbridge._utils.docstrings import documented
+from scbridge._utils.phrases import counted
 from scbridge._utils.plain import label, plain
 from scbridge._utils.types import Floats, Ints
+from scbridge.design.analysis.formulas import redesign_statistics, residual_statistics
 from scbridge.design.analysis.result import ExperimentResult
 from scbridge.design.common.objective import Objective
 from scbridge.design.common.outcomes import read_outcomes
-from scbridge.design.selection.holdout import Redesigns, check_design, tested_periods
+from scbridge.design.selection.holdout import Redesigns
 from scbridge.design.selection.result import DesignResult
 from scbridge.engine.blas import one_blas_thread
 from scbridge.errors import OptionError, StudyError
@@ -24,19 +26,18 @@ from scbridge.inference.conformal.formulas import (
     DRAWS,
     MAX_PERMUTATIONS,
     Permutations,
-    ResidualStatistic,
 )
 from scbridge.results.base import emit_warnings
 from scbridge.results.settings import own_versions
 from scbridge.study.periods import Period, locate
 from scbridge.study.units import Units
 
-_AVERAGE = ResidualStatistic(q=None)
 _REDESIGNS = 199
-# An estimate that is relatively smaller than this beside the outcomes is rounding error.
+# An estimate below this share of the largest outcome is rounding error, and counts as zero.
 _ROUNDING = 1e-13
 
 
+@documented(Redesigns)
 def analyze_experiment(
     design: DesignResult,
     data: Any,
@@ -54,13 +55,10 @@ def analyze_experiment(
 ) -> ExperimentResult:
     """Estimate the effects of an experiment that followed a design, and test for no effect.
 
-    The design chose its units, so the test permutes periods instead. Its statistic is the size of
-    the estimated average effect, times the root of the number of treated periods.
-
     Parameters
     ----------
     design
-        The design that was run.
+        The design that was run: a result of `design_experiment`, or one of its alternatives.
     data
         A long table with the design's columns, and the new periods. Old ones may be there too.
     start, end
@@ -71,44 +69,75 @@ def analyze_experiment(
         "design" chooses the units and weights again under each permutation, as the paper does.
         "weights" keeps the units, fits their weights once on all periods, and permutes the
         residuals, as the conformal test does. It needs no search, but can reject too often.
-    alpha
-        The level of the test.
     draws, seed
         The most iid permutations to use, and the seed of their sample. The default is 199 with
         refit="design"; with "weights" it is all of up to 2,000,000, or else 99,999.
-    time_limit
-        Seconds for each repeat of the search. The default is the design's own, if that sufficed.
-    n_jobs, progress
-        The threads of each search, and whether to show how many are done.
+
+    Returns
+    -------
+    ExperimentResult
+        The average `effect`, each treated unit's (`unit_effects`), and the test's `pvalue`.
+
+    Notes
+    -----
+    The effect is the treated units' weighted mean less the controls', with the design's weights,
+    averaged over the treated periods. The null is that no unit had an effect in any period.
+
+    The units were chosen and not drawn, so the test permutes periods. Its statistic is
+
+        U = |average effect| √(number of treated periods),
+
+    and the p-value is the share of permutations, the real order included, whose U is at least the
+    observed one. The paper divides by the root instead, which gives the same p-value.
+
+    With refit="design", the size is at most `alpha` if the periods' untreated outcomes are
+    independent and identically distributed (Proposition 1). Trends and serial correlation void
+    that. A cross-validated penalty is taken as given. With refit="weights" the size can exceed
+    `alpha`, because the units were chosen to fit the earlier periods.
+
+    References
+    ----------
+    {doudchenko}, appendix A.4.
+    {chernozhukov}, section 2.2.
+
+    Examples
+    --------
+    A placebo experiment in 1986 to 1988, to which no effect is added:
+
+    >>> from scbridge import datasets, design_experiment
+    >>> data = datasets.california().data
+    >>> design = design_experiment(data, unit="state", time="year", outcome="cigsale",
+    ...                            n_treated=2, fit_periods=range(1970, 1986))
+    >>> test = analyze_experiment(design, data, end=1988, alpha=0.1)
+    >>> test.count, test.total, test.reject
+    (0, 19, False)
     """
-    check_design(design)
-    level, redesigns = exact_level(alpha), Redesigns(design, time_limit, n_jobs, progress)
-    for option, value, known in (
-        ("permutations", permutations, ("moving_block", "iid")),
-        ("refit", refit, ("design", "weights")),
-    ):
-        if value not in known:
-            raise OptionError(f"{option} cannot be {value!r}. {suggestion(value, known)}")
+    redesigns, level = Redesigns(design, time_limit, n_jobs, progress), exact_level(alpha)
+    check_choice(permutations, "permutations", ("moving_block", "iid"))
+    check_choice(refit, "refit", ("design", "weights"))
     if draws is not None and permutations != "iid":
         raise OptionError("draws goes only with the iid permutations.")
     if time_limit is not None and refit != "design":
         raise OptionError("time_limit goes only with refit='design'.")
 
-    new, revised = _read(design, data, start, end)
+    new, revised = _read_experiment(design, data, start, end)
     outcomes, post = pd.concat([design.outcomes, new]), len(new)
     if draws is None and refit == "weights":
         most, draws = MAX_PERMUTATIONS, DRAWS
     else:
         most = draws = _REDESIGNS if draws is None else draws
-    group = Permutations(permutations, len(outcomes), post, None, most, draws, seed)
+    group = Permutations(
+        permutations, len(outcomes), post, max_permutations=most, draws=draws, seed=seed
+    )
+    matrix, selected = outcomes.to_numpy(), design._selected
     if refit == "design":
-        observed, permuted = _by_redesign(redesigns, outcomes.to_numpy(), group)
+        observed, permuted = redesign_statistics(matrix, selected.contrast, group, redesigns)
     else:
-        observed, permuted = _by_residuals(design, outcomes.to_numpy(), group)
-    if observed <= _ROUNDING * math.sqrt(post) * outcomes.abs().to_numpy().max():
+        observed, permuted = residual_statistics(_null_residuals(design, matrix), group)
+    if observed <= _ROUNDING * math.sqrt(post) * np.abs(matrix).max():
         observed = 0.0
 
-    unit_gaps = outcomes.to_numpy() @ design._own.unit_contrasts.T
+    unit_gaps = matrix @ selected.unit_contrasts.T
     test = {
         "start": new.index[0],
         "end": new.index[-1],
@@ -138,30 +167,15 @@ def analyze_experiment(
     return result
 
 
-def _by_redesign(
-    redesigns: Redesigns, outcomes: Floats, group: Permutations
-) -> tuple[float, Floats]:
-    """Return the real statistic, and every permutation's, each from a design of its own."""
-    tested, post = tested_periods(group), group.post
-    real = tested[:, -post:].all(axis=1)
-    effect = float(outcomes[-post:].mean(axis=0) @ redesigns.design._own.contrast)
-    estimates = np.full(len(tested), effect)
-    estimates[~real] = redesigns.estimates(outcomes, tested[~real], "Permutation test")
-    return abs(effect) * math.sqrt(post), np.abs(estimates) * math.sqrt(post)
-
-
-def _by_residuals(
-    design: DesignResult, outcomes: Floats, group: Permutations
-) -> tuple[float, Floats]:
-    """Return the same, from the residuals of one fit under the null."""
+def _null_residuals(design: DesignResult, outcomes: Floats) -> Floats:
+    """Keep the design's units, fit their weights on all periods, and return the gaps."""
     treated = np.flatnonzero(design._is_treated).tolist()
     with one_blas_thread():
         objective = Objective(outcomes, design.settings["objective"], design.penalty)
-        residuals = outcomes @ objective.contrasts(treated).mean(axis=0)
-    return float(_AVERAGE.of(residuals[-group.post :])), group.distribution(residuals, _AVERAGE)
+        return outcomes @ objective.contrasts(treated).mean(axis=0)
 
 
-def _read(
+def _read_experiment(
     design: DesignResult, data: Any, start: Period | None, end: Period | None
 ) -> tuple[pd.DataFrame, int]:
     """Return the treated periods' outcomes, and how many earlier ones differ from the design's."""

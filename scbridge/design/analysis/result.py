@@ -2,17 +2,15 @@
 
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import pandas as pd
 
 from scbridge._utils.phrases import counted, percent
 from scbridge._utils.types import Floats
-from scbridge.cli.design_commands import design
 from scbridge.design.selection.result import design_facts
 from scbridge.render.document import Block, Facts, Table, number, share
-from scbridge.results.base import Plots, TestResult
+from scbridge.results.base import TestResult
 from scbridge.results.records import stored
 
 _GUARANTEES = {
@@ -53,6 +51,7 @@ class ExperimentResult(TestResult):
     _post: int
 
     _title = "Experiment"
+    _plot_kinds = ("fit", "effects")
 
     @property
     def effect(self) -> float:
@@ -82,20 +81,19 @@ class ExperimentResult(TestResult):
             text += " It takes the cross-validated penalty as given."
         return text
 
+    @property
+    def _start(self) -> Any:
+        return self.paths.index[-self._post]
+
     def to_frame(self) -> pd.DataFrame:
         """Return one row a treated period: the two weighted means, and the effect."""
         return self.paths.iloc[-self._post :].rename(columns={"gap": "effect"})
 
     def _entries(self) -> dict[str, Any]:
         names = ("treated", "effect", "unit_effects", "statistic")
-        return (
-            super()._entries()
-            | {name: getattr(self, name) for name in names}
-            | {
-                "paths": self.paths.rename_axis("period").reset_index(),
-                "unit_gaps": dict(self.unit_gaps.items()),
-            }
-        )
+        entries = super()._entries() | {name: getattr(self, name) for name in names}
+        paths = self.paths.rename_axis("period").reset_index()
+        return entries | {"paths": paths, "unit_gaps": dict(self.unit_gaps.items())}
 
     def _heading(self) -> str:
         return f"{self._title} on {counted(len(self.treated), 'unit')}"
@@ -108,12 +106,10 @@ class ExperimentResult(TestResult):
         refitted = "the design is made again for each"
         if settings["refit"] == "weights":
             refitted = "of the residuals of one fit"
+        periods = f"{counted(self._post, 'period')}, {settings['start']} to {settings['end']}"
         return [
             *design_facts(settings),
-            (
-                "Treated in",
-                f"{counted(self._post, 'period')}, {settings['start']} to {settings['end']}",
-            ),
+            ("Treated in", periods),
             ("Permutations", f"{settings['permutations']}, {used}; {refitted}"),
         ]
 
@@ -139,14 +135,3 @@ class ExperimentResult(TestResult):
         )
         own = self.settings["objective"] == "per_unit"
         yield Table(["Unit", "Effect", "Pre-period RMSE"], rows, note="" if own else note)
-
-    def _plots(self) -> Plots:
-        pass
-
-        shared = {"outcome": self.settings["outcome"], "start": self.paths.index[-self._post]}
-        return {
-            "fit": partial(design.fit, paths=self.paths, **shared),
-            "effects": partial(
-                design.effects, average=self.paths["gap"], unit_gaps=self.unit_gaps, **shared
-            ),
-        }

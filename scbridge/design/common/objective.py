@@ -32,16 +32,16 @@ class Objective:
     Attributes
     ----------
     scale
-        The norm of Q. All else here, values included, is divided by it.
+        The norm of Q. Q, λ and every value of the objective are stored divided by it.
     ridge
-        What the bounds add to a λ that is all but zero, so that Q can be inverted.
+        What the bounds add to a λ near zero, so that Q can be inverted.
     inverse
         M, the inverse of Q with that ridge, on vectors that sum to zero.
     """
 
     def __init__(self, outcomes: Floats, name: str, penalty: float) -> None:
         periods, self.units = outcomes.shape
-        # A contrast cancels what all units share in a period, so that need not cost precision.
+        # A contrast sums to zero, so removing each period's mean only improves precision.
         centred = (outcomes - outcomes.mean(axis=1, keepdims=True)) / np.sqrt(periods)
         if periods > self.units:
             centred = np.linalg.qr(centred, mode="r")
@@ -86,16 +86,16 @@ class Objective:
         return float(total) / len(contrasts) if total > _EXACT_FIT else 0.0
 
     def to_kernel(self, value: float, size: int) -> float:
-        """Return the most that a set of this value can cost in the kernels.
+        """Return an upper bound on the kernels' cost of a set that has this value.
 
-        They sum over contrasts, penalise every weight and add the ridge. A contrast's squared
-        length is at most 2.
+        The kernels sum over contrasts, penalise every weight and add the ridge. The ridge adds at
+        most twice itself, since a contrast's squared length is at most 2.
         """
         own, terms = (self.penalty, size) if self.kind == PER_UNIT else (0.0, 1)
         return terms * (value + own + 2 * self.ridge) * (1 + self._error)
 
     def from_kernel(self, cost: float, size: int) -> float:
-        """Return the least value of a set that costs this much in the kernels."""
+        """Return a lower bound on the value of a set that has this cost in the kernels."""
         own, terms = (self.penalty, size) if self.kind == PER_UNIT else (0.0, 1)
         return max(cost / terms / (1 + self._error) - own - 2 * self.ridge, 0.0)
 
@@ -108,7 +108,7 @@ class Objective:
         return np.eye(size) if self.kind == PER_UNIT else np.full((1, size), 1 / size)
 
     def _on_simplex(self, treated: Bools) -> Floats:
-        """Solve without M: a contrast is a mixture of treated points less single controls."""
+        """Solve without M, as the least-norm convex mixture of treated-less-control pairs."""
         points = self.outcomes
         if self.penalty:
             points = np.vstack([points, np.sqrt(self.penalty) * np.eye(self.units)])

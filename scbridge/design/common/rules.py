@@ -1,8 +1,8 @@
-"""Which treated sets are allowed, on arrays, and which rules are to blame if none is."""
+"""The treated sets that are allowed, on arrays, and the rules that conflict if none is."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -13,65 +13,70 @@ from scbridge.errors import FitError, OptionError
 from scbridge.results.records import stored
 
 
-@stored("Rules", "sizes required forbidden loads limits names")
+@stored("Rules", "sizes required forbidden loads limits names", loads="coefficients")
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Rules:
+class AssignmentRules:
     """A set is allowed if it has one of the sizes, every required unit and no forbidden one.
 
     Attributes
     ----------
-    loads, limits, names
-        The linear constraints x'loads <= limits, one to a column, and each one in words.
+    coefficients, limits, names
+        The linear constraints x'coefficients <= limits, one to a column, and their descriptions.
     """
 
     sizes: tuple[int, ...]
     required: Ints
     forbidden: Ints
-    loads: Floats
+    coefficients: Floats
     limits: Floats
     names: tuple[str, ...]
 
     @classmethod
-    def any_of(cls, units: int, size: int) -> Self:
+    def of_size(cls, units: int, size: int) -> Self:
         """Allow every set of one size."""
         none = np.zeros(0, dtype=np.int64)
-        loads, limits = np.zeros((units, 0)), np.zeros(0)
+        coefficients, limits = np.zeros((units, 0)), np.zeros(0)
         return cls(
-            sizes=(size,), required=none, forbidden=none, loads=loads, limits=limits, names=()
+            sizes=(size,),
+            required=none,
+            forbidden=none,
+            coefficients=coefficients,
+            limits=limits,
+            names=(),
         )
 
     @property
     def free(self) -> Ints:
         """The units that may or may not be treated."""
         fixed = np.concatenate([self.required, self.forbidden])
-        return np.delete(np.arange(len(self.loads), dtype=np.int64), fixed)
+        return np.delete(np.arange(len(self.coefficients), dtype=np.int64), fixed)
 
     @property
-    def room(self) -> Floats:
-        """What the required units leave of each limit. 0.1 + 0.2 fits into 0.3."""
-        rounding = 1e-13 * np.abs(self.loads).sum(axis=0)
-        room: Floats = self.limits + rounding - self.loads[self.required].sum(axis=0)
-        return room
+    def slack(self) -> Floats:
+        """Each limit less the required units' sum, with a margin so that 0.1 + 0.2 meets 0.3."""
+        rounding = 1e-13 * np.abs(self.coefficients).sum(axis=0)
+        slack: Floats = self.limits + rounding - self.coefficients[self.required].sum(axis=0)
+        return slack
 
-    def fits(self, chosen: Ints) -> bool:
-        """Say whether some free units, with the required ones, keep to the linear constraints."""
-        return bool((self.loads[chosen].sum(axis=0) <= self.room).all())
+    def is_feasible(self, chosen: Ints) -> bool:
+        """Say whether these free units, with the required ones, meet the linear constraints."""
+        return bool((self.coefficients[chosen].sum(axis=0) <= self.slack).all())
 
     def with_required(self, chosen: Ints) -> Treated:
-        """Return the treated set that some free units make."""
+        """Return the treated set of these free units and the required ones."""
         return tuple(sorted([*self.required.tolist(), *chosen.tolist()]))
 
-    def first_set(self, size: int, prices: Floats | None = None) -> Ints | None:
+    def feasible_set(self, size: int, prices: Floats | None = None) -> Ints | None:
         """Return the free units of an allowed set, of low total price, or None if there is none."""
         free, wanted = self.free, size - len(self.required)
         if not 0 <= wanted <= len(free):
             return None
         prices = np.zeros(len(free)) if prices is None else prices[free]
         cheapest = free[np.argsort(prices, kind="stable")[:wanted]]
-        if self.fits(cheapest):
+        if self.is_feasible(cheapest):
             return cheapest
-        lightest = np.sort(self.loads[free], axis=0)[:wanted].sum(axis=0)
-        if wanted in (0, len(free)) or (lightest > self.room).any():
+        least_sums = np.sort(self.coefficients[free], axis=0)[:wanted].sum(axis=0)
+        if wanted in (0, len(free)) or (least_sums > self.slack).any():
             return None
         return self._solve(wanted, prices)
 
@@ -79,10 +84,10 @@ class Rules:
         from scipy.optimize import Bounds, LinearConstraint, milp
 
         free = self.free
-        norms = np.maximum(np.abs(self.loads).max(axis=0), np.finfo(float).tiny)
+        norms = np.maximum(np.abs(self.coefficients).max(axis=0), np.finfo(float).tiny)
         rows = [
             LinearConstraint(np.ones(len(free)), wanted, wanted),
-            LinearConstraint((self.loads[free] / norms).T, ub=self.room / norms),
+            LinearConstraint((self.coefficients[free] / norms).T, ub=self.slack / norms),
         ]
         while True:
             found = milp(
@@ -97,51 +102,44 @@ class Rules:
                     raise FitError(f"The constraints could not be checked: {found.message}")
                 return None
             chosen: Ints = free[found.x > 0.5]
-            if self.fits(chosen):
+            if self.is_feasible(chosen):
                 return chosen
-            # It kept to the limits only within the solver's tolerance.
+            # This set met the limits only within the solver's tolerance, so exclude it.
             rows.append(LinearConstraint(found.x > 0.5, ub=wanted - 1))
 
     def check(self) -> None:
-        """Refuse rules that no set meets, naming a few that cannot hold together."""
+        """Raise if no set is allowed, naming a minimal group of rules that conflict."""
         if self._possible():
             return
-        # Each rule is dropped in turn, for good if the others still cannot be met.
-        rules, blamed = self, []
-        everything = tuple(range(1, len(self.loads)))
-        for field, nothing, name in (
-            ("required", self.required[:0], f"must_treat ({counted(len(self.required), 'unit')})"),
-            (
-                "forbidden",
-                self.forbidden[:0],
-                f"never_treat (which leaves {len(self.loads) - len(self.forbidden)} to treat)",
-            ),
-            ("sizes", everything, f"n_treated ({describe_sizes(self.sizes)})"),
-        ):
-            without = replace(rules, **{field: nothing})  # type: ignore[arg-type]
-            if without._possible():
-                blamed.append(name)
+        units, none = len(self.coefficients), self.required[:0]
+        left = units - len(self.forbidden)
+        removals: list[tuple[str, dict[str, Any] | None]] = [
+            (f"must_treat ({counted(len(self.required), 'unit')})", {"required": none}),
+            (f"never_treat (which leaves {left} to treat)", {"forbidden": none}),
+            (f"n_treated ({describe_sizes(self.sizes)})", {"sizes": tuple(range(1, units))}),
+            *((name, None) for name in dict.fromkeys(self.names)),
+        ]
+        # Remove each rule in turn, and put it back only if the rest can then be met.
+        rules, conflicting = self, []
+        for name, changes in removals:
+            relaxed = rules._without(name) if changes is None else replace(rules, **changes)
+            if relaxed._possible():
+                conflicting.append(name)
             else:
-                rules = without
-        for name in dict.fromkeys(self.names):
-            others = [place for place, other in enumerate(rules.names) if other != name]
-            without = replace(
-                rules,
-                loads=rules.loads[:, others],
-                limits=rules.limits[others],
-                names=tuple(rules.names[place] for place in others),
-            )
-            if without._possible():
-                blamed.append(name)
-            else:
-                rules = without
-        together = "these together: " if len(blamed) > 1 else ""
+                rules = relaxed
+        together = "these together: " if len(conflicting) > 1 else ""
         raise OptionError(
-            f"No design with a treated unit and a control meets {together}{'; '.join(blamed)}."
+            f"No design with a treated unit and a control meets {together}{'; '.join(conflicting)}."
         )
 
+    def _without(self, name: str) -> Self:
+        """Remove the linear constraints that have this description."""
+        kept = [place for place, other in enumerate(self.names) if other != name]
+        coefficients, names = self.coefficients[:, kept], tuple(self.names[place] for place in kept)
+        return replace(self, coefficients=coefficients, limits=self.limits[kept], names=names)
+
     def _possible(self) -> bool:
-        return any(self.first_set(size) is not None for size in self.sizes)
+        return any(self.feasible_set(size) is not None for size in self.sizes)
 
 
 def describe_sizes(sizes: Sequence[int]) -> str:

@@ -1,4 +1,4 @@
-"""The power of a design, from placebo experiments in held-out periods, beside random designs."""
+"""The public call `design_power`."""
 
 import math
 from collections.abc import Iterator
@@ -7,13 +7,14 @@ from fractions import Fraction
 import numpy as np
 
 from scbridge._utils.checks import exact_level, finite, whole_number
+from scbridge._utils.docstrings import documented
 from scbridge._utils.phrases import counted
 from scbridge._utils.plain import plain
 from scbridge._utils.types import Bools, Floats
 from scbridge.design.common.objective import Objective, Treated
 from scbridge.design.power.formulas import critical_value
 from scbridge.design.power.result import DesignPowerResult
-from scbridge.design.selection.holdout import Redesigns, check_design, tested_periods
+from scbridge.design.selection.holdout import Redesigns, tested_periods
 from scbridge.design.selection.result import DesignResult
 from scbridge.engine.blas import one_blas_thread
 from scbridge.errors import OptionError, StudyError
@@ -21,9 +22,11 @@ from scbridge.inference.conformal.formulas import Permutations
 from scbridge.results.base import emit_warnings
 from scbridge.results.settings import own_versions
 
+# How many random swaps replace a draw that breaks the constraints.
 _SWAPS = 20
 
 
+@documented(Redesigns)
 def design_power(
     design: DesignResult,
     *,
@@ -38,14 +41,8 @@ def design_power(
 ) -> DesignPowerResult:
     """Estimate a design's power and minimum detectable effect, beside those of random designs.
 
-    Each cyclic block of past periods is held out in turn. The design is made again on the rest, so
-    that its error in the block owes nothing to overfitting. Those errors give the critical value
-    and, with an effect added, the power.
-
     Parameters
     ----------
-    design
-        A result of `design_experiment`.
     horizon
         How many periods the experiment will last.
     alpha, power
@@ -53,13 +50,38 @@ def design_power(
     draws, seed
         How many random sets to try in each block, and their seed. They have the design's size, and
         meet its constraints.
-    time_limit
-        Seconds for each repeat of the search. The default is the design's own, if that sufficed.
-    n_jobs, progress
-        The threads of each search, and whether to show how many are done.
+
+    Returns
+    -------
+    DesignPowerResult
+        The minimum detectable effect `mde`, the power at any effect from `curve`, and the
+        comparison with random designs from `to_frame`.
+
+    Notes
+    -----
+    Each of the T cyclic blocks of `horizon` past periods is held out in turn, and the design is
+    made again on the rest. Its estimated effect in the block, where the true one is zero, is an
+    error e. The critical value c is the k-th largest |e|, where k = floor(alpha (T + 1)). It is
+    infinite if k is 0, so the level needs at least 1/alpha - 1 past periods. The power at an
+    effect τ is the share of the values τ + e and τ - e that exceed c in size.
+
+    These are estimates, with no guarantee. They assume a constant effect, and an experiment whose
+    periods are like the past ones. With trends they are too hopeful, since most held-out blocks
+    have data on both sides. The paper simulates power curves, but does not give this procedure.
+
+    References
+    ----------
+    {doudchenko}, section 3 and appendix A.4.
+
+    Examples
+    --------
+    >>> from scbridge import datasets, design_experiment
+    >>> design = design_experiment(datasets.california().data, unit="state", time="year",
+    ...                            outcome="cigsale", n_treated=2, fit_periods=range(1970, 1989))
+    >>> round(design_power(design, horizon=3, alpha=0.1, draws=5).mde, 1)
+    0.0
     """
-    check_design(design)
-    level, redesigns = exact_level(alpha), Redesigns(design, time_limit, n_jobs, progress)
+    redesigns, level = Redesigns(design, time_limit, n_jobs, progress), exact_level(alpha)
     if not 0 < finite(power, "power") < 1:
         raise OptionError(f"power must lie between 0 and 1, such as 0.8, not {power!r}.")
     whole_number(draws, "draws", least=1)
@@ -111,17 +133,18 @@ def _random_errors(
 def _random_sets(design: DesignResult, rng: np.random.Generator) -> Iterator[Treated]:
     """Yield allowed sets of the design's size, each equally likely.
 
-    A fresh draw is taken if it is allowed. Random swaps follow, for constraints that few sets meet.
+    A fresh draw is used if it is allowed. If not, the last set is changed by random allowed swaps,
+    which works even where few sets meet the constraints.
     """
     rules = design._procedure.rules
     free = rules.free
     chosen = np.setdiff1d(np.flatnonzero(design._is_treated), rules.required)
     while True:
-        if rules.fits(fresh := rng.choice(free, len(chosen), replace=False)):
+        if rules.is_feasible(fresh := rng.choice(free, len(chosen), replace=False)):
             chosen = fresh
         else:
             for out, new in rng.integers([len(chosen), len(free)], size=(_SWAPS, 2)):
                 swapped = np.append(np.delete(chosen, out), free[new])
-                if free[new] not in chosen and rules.fits(swapped):
+                if free[new] not in chosen and rules.is_feasible(swapped):
                     chosen = swapped
         yield rules.with_required(chosen)

@@ -10,7 +10,7 @@ from scbridge._utils.types import Floats
 
 
 def critical_value(errors: Floats, level: Fraction) -> float:
-    """Return what an estimate must exceed in size to be significant among these placebo errors."""
+    """Return the size that an estimate must exceed to be significant, given placebo errors."""
     beyond = math.floor(level * (len(errors) + 1))
     return float(np.sort(np.abs(errors))[-beyond]) if beyond else math.inf
 
@@ -23,7 +23,7 @@ def rejection_rates(errors: Floats, effects: Floats, level: Fraction) -> Floats:
 
 
 def detectable_effect(errors: Floats, level: Fraction, power: float) -> float:
-    """Return the effect past which that share of the estimates exceed the critical value."""
+    """Return the effect above which a share `power` of the estimates exceed the critical value."""
     both = np.sort(np.concatenate([errors, -errors]))
     needed = math.ceil(exact_level(power) * len(both))
     return max(critical_value(errors, level) - float(both[-needed]), 0.0)

@@ -4,7 +4,6 @@ import math
 from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,11 +12,10 @@ import pandas as pd
 from scbridge._utils.checks import finite
 from scbridge._utils.phrases import counted, percent
 from scbridge._utils.types import Floats
-from scbridge.cli.design_commands import design
 from scbridge.design.power.formulas import critical_value, detectable_effect, rejection_rates
 from scbridge.design.selection.result import design_facts
 from scbridge.render.document import Block, Table, number
-from scbridge.results.base import Plots, Result
+from scbridge.results.base import Result
 from scbridge.results.records import stored
 
 METHOD_LABELS = {
@@ -44,6 +42,7 @@ class DesignPowerResult(Result):
     _level: Fraction
 
     _title = "Power of a design"
+    _plot_kinds = ("power",)
 
     @property
     def mde(self) -> float:
@@ -52,7 +51,7 @@ class DesignPowerResult(Result):
 
     @property
     def guarantee(self) -> str:
-        """What the figures rest on."""
+        """The assumptions behind the figures."""
         return (
             "These are estimates from past periods. They hold if the experiment's periods are like "
             "those, and the effect is constant. With trends they are too hopeful, since most "
@@ -60,7 +59,7 @@ class DesignPowerResult(Result):
         )
 
     def curve(self, effects: Iterable[float] | None = None) -> pd.DataFrame:
-        """Return each method's power at some effects, by default up to past the largest `mde`."""
+        """Return each method's power at some effects. The default runs past the largest `mde`."""
         if effects is None:
             table = self.to_frame()
             reach = np.where(np.isfinite(table["mde"]), 1.3 * table["mde"], 5 * table["rmse"]).max()
@@ -115,13 +114,3 @@ class DesignPowerResult(Result):
             note=f"A larger effect is detected with {percent(self.settings['power'])} power.",
         )
         yield self.guarantee
-
-    def _plots(self) -> Plots:
-        pass
-
-        curve, settings = self.curve().rename(columns=METHOD_LABELS), self.settings
-        return {
-            "power": partial(
-                design.power, curve=curve, goal=settings["power"], outcome=settings["outcome"]
-            )
-        }

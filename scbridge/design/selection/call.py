@@ -1,29 +1,28 @@
-"""Choose the treated units of an experiment: the synthetic design of Doudchenko et al. (2021)."""
+"""The public call `design_experiment`."""
 
-import math
 from collections.abc import Hashable, Iterable, Iterator, Mapping
-from dataclasses import replace
 from functools import partial
 from importlib.metadata import version
-from time import monotonic
 from typing import Any, Literal
 
 import pandas as pd
 
-from scbridge._utils.checks import finite, whole_number
-from scbridge._utils.phrases import counted, percent, suggestion
+from scbridge._utils.checks import check_choice, whole_number
+from scbridge._utils.docstrings import documented
+from scbridge._utils.phrases import counted, percent
 from scbridge._utils.plain import plain
 from scbridge._utils.types import Floats
+from scbridge.design.common.checks import read_time_limit
 from scbridge.design.common.objective import KINDS, Objective, ObjectiveName
 from scbridge.design.common.outcomes import read_outcomes
-from scbridge.design.selection.constraints import LinearConstraint, Roster
-from scbridge.design.selection.penalty import Validation, read_penalty
-from scbridge.design.selection.result import DesignResult, Listed
-from scbridge.design.solvers.procedure import Procedure, compile_kernels
+from scbridge.design.selection.constraints import ConstraintReader, LinearConstraint
+from scbridge.design.selection.penalty import CrossValidation, read_penalty
+from scbridge.design.selection.result import DesignResult, RankedDesign
+from scbridge.design.solvers.procedure import DesignProcedure
 from scbridge.design.solvers.shortlist import Shortlist, relative_gap
 from scbridge.engine.blas import one_blas_thread
 from scbridge.engine.run import count_workers
-from scbridge.errors import OptionError, StudyError
+from scbridge.errors import StudyError
 from scbridge.results.base import emit_warnings
 from scbridge.results.settings import own_versions
 from scbridge.study import Periods
@@ -31,6 +30,7 @@ from scbridge.study.periods import locate
 from scbridge.study.units import Units
 
 
+@documented()
 def design_experiment(
     data: Any,
     *,
@@ -60,9 +60,9 @@ def design_experiment(
     Parameters
     ----------
     data
-        A long table of the outcomes before the experiment, one row a unit and period.
-    unit, time, outcome, unit_name
-        Its columns, as in a `Study`.
+        A long table of the outcomes before the experiment, with a row for each unit and period.
+    unit, time, outcome
+        The columns that hold the unit, the period and the outcome.
     n_treated
         A number, a pair (least, most) with both ends included, a range, or None for any number.
     objective
@@ -78,27 +78,59 @@ def design_experiment(
     costs, budget
         The cost of treating each unit, as a column or a mapping, and the most to spend.
     constraints
-        Further limits on sums over the treated units.
+        Further limits on sums over the treated units, each a `LinearConstraint`.
+    unit_name
+        A column of names to show in place of the units' ids.
     exclude
         Units that are neither treated nor controls.
     fit_periods
         The periods to design on. The default is all.
     solver
-        "search" is the bounded search. "scip" solves the paper's programs, far more slowly.
+        "search" is branch and bound. "scip" solves the paper's mixed-integer programs, far more
+        slowly.
     n_alternatives
         How many next-best designs to list.
     time_limit
         Seconds, or None. When they are up, or on Ctrl-C, the best design so far is returned with
         its proven gap.
     n_jobs
-        The search's threads; -1 is one a core.
+        The number of threads in the search, or -1 for one on each core.
     progress
         Whether to show the best value and the gap. By default a terminal or a notebook does.
 
+    Returns
+    -------
+    DesignResult
+        The units to treat (`treated`), their `weights`, whether the choice is proved optimal
+        (`status`, `gap`), and the next-best `alternatives`.
+
+    Raises
+    ------
+    OptionError
+        If no design meets the constraints. The message names those that conflict.
+
+    Notes
+    -----
+    The two-way design chooses the treated set I and the weights w to minimise
+
+        (1/T) Σ_t (Σ_{i in I} w_i Y_it - Σ_{j not in I} w_j Y_jt)² + λ Σ_i w_i²
+
+    over the T past periods. The weights are not negative, and sum to 1 in each group. The one-way
+    design fixes w_i = 1/|I| in I. The per-unit design minimises the mean, over the treated units,
+    of each one's mean squared gap from its own synthetic control plus λ times that control's sum
+    of squared weights.
+
+    The objective stands in for the mean squared error of the estimated effect. That assumes
+    additive effects, noise of variance λ, and an experiment whose periods are like the past ones.
+    If effects differ among units, the two-way design estimates a weighted average of them.
+
+    The guarantee is about the objective alone: no design that meets the constraints has a lower
+    one than `lower_bound` (with SCIP, to a relative 1e-5). A design fits its own past better than
+    it will fit the future, so judge its precision with `design_power`.
+
     References
     ----------
-    Doudchenko, Khosravi, Pouget-Abadie, Lahaie, Lubin, Mirrokni, Spiess and Imbens (2021),
-    "Synthetic Design: An Optimization Approach to Experimental Design with Synthetic Controls".
+    {doudchenko}, sections 3 and 6, and appendix A.2.
 
     Examples
     --------
@@ -108,37 +140,32 @@ def design_experiment(
     >>> len(design.treated), design.status, design.gap
     (3, 'optimal', 0.0)
     """
-    for option, value, known in (
-        ("objective", objective, list(KINDS)),
-        ("solver", solver, ["search", "scip"]),
-    ):
-        if value not in known:
-            raise OptionError(f"{option} cannot be {value!r}. {suggestion(value, known)}")
-    length, workers = (
-        1 + whole_number(n_alternatives, "n_alternatives", least=0),
-        count_workers(n_jobs),
-    )
-    time_limit = read_time_limit(time_limit)
+    check_choice(objective, "objective", KINDS)
+    check_choice(solver, "solver", ("search", "scip"))
+    n_designs = 1 + whole_number(n_alternatives, "n_alternatives", least=0)
+    workers, time_limit = count_workers(n_jobs), read_time_limit(time_limit)
     columns = {"unit": unit, "time": time, "outcome": outcome, "unit_name": unit_name}
     window = (
         None if fit_periods is None else partial(locate, chosen=fit_periods, owner="fit_periods")
     )
-    outcomes, units, kept = read_outcomes(data, columns, partial(_kept, exclude=exclude), window)
-    rules, prices = Roster(data, units, kept).read(
+    outcomes, units, kept = read_outcomes(
+        data, columns, partial(_included_units, exclude=exclude), window
+    )
+    rules, prices = ConstraintReader(data, units, kept).read(
         n_treated, must_treat, never_treat, costs, budget, constraints
     )
     matrix = outcomes.to_numpy()
     given = read_penalty(penalty, validation_periods, matrix)
-    procedure = Procedure(
+    procedure = DesignProcedure(
         objective=objective,
-        penalty=None if isinstance(given, Validation) else given,
+        penalty=None if isinstance(given, CrossValidation) else given,
         rules=rules,
         solver=solver,
         time_limit=time_limit,
-        length=length,
+        n_designs=n_designs,
     )
-    if isinstance(given, Validation):
-        procedure, found, scores = _validated(given, procedure, matrix, workers, progress)
+    if isinstance(given, CrossValidation):
+        procedure, found, scores = given.run(procedure, matrix, workers, progress)
     else:
         found, scores = procedure.run(matrix, workers, progress), None
 
@@ -150,7 +177,7 @@ def design_experiment(
         "n_treated": rules.sizes,
         "penalty": used,
         "penalty_rule": "cv" if scores is not None else "variance" if given is None else "given",
-        "validation_periods": given.periods if isinstance(given, Validation) else None,
+        "validation_periods": given.periods if isinstance(given, CrossValidation) else None,
         "must_treat": names[rules.required],
         "never_treat": names[rules.forbidden],
         "budget": budget,
@@ -159,10 +186,10 @@ def design_experiment(
         "n_alternatives": n_alternatives,
         "time_limit": time_limit,
     }
-    listed = _listed(found, matrix, used, names)
+    ranking = _rank_designs(found, matrix, used, names)
     software = ("cvxpy", "pyscipopt") if solver == "scip" else ()
     result = DesignResult(
-        treated=listed[0].treated,
+        treated=ranking[0].treated,
         settings=plain(settings),
         versions=own_versions() | {name: version(name) for name in software},
         warnings=tuple(_warnings(found, scores)),
@@ -172,22 +199,19 @@ def design_experiment(
         outcomes=outcomes,
         costs=None if prices is None else pd.Series(prices, index=names, name="cost"),
         cross_validation=scores,
-        _listed=listed,
-        _stop=None if found.complete else "interrupted" if found.interrupted else "time_limit",
+        _ranking=ranking,
+        _stop_reason=None
+        if found.complete
+        else "interrupted"
+        if found.interrupted
+        else "time_limit",
         _procedure=procedure,
     )
     emit_warnings(result, ())
     return result
 
 
-def read_time_limit(seconds: float | None) -> float | None:
-    """Check a time limit."""
-    if seconds is not None and seconds != math.inf and finite(seconds, "time_limit") < 0:
-        raise OptionError(f"time_limit cannot be negative, but is {seconds!r}.")
-    return None if seconds is None else float(seconds)
-
-
-def _kept(units: Units, exclude: Any) -> list[int]:
+def _included_units(units: Units, exclude: Any) -> list[int]:
     excluded = set() if exclude is None else units.find_all(exclude, "excluded unit")
     kept = sorted(set(range(len(units.ids))) - excluded)
     if len(kept) < 2:
@@ -195,33 +219,13 @@ def _kept(units: Units, exclude: Any) -> list[int]:
     return kept
 
 
-def _validated(
-    validation: Validation,
-    procedure: Procedure,
-    outcomes: Floats,
-    workers: int,
-    progress: bool | None,
-) -> tuple[Procedure, Shortlist, pd.DataFrame]:
-    """Choose λ, and design with it in the time that is left."""
-    compile_kernels()
-    began = monotonic()
-    scores, interrupted = validation.run(procedure, outcomes, workers, progress)
-    procedure = replace(procedure, penalty=float(scores["penalty"].iloc[scores["rmse"].argmin()]))
-    left = procedure.time_limit and max(procedure.time_limit - (monotonic() - began), 0.0)
-    found = replace(procedure, time_limit=0 if interrupted else left).run(
-        outcomes, workers, progress
-    )
-    found.interrupted |= interrupted
-    return procedure, found, scores
-
-
-def _listed(
+def _rank_designs(
     found: Shortlist, outcomes: Floats, penalty: float, names: "pd.Index[Any]"
-) -> tuple[Listed, ...]:
+) -> tuple[RankedDesign, ...]:
     with one_blas_thread():
         each = Objective(outcomes, "per_unit", penalty)
         return tuple(
-            Listed(
+            RankedDesign(
                 treated=tuple(names[list(treated)].tolist()),
                 value=value * found.objective.scale,
                 contrast=contrasts.mean(axis=0),

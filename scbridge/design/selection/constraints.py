@@ -12,7 +12,7 @@ import pandas as pd
 from scbridge._utils.checks import finite
 from scbridge._utils.phrases import counted, listing
 from scbridge._utils.types import Floats, Ints
-from scbridge.design.common.rules import Rules
+from scbridge.design.common.rules import AssignmentRules
 from scbridge.errors import OptionError, StudyError
 from scbridge.study import as_frame
 from scbridge.study.table import column, numbers
@@ -29,7 +29,7 @@ class LinearConstraint:
         What each unit adds to the sum if it is treated: a mapping from units to numbers, a list of
         units that add 1 each, or the name of a column that is constant within units.
     at_least, at_most
-        The limits. Give one or both.
+        The limits, which the sum may equal. Give one or both.
     name
         What to call the constraint in errors and summaries.
 
@@ -52,13 +52,13 @@ class LinearConstraint:
             if getattr(self, option) is not None:
                 finite(getattr(self, option), option)
         if isinstance(self.terms, Iterator):
-            # It would be empty, and so always met, the second time that it was used.
+            # An iterator would be empty on its second use, and the sum would be zero.
             object.__setattr__(self, "terms", tuple(self.terms))
 
 
 @dataclass(frozen=True)
-class Roster:
-    """A table, its units, and the positions of those that take part."""
+class ConstraintReader:
+    """Reads constraints, given the table, its units, and the positions of those not excluded."""
 
     data: Any
     units: Units
@@ -72,7 +72,7 @@ class Roster:
         costs: Any,
         budget: float | None,
         constraints: Iterable[LinearConstraint],
-    ) -> tuple[Rules, Floats | None]:
+    ) -> tuple[AssignmentRules, Floats | None]:
         """Return the rules and each unit's cost. Refuse rules that no design can meet."""
         required = set() if must_treat is None else self.units.find_all(must_treat, "required unit")
         barred = set() if never_treat is None else self.units.find_all(never_treat, "barred unit")
@@ -86,11 +86,11 @@ class Roster:
                 raise OptionError("A budget needs costs.")
             limit = finite(budget, "budget")
             rows.append((np.nan_to_num(prices), limit, f"budget ({limit:,.12g})"))
-        rules = Rules(
+        rules = AssignmentRules(
             sizes=_sizes(n_treated, len(self.kept)),
             required=self._places(required),
             forbidden=self._places(barred),
-            loads=np.reshape([row[0] for row in rows], (len(rows), len(self.kept))).T.copy(),
+            coefficients=np.reshape([row[0] for row in rows], (len(rows), len(self.kept))).T.copy(),
             limits=np.array([row[1] for row in rows], dtype=np.float64),
             names=tuple(row[2] for row in rows),
         )
@@ -98,7 +98,7 @@ class Roster:
         return rules, prices
 
     def _rows(self, constraints: Any) -> Iterator[tuple[Floats, float, str]]:
-        """Yield each limit as loads, the most that they may sum to, and a description."""
+        """Yield each limit as its coefficients, the most that they may sum to, and its name."""
         several = constraints if isinstance(constraints, Iterable) else [constraints]
         for place, constraint in enumerate(several, start=1):
             if not isinstance(constraint, LinearConstraint):

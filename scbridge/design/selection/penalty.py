@@ -3,16 +3,19 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from time import monotonic
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from scbridge._utils.checks import finite, whole_number
+from scbridge._utils.checks import whole_number
 from scbridge._utils.phrases import counted
 from scbridge._utils.types import Floats
+from scbridge.design.common.checks import non_negative
 from scbridge.design.common.objective import mean_variance
-from scbridge.design.solvers.procedure import Procedure
+from scbridge.design.solvers.procedure import DesignProcedure, compile_kernels
+from scbridge.design.solvers.shortlist import Shortlist
 from scbridge.errors import OptionError, StudyError
 from scbridge.render.document import number
 
@@ -21,37 +24,42 @@ _MULTIPLES = (10.0, 3.0, 1.0, 0.3, 0.1, 0.03, 0.01)
 
 
 @dataclass(frozen=True)
-class Validation:
+class CrossValidation:
     """The candidates for λ, from the largest down, and the number of last periods held out."""
 
     candidates: tuple[float, ...]
     periods: int
 
     def run(
-        self, procedure: Procedure, outcomes: Floats, workers: int, progress: bool | None
-    ) -> tuple[pd.DataFrame, bool]:
-        """Design on the early periods with each λ, and measure the error in the held-out ones.
+        self, procedure: DesignProcedure, outcomes: Floats, workers: int, progress: bool | None
+    ) -> tuple[DesignProcedure, Shortlist, pd.DataFrame]:
+        """Choose the λ with the least held-out RMSE, and design with it on all periods.
 
-        An additive effect cancels from the error of a simulated experiment, so none is added.
-        These searches share half of the time limit. Also return whether Ctrl-C cut them short.
+        Return the procedure with that λ, its designs, and each candidate's RMSE. An additive effect
+        cancels from the error, so none is simulated. The candidates share half of the time limit.
         """
+        compile_kernels()
+        began, total, rows = monotonic(), procedure.time_limit, []
         training, held_out = outcomes[: -self.periods], outcomes[-self.periods :]
-        limit = procedure.time_limit and procedure.time_limit / (2 * len(self.candidates))
-        rows = []
+        each = total and total / (2 * len(self.candidates))
         for penalty in self.candidates:
-            trial = replace(procedure, penalty=penalty, time_limit=limit, length=1)
-            found = trial.run(training, workers, progress, f"Trying penalty {number(penalty)}")
-            errors = held_out @ found.candidates[0].contrasts.T
-            rows.append((penalty, math.sqrt(np.mean(errors**2)), found.complete))
-            if found.interrupted:
+            trial = replace(procedure, penalty=penalty, time_limit=each, n_designs=1)
+            tried = trial.run(training, workers, progress, f"Trying penalty {number(penalty)}")
+            errors = held_out @ tried.candidates[0].contrasts.T
+            rows.append((penalty, math.sqrt(np.mean(errors**2)), tried.complete))
+            if tried.interrupted:
                 break
-        table = pd.DataFrame(rows, columns=["penalty", "rmse", "optimal"])
-        return table, found.interrupted
+        scores = pd.DataFrame(rows, columns=["penalty", "rmse", "optimal"])
+        procedure = replace(procedure, penalty=self.candidates[scores["rmse"].argmin()])
+        left = 0 if tried.interrupted else total and max(total - (monotonic() - began), 0.0)
+        found = replace(procedure, time_limit=left).run(outcomes, workers, progress)
+        found.interrupted |= tried.interrupted
+        return procedure, found, scores
 
 
 def read_penalty(
     penalty: Any, validation_periods: int | None, outcomes: Floats
-) -> float | Validation | None:
+) -> float | CrossValidation | None:
     """Return a given λ, None for the mean variance, or how to cross-validate."""
     periods, named = len(outcomes), penalty if isinstance(penalty, str) else None
     if named not in (None, "variance", "cv"):
@@ -63,7 +71,7 @@ def read_penalty(
             raise OptionError("validation_periods goes only with a cross-validated penalty.")
         if named and periods < 2:
             raise StudyError("The default penalty is a variance, so it needs 2 periods. Give one.")
-        return None if named else _checked(penalty)
+        return None if named else non_negative(penalty, "penalty")
 
     held = max(1, periods // 4) if validation_periods is None else validation_periods
     if periods - whole_number(held, "validation_periods", least=1) < 2:
@@ -73,12 +81,6 @@ def read_penalty(
         )
     if named:
         penalty = [multiple * mean_variance(outcomes[:-held]) for multiple in _MULTIPLES]
-    if not (candidates := sorted({_checked(one) for one in penalty}, reverse=True)):
+    if not (candidates := sorted({non_negative(one, "penalty") for one in penalty}, reverse=True)):
         raise OptionError("penalty lists no number.")
-    return Validation(tuple(candidates), int(held))
-
-
-def _checked(penalty: object) -> float:
-    if (value := finite(penalty, "penalty")) < 0:
-        raise OptionError(f"penalty cannot be negative, but is {penalty!r}.")
-    return value
+    return CrossValidation(tuple(candidates), int(held))

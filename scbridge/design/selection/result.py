@@ -3,7 +3,6 @@
 import math
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -12,16 +11,15 @@ import pandas as pd
 from scbridge._utils.checks import whole_number
 from scbridge._utils.phrases import counted, listing, percent
 from scbridge._utils.types import Bools, Floats
-from scbridge.cli.design_commands import design
 from scbridge.design.common.rules import describe_sizes
-from scbridge.design.solvers.procedure import Procedure
+from scbridge.design.solvers.procedure import DesignProcedure
 from scbridge.design.solvers.shortlist import relative_gap
 from scbridge.errors import OptionError
 from scbridge.render.document import Block, Facts, Table, number, rows_note
-from scbridge.results.base import Plots, Result
+from scbridge.results.base import Result
 from scbridge.results.records import stored
 
-_WIDEST = 50
+_MAX_WIDTH = 50
 _PENALTIES = {"variance": "the units' mean variance", "cv": "cross-validated", "given": "as given"}
 _STATUSES = {
     "optimal": "optimal (proved)",
@@ -33,7 +31,7 @@ _STATUSES = {
 
 @stored("Listed", "treated value contrast unit_contrasts")
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Listed:
+class RankedDesign:
     """One of the best designs. A contrast has the controls' weights with a minus sign."""
 
     treated: tuple[Hashable, ...]
@@ -45,6 +43,8 @@ class Listed:
 @stored(
     "design_experiment",
     "treated rank penalty lower_bound outcomes costs cross_validation _listed _stop _procedure",
+    _listed="_ranking",
+    _stop="_stop_reason",
 )
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class DesignResult(Result):
@@ -75,21 +75,22 @@ class DesignResult(Result):
     outcomes: pd.DataFrame
     costs: "pd.Series[float] | None"
     cross_validation: pd.DataFrame | None
-    _listed: tuple[Listed, ...]
-    _stop: str | None
-    """Why the search ended before it had proved the whole list."""
-    _procedure: Procedure
+    _ranking: tuple[RankedDesign, ...]
+    _stop_reason: str | None
+    """"time_limit" or "interrupted", or None if the search proved the whole ranking."""
+    _procedure: DesignProcedure
 
     _title = "Synthetic design"
+    _plot_kinds = ("units", "fit", "weights")
 
     @property
     def objective_value(self) -> float:
         """The mean squared gap before the experiment, plus the penalty on the weights."""
-        return self._own.value
+        return self._selected.value
 
     @property
     def gap(self) -> float:
-        """The share of `objective_value` by which it exceeds `lower_bound`. 0 proves it optimal."""
+        """The relative gap between `objective_value` and `lower_bound`. 0 proves optimality."""
         return relative_gap(self.objective_value, self.lower_bound)
 
     @property
@@ -97,7 +98,7 @@ class DesignResult(Result):
         """One of "optimal", "time_limit", "interrupted" and "alternative"."""
         if self.rank > 1:
             return "alternative"
-        return self._stop if self._stop and self.gap else "optimal"
+        return self._stop_reason if self._stop_reason and self.gap else "optimal"
 
     @property
     def guarantee(self) -> str:
@@ -112,13 +113,15 @@ class DesignResult(Result):
     @property
     def weights(self) -> "pd.Series[float]":
         """Each unit's weight in the average effect. The treated sum to 1, as do the controls."""
-        return pd.Series(np.abs(self._own.contrast), index=self.outcomes.columns, name="weight")
+        return pd.Series(
+            np.abs(self._selected.contrast), index=self.outcomes.columns, name="weight"
+        )
 
     @property
     def unit_weights(self) -> pd.DataFrame:
         """Each treated unit's own synthetic control: a row a control, a column a treated unit."""
         units, treated = self.outcomes.columns, self._is_treated
-        weights = np.abs(self._own.unit_contrasts.T[~treated])
+        weights = np.abs(self._selected.unit_contrasts.T[~treated])
         return pd.DataFrame(weights, index=units[~treated], columns=units[treated])
 
     @property
@@ -129,30 +132,24 @@ class DesignResult(Result):
     @property
     def alternatives(self) -> pd.DataFrame:
         """The best designs by rank, each with its objective and its excess over the first's."""
-        values = np.array([one.value for one in self._listed])
+        values = np.array([one.value for one in self._ranking])
         with np.errstate(divide="ignore", invalid="ignore"):
             excess = np.where(values > values[0], values / values[0] - 1, 0.0)
-        table = pd.DataFrame(
-            {
-                "treated": [one.treated for one in self._listed],
-                "objective_value": values,
-                "excess": excess,
-            },
-            index=pd.RangeIndex(1, len(values) + 1, name="rank"),
-        )
+        sets = [one.treated for one in self._ranking]
+        ranks = pd.RangeIndex(1, len(sets) + 1, name="rank")
+        table = pd.DataFrame({"treated": sets, "objective_value": values, "excess": excess}, ranks)
         if self.costs is not None:
-            units = self.costs.index
-            table["cost"] = [self.costs[units.isin(one.treated)].sum() for one in self._listed]
+            table["cost"] = [self.costs[self.costs.index.isin(one)].sum() for one in sets]
         return table
 
     def alternative(self, rank: int) -> Self:
         """Return the design of some rank in `alternatives`, to run and analyse in its place."""
-        if whole_number(rank, "rank", least=1) > len(self._listed):
+        if whole_number(rank, "rank", least=1) > len(self._ranking):
             raise OptionError(
-                f"There is no design of rank {rank}: the list has {len(self._listed)}. "
+                f"There is no design of rank {rank}: the list has {len(self._ranking)}. "
                 "A larger n_alternatives lists more, if the constraints allow them."
             )
-        return replace(self, rank=int(rank), treated=self._listed[rank - 1].treated)
+        return replace(self, rank=int(rank), treated=self._ranking[rank - 1].treated)
 
     def to_frame(self) -> pd.DataFrame:
         """Return one row a unit: whether it is treated, its weight, and any cost."""
@@ -160,16 +157,16 @@ class DesignResult(Result):
         return table if self.costs is None else table.assign(cost=self.costs)
 
     @property
-    def _own(self) -> Listed:
-        return self._listed[self.rank - 1]
+    def _selected(self) -> RankedDesign:
+        return self._ranking[self.rank - 1]
 
     @property
     def _is_treated(self) -> Bools:
         return self.outcomes.columns.isin(self.treated)
 
     def _paths(self, outcomes: pd.DataFrame) -> pd.DataFrame:
-        treated = outcomes @ np.maximum(self._own.contrast, 0.0)
-        control = outcomes @ np.maximum(-self._own.contrast, 0.0)
+        treated = outcomes @ np.maximum(self._selected.contrast, 0.0)
+        control = outcomes @ np.maximum(-self._selected.contrast, 0.0)
         return pd.DataFrame({"treated": treated, "control": control, "gap": treated - control})
 
     def _entries(self) -> dict[str, Any]:
@@ -179,7 +176,7 @@ class DesignResult(Result):
             "unit_weights": dict(self.unit_weights.items()),
             "paths": self.paths.rename_axis("period").reset_index(),
             "alternatives": self.alternatives.reset_index(),
-            "alternatives_proved": self._stop is None,
+            "alternatives_proved": self._stop_reason is None,
         }
 
     def _heading(self) -> str:
@@ -215,7 +212,7 @@ class DesignResult(Result):
         ][: limit and len(self.treated) + limit // 2]
         note = rows_note(len(ranked), len(rows), "unit")
         yield Table(["Unit", "Group", "Weight"], rows, labels=2, note=note)
-        if len(self._listed) > 1 or self.costs is not None:
+        if len(self._ranking) > 1 or self.costs is not None:
             yield self._alternatives_table(limit)
         if self.cross_validation is not None:
             scores = self.cross_validation[["penalty", "rmse"]].to_numpy()
@@ -227,25 +224,13 @@ class DesignResult(Result):
             added = [f"+{unit}" for unit in treated if unit not in self.treated]
             dropped = [f"-{unit}" for unit in self.treated if unit not in treated]
             units = min(", ".join(map(str, treated)), " ".join(added + dropped), key=len)
-            if len(units) > _WIDEST and limit is not None:
+            if len(units) > _MAX_WIDTH and limit is not None:
                 units = f"{len(added)} in and {len(dropped)} out; see --full"
             figures = [number(value), f"{excess:.2%}", *map(number, cost)]
             rows.append([str(rank), units or "(this design)", *figures])
         header = ["Rank", "Treated units, or the change", "Objective", "Excess", "Cost"]
-        note = "These are the best found; others may be better." if self._stop else ""
+        note = "These are the best found; others may be better." if self._stop_reason else ""
         return Table(header[: len(rows[0])], rows, labels=2, note=note)
-
-    def _plots(self) -> Plots:
-        pass
-
-        outcome = self.settings["outcome"]
-        return {
-            "units": partial(
-                design.units, outcomes=self.outcomes, treated=self.treated, outcome=outcome
-            ),
-            "fit": partial(design.fit, paths=self.paths, outcome=outcome, start=None),
-            "weights": partial(design.weights, table=self.to_frame()),
-        }
 
 
 def design_facts(settings: dict[str, Any]) -> list[tuple[str, str]]:

@@ -1,7 +1,7 @@
 """Lower bounds on the objectives, as quadratics x'Wx in the indicator x of the treated set.
 
-A quadratic bounds a set's cost in the kernels; see `Objective.to_kernel`. Past a `deadline` on the
-monotonic clock, a bound is sharpened no further, and still holds.
+They bound a set's cost in the kernels' units; see `Objective.to_kernel`. A `deadline` is a time on
+the monotonic clock. It stops the tightening of a bound, which is valid all the same.
 """
 
 import math
@@ -13,49 +13,51 @@ import numpy as np
 
 from scbridge._utils.types import Floats, Ints
 from scbridge.design.common.objective import Objective, zero_sum_basis
-from scbridge.design.common.rules import Rules
+from scbridge.design.common.rules import AssignmentRules
 from scbridge.errors import FitError
 from scbridge.numerics.kernels.design_weights import PER_UNIT, best_contrasts
 
-# Below this many sets, looking at all of them is quicker than sharpening a bound.
+# Below this many sets, enumerating them is quicker than tightening a bound.
 FEW_SETS = 20_000
 _REFERENCE_ROUNDS = 6
-# The share of the way back from the best sets to an even spread at which the reference lies.
+# The weight of equal treatment shares in the reference. The best sets so far get the rest.
 _SPREAD = 0.2
 # The semidefinite program stops once its gap is this share of an average set's excess.
 _GAP = 1e-3
-# Relative to the quadratic: how far inside the convex ones to stay, and the kernel's rounding.
+# Relative to the quadratic: the margin that keeps it strictly convex, and the kernel's rounding.
 _MARGIN, _ROUNDING = 1e-5, 1e-10
 
 
-class Squares(NamedTuple):
-    """A quadratic, on sets of one size, as floor + ||(x - centre)[order]' steps||^2."""
+class SumOfSquares(NamedTuple):
+    """A quadratic, on sets of one size, as constant + ||(x - centre)[order]' steps||^2."""
 
-    floor: float
+    constant: float
     centre: Floats
     order: Ints
     steps: Floats
     """Upper triangular."""
 
 
-def simple_floors(objective: Objective, sizes: Iterable[int]) -> dict[int, float]:
+def equal_weight_bounds(objective: Objective, sizes: Iterable[int]) -> dict[int, float]:
     """Return a lower bound on the objective at each size: the penalty on equal weights."""
     units, own = objective.units, objective.kind != PER_UNIT
     return {size: objective.penalty * (own / size + 1 / (units - size)) for size in sizes}
 
 
-def size_floors(objective: Objective, rules: Rules, deadline: float) -> dict[int, float]:
-    """Return a quick lower bound on the objective at each size that the fixed units leave open."""
+def bounds_by_size(
+    objective: Objective, rules: AssignmentRules, deadline: float
+) -> dict[int, float]:
+    """Return a quick lower bound on the objective at each size that the fixed units allow."""
     required, free = rules.required, rules.free
     sizes = [size for size in rules.sizes if 0 <= size - len(required) <= len(free)]
-    floors = simple_floors(objective, sizes)
+    bounds = equal_weight_bounds(objective, sizes)
     if objective.kind == PER_UNIT and len(sizes) > 1:
         # No unit costs less than it would with every other unit as a control.
         alone = np.diag(unit_costs(objective, np.ones(objective.units), deadline))
         least = np.cumsum([*alone[required], *np.sort(alone[free])])
         for size in sizes:
-            floors[size] = max(floors[size], objective.from_kernel(float(least[size - 1]), size))
-    return floors
+            bounds[size] = max(bounds[size], objective.from_kernel(float(least[size - 1]), size))
+    return bounds
 
 
 def quadratic(
@@ -63,8 +65,8 @@ def quadratic(
 ) -> Floats:
     """Return W, over all units, for treated sets of one size.
 
-    Without its signs, the two-way objective is 1/(x'Mx), and the one-way one is no less. So W is
-    -M for both. For the per-unit objective, x'Wx is the bound itself.
+    Without sign constraints the two-way objective is 1/(x'Mx), and the one-way one is no less. So
+    W is -M for both. For the per-unit objective, x'Wx is the bound itself.
     """
     if objective.kind != PER_UNIT:
         return -objective.inverse
@@ -74,7 +76,7 @@ def quadratic(
     shares, form = even, unit_costs(objective, 1 - even, deadline)
     # Where few of the units are treated, any reference is near every set.
     hard = math.comb(len(free), chosen) > 1000 * FEW_SETS and 10 * chosen > len(free)
-    # The bound is tight near its reference, so that is moved toward the sets that look best.
+    # The bound is tight near its reference, so move the reference toward the best sets.
     for round_ in range(_REFERENCE_ROUNDS if hard else 0):
         slopes = np.diag(form) + 2 * (form @ shares - np.diag(form) * shares)
         cheapest = np.zeros(objective.units)
@@ -114,11 +116,11 @@ def unit_costs(objective: Objective, presence: Floats, deadline: float) -> Float
     return form
 
 
-def sum_of_squares(form: Floats, size: int, deadline: float = math.inf) -> Squares:
-    """Write x'Wx, for sets of one size, as a floor and a sum of squares.
+def sum_of_squares(form: Floats, size: int, deadline: float = math.inf) -> SumOfSquares:
+    """Write x'Wx, for sets of one size, as a constant plus a sum of squares.
 
     Adding d_j (x_j^2 - x_j) changes nothing at zeros and ones. So d can be chosen to make the
-    quadratic convex and its floor high (Billionnet, Elloumi and Plateau 2009).
+    quadratic convex and the constant large (Billionnet, Elloumi and Plateau 2009).
     """
     count = len(form)
     basis, even = zero_sum_basis(count), np.full(count, size / count)
@@ -132,17 +134,17 @@ def sum_of_squares(form: Floats, size: int, deadline: float = math.inf) -> Squar
     half = np.linalg.solve(np.linalg.cholesky(basis.T @ convex @ basis), basis.T)
     covariance = half.T @ half
     centre = even - covariance @ (convex @ even - shift / 2)
-    # The direction of the ones is all but closed, since no set of this size lies along it.
-    order, root = _surest_first(covariance + 1e-3 / (spread * count**2))
+    # All sets have the same sum, so the direction of the ones gets a variance near zero.
+    order, root = _pivoted_cholesky(covariance + 1e-3 / (spread * count**2))
     steps = np.ascontiguousarray(np.triu(np.linalg.inv(root).T))
 
-    # The floor is the least by which the quadratic can exceed these very squares, so that an
-    # error in them costs speed and never a proof. Every set is this far from `even`.
+    # The constant bounds the quadratic less the squares as computed, so an error in them slows
+    # the search but leaves the bound valid. Every set lies at this distance from `even`.
     distance = math.sqrt(size * (1 - size / count))
     by_unit = steps[np.argsort(order)]
     squares = by_unit @ by_unit.T
     slope = basis.T @ (2 * convex @ even - shift - 2 * squares @ (even - centre))
-    floor = (
+    constant = (
         even @ convex @ even
         - shift @ even
         - np.sum(((even - centre) @ by_unit) ** 2)
@@ -150,9 +152,9 @@ def sum_of_squares(form: Floats, size: int, deadline: float = math.inf) -> Squar
         - distance**2 * np.linalg.norm(basis.T @ (convex - squares) @ basis)
         - _ROUNDING * size**2 * max(float(np.abs(form).max()), spread)
     )
-    if not np.isfinite(floor):
+    if not np.isfinite(constant):
         raise FitError("The search's bound could not be computed. Try a larger penalty.")
-    return Squares(float(floor), centre, order, steps)
+    return SumOfSquares(float(constant), centre, order, steps)
 
 
 def _best_shift(form: Floats, size: int, start: float, deadline: float) -> Floats:
@@ -203,10 +205,10 @@ def _safe_length(matrix: Floats, direction: Floats) -> float:
     return 0.0
 
 
-def _surest_first(covariance: Floats) -> tuple[Ints, Floats]:
+def _pivoted_cholesky(covariance: Floats) -> tuple[Ints, Floats]:
     """Return an order and the Cholesky factor in it, taking the least variance at each step.
 
-    A small variance makes a wrong choice dear, so the tree is pruned near its root.
+    A small variance makes a wrong choice costly, so the tree is pruned near its root.
     """
     count = len(covariance)
     order, root = np.zeros(count, dtype=np.int64), np.zeros((count, count))

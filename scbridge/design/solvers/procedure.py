@@ -11,36 +11,36 @@ import numpy as np
 
 from scbridge._utils.types import Floats
 from scbridge.design.common.objective import Objective, mean_variance
-from scbridge.design.common.rules import Rules
+from scbridge.design.common.rules import AssignmentRules
 from scbridge.design.solvers.search import search
 from scbridge.design.solvers.shortlist import Shortlist, relative_gap
-from scbridge.design.solvers.subproblem import lay_out
+from scbridge.design.solvers.subproblem import make_subproblem
 from scbridge.engine.blas import one_blas_thread
-from scbridge.numerics.kernels.design_sets import explore
+from scbridge.numerics.kernels.design_sets import branch_and_bound
 from scbridge.render.document import number
 from scbridge.render.progress import status_line
 from scbridge.results.records import stored
 
 
-@stored("Procedure", "objective rules penalty solver time_limit length")
+@stored("Procedure", "objective rules penalty solver time_limit length", length="n_designs")
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Procedure:
+class DesignProcedure:
     """Everything that decides a design, other than the outcomes.
 
     Attributes
     ----------
     penalty
         λ, or None for the mean variance of whichever outcomes it is given.
-    length
+    n_designs
         How many of the best designs to find.
     """
 
     objective: str
-    rules: Rules
+    rules: AssignmentRules
     penalty: float | None = None
     solver: str = "search"
     time_limit: float | None = None
-    length: int = 1
+    n_designs: int = 1
 
     def penalty_for(self, outcomes: Floats) -> float:
         """Return λ for some outcomes."""
@@ -53,12 +53,12 @@ class Procedure:
         progress: bool | None = False,
         title: str = "Searching",
     ) -> Shortlist:
-        """Find the best designs. Ctrl-C ends the search, if it has found one, and is recorded."""
+        """Find the best designs. Once one is found, Ctrl-C returns them, marked as interrupted."""
         compile_kernels()
         deadline = math.inf if self.time_limit is None else monotonic() + self.time_limit
         with one_blas_thread():
             objective = Objective(outcomes, self.objective, self.penalty_for(outcomes))
-            shortlist = Shortlist(objective, self.length, deadline)
+            shortlist = Shortlist(objective, self.n_designs, deadline)
             try:
                 with watch(shortlist, title, progress) as report:
                     if self.solver == "scip":
@@ -73,8 +73,8 @@ class Procedure:
                 shortlist.interrupted = True
         return shortlist
 
-    def finish(self, outcomes: Floats, workers: int = 1) -> Shortlist:
-        """Run in silence, as one step of a longer job, which Ctrl-C must stop as a whole."""
+    def run_silently(self, outcomes: Floats, workers: int = 1) -> Shortlist:
+        """Run as one step of a longer job: show no progress, and let Ctrl-C stop that job."""
         shortlist = self.run(outcomes, workers, progress=False)
         if shortlist.interrupted:
             raise KeyboardInterrupt
@@ -83,16 +83,18 @@ class Procedure:
 
 @cache
 def compile_kernels() -> None:
-    """Call each kernel once, so that compiling them takes nothing from a time limit."""
-    layout = lay_out(Objective(np.eye(2), "per_unit", 1.0), Rules.any_of(2, 1), 1, 0.0)
-    assert layout is not None
-    layout.restart(0, 0)
-    explore(layout.space, layout.tree, np.zeros(1, np.int64), 0, 0, 0.0, 0)
+    """Call each kernel once, so that compiling does not count against a time limit."""
+    subproblem = make_subproblem(
+        Objective(np.eye(2), "per_unit", 1.0), AssignmentRules.of_size(2, 1), 1, 0.0
+    )
+    assert subproblem is not None
+    subproblem.restart(0, 0)
+    branch_and_bound(subproblem.space, subproblem.tree, np.zeros(1, np.int64), 0, 0, 0.0, 0)
 
 
 @contextmanager
 def watch(shortlist: Shortlist, title: str, wanted: bool | None) -> Iterator[Callable[[], None]]:
-    """Give a function for a solver to call now and then."""
+    """Give a function that shows the best value and the gap, for a solver to call regularly."""
     began = monotonic()
 
     def line() -> str:

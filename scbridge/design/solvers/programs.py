@@ -10,41 +10,43 @@ import numpy as np
 
 from scbridge._utils.types import Floats
 from scbridge.design.common.objective import Treated
-from scbridge.design.common.rules import Rules
-from scbridge.design.solvers.bounds import simple_floors
+from scbridge.design.common.rules import AssignmentRules
+from scbridge.design.solvers.bounds import equal_weight_bounds
 from scbridge.design.solvers.shortlist import Shortlist
 from scbridge.errors import FitError
 from scbridge.numerics.kernels.design_weights import ONE_WAY, PER_UNIT
 
-# SCIP's bound counts as a proof of a value that is relatively this near.
+# SCIP's bound counts as a proof of a value within this relative distance of it.
 _TOLERANCE = 1e-5
 # SCIP's tolerances are absolute, so the objective is scaled to about this.
 _TYPICAL = 5.0
 
 
-def solve_programs(shortlist: Shortlist, rules: Rules, report: Callable[[], None]) -> None:
-    """Fill a shortlist: solve one program a size, and again without each set that it gave.
+def solve_programs(
+    shortlist: Shortlist, rules: AssignmentRules, report: Callable[[], None]
+) -> None:
+    """Fill a shortlist: solve a program for each size, excluding the sets found so far.
 
     A program for each size keeps the constraints linear where the number treated is free.
     """
-    floors: dict[int, float] = {}
-    for size, floor in simple_floors(shortlist.objective, rules.sizes).items():
-        if (chosen := rules.first_set(size)) is not None:
-            floors[size] = floor
-            shortlist.offer(rules.with_required(chosen))
+    bounds: dict[int, float] = {}
+    for size, bound in equal_weight_bounds(shortlist.objective, rules.sizes).items():
+        if (chosen := rules.feasible_set(size)) is not None:
+            bounds[size] = bound
+            shortlist.consider(rules.with_required(chosen))
     seen: list[Treated] = []
-    shortlist.others = min(floors.values())
+    shortlist.unseen_bound = min(bounds.values())
     while not shortlist.complete and not shortlist.expired:
-        size = min(floors, key=floors.__getitem__)
+        size = min(bounds, key=bounds.__getitem__)
         treated, bound, status = _solve(shortlist, rules, size, seen)
         if treated is not None:
             seen.append(treated)
-            if rules.fits(np.setdiff1d(treated, rules.required)):
-                value = shortlist.offer(treated)
+            if rules.is_feasible(np.setdiff1d(treated, rules.required)):
+                value = shortlist.consider(treated)
                 if status == "optimal" and bound >= value * (1 - _TOLERANCE):
                     bound = value
-        floors[size] = max(floors[size], bound)
-        shortlist.others = min(floors.values())
+        bounds[size] = max(bounds[size], bound)
+        shortlist.unseen_bound = min(bounds.values())
         report()
         if status == "userinterrupt":
             raise KeyboardInterrupt
@@ -53,7 +55,7 @@ def solve_programs(shortlist: Shortlist, rules: Rules, report: Callable[[], None
 
 
 def _solve(
-    shortlist: Shortlist, rules: Rules, size: int, seen: list[Treated]
+    shortlist: Shortlist, rules: AssignmentRules, size: int, seen: list[Treated]
 ) -> tuple[Treated | None, float, str]:
     """Return SCIP's best set of one size that is not yet seen, its bound and its status."""
     objective, scale = shortlist.objective, (shortlist.best or 1.0) / _TYPICAL
@@ -67,9 +69,9 @@ def _solve(
     constraints += [cp.sum(treat) == size]
     constraints += [treat[unit] == 1 for unit in rules.required]
     constraints += [treat[unit] == 0 for unit in rules.forbidden]
-    for loads, limit in zip(rules.loads.T, rules.limits, strict=True):
-        norm = np.abs(loads).max() or 1.0
-        constraints.append(loads / norm @ treat <= limit / norm)
+    for coefficients, limit in zip(rules.coefficients.T, rules.limits, strict=True):
+        norm = np.abs(coefficients).max() or 1.0
+        constraints.append(coefficients / norm @ treat <= limit / norm)
     constraints += [cp.sum(treat[list(old)]) <= size - 1 for old in seen if len(old) == size]
 
     # `Problem.solve` would raise on Ctrl-C, and lose the best set and the bound.

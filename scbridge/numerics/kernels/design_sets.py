@@ -1,4 +1,4 @@
-"""Two searches over the treated sets of one size: a bounded tree, and swaps of single units.
+"""Two searches over the treated sets of one size: branch and bound, and local search by swaps.
 
 A set is a vector x of zeros and ones over the units that are free to choose. A quadratic x'Wx
 bounds its value from below, and only a set whose quadratic is small gets its weights solved. Both
@@ -13,16 +13,16 @@ import numpy as np
 from scbridge._utils.types import Floats, Ints
 from scbridge.numerics.kernels.compile import entry, kernel
 from scbridge.numerics.kernels.dense import add, assign, fill
-from scbridge.numerics.kernels.design_weights import PER_UNIT, new_scratch, set_value
+from scbridge.numerics.kernels.design_weights import PER_UNIT, new_workspace, set_value
 
 FINISHED, PAUSED, FOUND = 0, 1, 2
-# A branch that is hard to predict takes as long as this much arithmetic.
+# The effort counted for a node. Its mispredicted jump takes as long as this much arithmetic.
 _BRANCH = 30
-# A swap must gain relatively more than this, so that rounding cannot make the search cycle.
+# A swap must improve the value by this share, so that rounding cannot make the search cycle.
 _GAIN = 1e-10
 
 
-class Space(NamedTuple):
+class SearchSpace(NamedTuple):
     """The sets of one size. A position is an index into `free`."""
 
     inverse: Floats
@@ -33,54 +33,60 @@ class Space(NamedTuple):
     """W, by position."""
     offset: float
     """The required units' part of the quadratic."""
-    loads: Floats
+    coefficients: Floats
     """Each position's coefficient in each linear constraint."""
-    room: Floats
-    """What the required units leave of each constraint's limit."""
+    slack: Floats
+    """Each constraint's limit, less the required units' sum."""
 
 
-class Tree(NamedTuple):
-    """The quadratic as `floor` + ||origin + x'steps||^2, where `steps` is upper triangular.
+class BoundTree(NamedTuple):
+    """The quadratic as `constant` + ||origin + x'steps||^2, where `steps` is upper triangular.
 
     So square p is known once positions 0 to p are decided, and the squares so far bound every set
     that goes on from there, as in the enumeration of Fincke and Pohst (1985).
     """
 
-    floor: float
+    constant: float
     origin: Floats
     steps: Floats
-    lightest: Floats
-    """At [p, m], the least load on each constraint of m positions from p on."""
+    least_sums: Floats
+    """At [p, m], each constraint's least sum of m coefficients from position p on."""
 
 
 @kernel
-def radius(kind: int, value: float) -> float:
+def max_quadratic(kind: int, value: float) -> float:
     """Return the largest quadratic that a set of this value can have."""
     return value if kind == PER_UNIT else -1.0 / value
 
 
 @entry
-def explore(
-    space: Space, tree: Tree, path: Ints, top: int, depth: int, ceiling: float, effort: int
+def branch_and_bound(
+    space: SearchSpace,
+    tree: BoundTree,
+    path: Ints,
+    top: int,
+    depth: int,
+    threshold: float,
+    effort: int,
 ) -> tuple[int, int, int]:
-    """Look for a set whose value is at most `ceiling`, in lexical order of its positions.
+    """Look for a set whose value is at most `threshold`, in lexical order of its positions.
 
     The search starts from `path[:depth + 1]` and never changes `path[:top]`. It returns why it
     stopped, a depth and its effort. After a pause, that depth and `path` say where to go on. After
     a find, `path` is the set.
     """
-    size, count, limits = path.size, space.free.size, space.room.size
-    scratch = new_scratch(len(space.inverse), space.required.size + size)
+    size, count, limits = path.size, space.free.size, space.slack.size
+    work = new_workspace(len(space.inverse), space.required.size + size)
     treated = np.zeros(space.required.size + size, np.int64)
     for place in range(space.required.size):
         treated[size + place] = space.required[place]
-    terms, room = np.zeros((size + 1, count)), np.zeros((size + 1, limits))
+    terms, slack = np.zeros((size + 1, count)), np.zeros((size + 1, limits))
     squares = np.zeros(size)
     assign(terms[0], 1.0, tree.origin)
-    assign(room[0], 1.0, space.room)
-    allowed = radius(space.kind, ceiling) - tree.floor
+    assign(slack[0], 1.0, space.slack)
+    allowed = max_quadratic(space.kind, threshold) - tree.constant
 
-    # The way down to the start is taken again, with no pruning.
+    # Rebuild the partial sums along `path`, with no pruning.
     total, first = 0.0, 0
     for level in range(depth + 1):
         at = path[level]
@@ -88,13 +94,13 @@ def explore(
             total += terms[level, skipped] ** 2
         squares[level] = total
         if level < depth:
-            _choose(space, tree, at, level, terms, room)
+            _choose(space, tree, at, level, terms, slack)
             total, first = total + terms[level + 1, at] ** 2, at + 1
 
     spent = 0
     while depth >= top:
-        if spent + scratch.effort[0] > effort:
-            return PAUSED, depth, spent + scratch.effort[0]
+        if spent + work.effort[0] > effort:
+            return PAUSED, depth, spent + work.effort[0]
         at, total, left = path[depth], squares[depth], size - depth - 1
         taken = math.inf
         while at + left < count and total <= allowed:
@@ -109,7 +115,10 @@ def explore(
                     if taken > allowed:
                         break
             for limit in range(limits):
-                if space.loads[at, limit] + tree.lightest[at + 1, left, limit] > room[depth, limit]:
+                if (
+                    space.coefficients[at, limit] + tree.least_sums[at + 1, left, limit]
+                    > slack[depth, limit]
+                ):
                     taken = math.inf
             if taken <= allowed and taken < math.inf:
                 break
@@ -120,105 +129,113 @@ def explore(
             if depth >= top:
                 path[depth] += 1
         elif left > 0:
-            _choose(space, tree, at, depth, terms, room)
+            _choose(space, tree, at, depth, terms, slack)
             spent += count
             depth += 1
             path[depth], squares[depth] = at + 1, taken
         else:
             for level in range(size):
                 treated[level] = space.free[path[level]]
-            if set_value(space.inverse, space.kind, treated, ceiling, scratch) <= ceiling:
-                return FOUND, depth, spent + scratch.effort[0]
+            if set_value(space.inverse, space.kind, treated, threshold, work) <= threshold:
+                return FOUND, depth, spent + work.effort[0]
             path[depth] += 1
-    return FINISHED, depth, spent + scratch.effort[0]
+    return FINISHED, depth, spent + work.effort[0]
 
 
 @kernel
-def _choose(space: Space, tree: Tree, at: int, depth: int, terms: Floats, room: Floats) -> None:
+def _choose(
+    space: SearchSpace, tree: BoundTree, at: int, depth: int, terms: Floats, slack: Floats
+) -> None:
     """Fill in the next depth, for the branch that treats a position."""
     old, new, step = terms[depth], terms[depth + 1], tree.steps[at]
     for position in range(old.size):
         new[position] = old[position] + step[position]
-    for limit in range(room.shape[1]):
-        room[depth + 1, limit] = room[depth, limit] - space.loads[at, limit]
+    for limit in range(slack.shape[1]):
+        slack[depth + 1, limit] = slack[depth, limit] - space.coefficients[at, limit]
 
 
 @entry
-def wander(space: Space, best: Ints, size: int, draws: Floats, effort: int) -> None:
+def local_search(space: SearchSpace, best: Ints, size: int, draws: Floats, effort: int) -> None:
     """Improve the set `best[:size]` by iterated local search; the other positions follow it.
 
     A round swaps while that helps. The next starts a few random swaps from the best set so far:
     each row of `draws` holds the uniform numbers for one round.
     """
     count, fixed = best.size, space.required.size
-    scratch = new_scratch(len(space.inverse), fixed + size)
+    work = new_workspace(len(space.inverse), fixed + size)
     treated, order = np.zeros(fixed + size, np.int64), np.zeros(count, np.int64)
     for place in range(fixed):
         treated[size + place] = space.required[place]
-    links, room = np.zeros(count), np.zeros(space.room.size)
+    products, slack = np.zeros(count), np.zeros(space.slack.size)
     least = math.inf
     for round_ in range(len(draws)):
-        fill(links, 0.0)
-        assign(room, 1.0, space.room)
+        fill(products, 0.0)
+        assign(slack, 1.0, space.slack)
         for place in range(count):
             order[place] = best[place]
         for place in range(size):
-            add(links, 1.0, space.form[order[place]])
-            add(room, -1.0, space.loads[order[place]])
-        for kick in range(0, draws.shape[1], 2):
-            out = int(draws[round_, kick] * size)
-            into = size + int(draws[round_, kick + 1] * (count - size))
-            if _fits(space, order[out], order[into], room):
-                _swap(space, order, out, into, links, room)
+            add(products, 1.0, space.form[order[place]])
+            add(slack, -1.0, space.coefficients[order[place]])
+        for draw in range(0, draws.shape[1], 2):
+            out = int(draws[round_, draw] * size)
+            into = size + int(draws[round_, draw + 1] * (count - size))
+            if _swap_is_feasible(space, order[out], order[into], slack):
+                _swap(space, order, out, into, products, slack)
         for place in range(size):
             treated[place] = space.free[order[place]]
-        value = set_value(space.inverse, space.kind, treated, math.inf, scratch)
+        value = set_value(space.inverse, space.kind, treated, math.inf, work)
 
         out, idle = 0, 0
-        while idle < size and scratch.effort[0] < effort:
+        while idle < size and work.effort[0] < effort:
             leaving, chosen = order[out], -1
-            rest = space.offset + space.form[leaving, leaving] - 2.0 * links[leaving]
+            rest = space.offset + space.form[leaving, leaving] - 2.0 * products[leaving]
             for place in range(size):
-                rest += links[order[place]]
-            allowed = radius(space.kind, value)
+                rest += products[order[place]]
+            allowed = max_quadratic(space.kind, value)
             for into in range(size, count):
                 new = order[into]
-                bound = rest + space.form[new, new] + 2.0 * (links[new] - space.form[leaving, new])
-                if bound < allowed and scratch.effort[0] < effort:
-                    if not _fits(space, leaving, new, room):
+                bound = (
+                    rest + space.form[new, new] + 2.0 * (products[new] - space.form[leaving, new])
+                )
+                if bound < allowed and work.effort[0] < effort:
+                    if not _swap_is_feasible(space, leaving, new, slack):
                         continue
                     treated[out] = space.free[new]
-                    found = set_value(space.inverse, space.kind, treated, value, scratch)
+                    found = set_value(space.inverse, space.kind, treated, value, work)
                     if found < value * (1.0 - _GAIN):
-                        value, chosen, allowed = found, into, radius(space.kind, found)
+                        value, chosen, allowed = found, into, max_quadratic(space.kind, found)
             if chosen >= 0:
-                _swap(space, order, out, chosen, links, room)
+                _swap(space, order, out, chosen, products, slack)
             treated[out] = space.free[order[out]]
             out, idle = (out + 1) % size, 1 if chosen >= 0 else idle + 1
-            scratch.effort[0] += 10 * count
+            work.effort[0] += 10 * count
         if value < least:
             least = value
             for place in range(count):
                 best[place] = order[place]
-        if scratch.effort[0] >= effort:
+        if work.effort[0] >= effort:
             break
 
 
 @kernel
-def _fits(space: Space, leaving: int, new: int, room: Floats) -> bool:
-    """Say whether a swap keeps to the linear constraints."""
-    fits = True
-    for limit in range(room.size):
-        fits &= space.loads[new, limit] - space.loads[leaving, limit] <= room[limit]
-    return fits
+def _swap_is_feasible(space: SearchSpace, leaving: int, new: int, slack: Floats) -> bool:
+    """Say whether a swap meets the linear constraints."""
+    feasible = True
+    for limit in range(slack.size):
+        feasible &= (
+            space.coefficients[new, limit] - space.coefficients[leaving, limit] <= slack[limit]
+        )
+    return feasible
 
 
 @kernel
-def _swap(space: Space, order: Ints, out: int, into: int, links: Floats, room: Floats) -> None:
-    """Exchange two places of the order, and keep Wx and the constraints' room up to date."""
+def _swap(
+    space: SearchSpace, order: Ints, out: int, into: int, products: Floats, slack: Floats
+) -> None:
+    """Exchange two places of the order, and keep Wx and the constraints' slack up to date."""
     leaving, new = order[out], order[into]
     order[out], order[into] = new, leaving
-    for position in range(links.size):
-        links[position] += space.form[new, position] - space.form[leaving, position]
-    for limit in range(room.size):
-        room[limit] -= space.loads[new, limit] - space.loads[leaving, limit]
+    for position in range(products.size):
+        products[position] += space.form[new, position] - space.form[leaving, position]
+    for limit in range(slack.size):
+        slack[limit] -= space.coefficients[new, limit] - space.coefficients[leaving, limit]

@@ -2,10 +2,10 @@
 
 Each objective is a mean of terms c'Qc. A contrast c sums to zero, is positive on treated units and
 negative on controls. Let M be the inverse of Q on such vectors, with Q scaled to a norm of 1.
-Without its signs, the best contrast comes from a Cholesky factor of a few rows of M. Each weight
-of the wrong sign is then pinned at zero by one more row. That is the active-set method of Lawson
-and Hanson (1974, chapter 23) on the dual, so every step gives a lower bound, and a poor set is
-dropped long before its weights are known.
+Without sign constraints, the best contrast comes from a Cholesky factor of a few rows of M. Each
+weight of the wrong sign is then pinned at zero by one more row. That is the active-set method of
+Lawson and Hanson (1974, chapter 23) on the dual, so every step gives a lower bound, and a poor set
+is dropped long before its weights are known.
 """
 
 import math
@@ -23,13 +23,13 @@ _ROUNDING = 1e-13
 _LEAST_PIVOT = 0.25
 
 
-class Scratch(NamedTuple):
+class DualWorkspace(NamedTuple):
     """The solver's arrays. Row r of the factor belongs to the unit `pinned[r]`."""
 
     factor: Floats
     pinned: Ints
     steps: Floats
-    """The contrast is the sum of the factor's rows, times these; its value is their square."""
+    """The contrast's coefficients on the factor's rows. Its value is their sum of squares."""
     multipliers: Floats
     trial: Floats
     signs: Floats
@@ -41,9 +41,9 @@ class Scratch(NamedTuple):
 
 
 @allocator
-def new_scratch(units: int, treated: int) -> Scratch:
+def new_workspace(units: int, treated: int) -> DualWorkspace:
     """Allocate the arrays for sets of one size."""
-    return Scratch(
+    return DualWorkspace(
         np.zeros((units + 1, units)),
         np.zeros(units + 1, np.int64),
         np.zeros(units + 1),
@@ -59,58 +59,60 @@ def new_scratch(units: int, treated: int) -> Scratch:
 @entry
 def best_contrasts(inverse: Floats, kind: int, treated: Ints) -> Floats:
     """Return the best contrast of a global objective, or each treated unit's, one to a row."""
-    scratch = new_scratch(len(inverse), treated.size)
-    set_value(inverse, kind, treated, math.inf, scratch)
-    return scratch.contrasts[: treated.size if kind == PER_UNIT else 1]
+    work = new_workspace(len(inverse), treated.size)
+    set_value(inverse, kind, treated, math.inf, work)
+    return work.contrasts[: treated.size if kind == PER_UNIT else 1]
 
 
 @allocator
-def set_value(inverse: Floats, kind: int, treated: Ints, ceiling: float, scratch: Scratch) -> float:
-    """Return the sum of c'Qc over a set's contrasts, or a lower bound on it above `ceiling`."""
-    size, factor, steps = treated.size, scratch.factor, scratch.steps
-    fill(scratch.signs, -1.0)
+def set_value(
+    inverse: Floats, kind: int, treated: Ints, threshold: float, work: DualWorkspace
+) -> float:
+    """Return the sum of c'Qc over a set's contrasts, or a lower bound on it above `threshold`."""
+    size, factor, steps = treated.size, work.factor, work.steps
+    fill(work.signs, -1.0)
     if kind == TWO_WAY:
         fixed = 1
         fill(factor[0], 0.0)
         for unit in treated:
             add(factor[0], 1.0, inverse[unit])
-            scratch.signs[unit] = 1.0
+            work.signs[unit] = 1.0
         pivot = 0.0
         for unit in treated:
             pivot += factor[0, unit]
         steps[0] = 1.0 / math.sqrt(pivot)
         assign(factor[0], steps[0], factor[0])
-        scratch.effort[0] += size * len(inverse)
+        work.effort[0] += size * len(inverse)
     else:
         fixed = size
         for row in range(size):
-            _extend(inverse, row, treated[row], scratch)
-            scratch.signs[treated[row]] = 0.0
+            _extend(inverse, row, treated[row], work)
+            work.signs[treated[row]] = 0.0
 
     total, terms = 0.0, size if kind == PER_UNIT else 1
     for term in range(terms):
-        scratch.relaxed[term] = _relax(kind, fixed, term, scratch)
-        total += scratch.relaxed[term]
+        work.relaxed[term] = _relax(kind, fixed, term, work)
+        total += work.relaxed[term]
     for term in range(terms):
-        if total > ceiling:
+        if total > threshold:
             break
-        _relax(kind, fixed, term, scratch)
-        contrast = scratch.contrasts[term]
+        _relax(kind, fixed, term, work)
+        contrast = work.contrasts[term]
         fill(contrast, 0.0)
         for row in range(term, fixed):
             add(contrast, steps[row], factor[row])
-        total += _mend_signs(inverse, fixed, contrast, ceiling - total, scratch)
+        total += _enforce_signs(inverse, fixed, contrast, threshold - total, work)
     return total
 
 
 @kernel
-def _relax(kind: int, fixed: int, term: int, scratch: Scratch) -> float:
-    """Set the steps that give the treated units their weights. Return the value without signs."""
-    factor, steps = scratch.factor, scratch.steps
+def _relax(kind: int, fixed: int, term: int, work: DualWorkspace) -> float:
+    """Set the steps that fix the treated units' weights. Return the value with signs left free."""
+    factor, steps = work.factor, work.steps
     value = 0.0
     for row in range(term, fixed):
         if kind != TWO_WAY:
-            unit = scratch.pinned[row]
+            unit = work.pinned[row]
             weight = 1.0 / fixed if kind == ONE_WAY else 1.0 if row == term else 0.0
             for earlier in range(term, row):
                 weight -= steps[earlier] * factor[earlier, unit]
@@ -120,15 +122,15 @@ def _relax(kind: int, fixed: int, term: int, scratch: Scratch) -> float:
 
 
 @kernel
-def _extend(inverse: Floats, row: int, unit: int, scratch: Scratch) -> bool:
+def _extend(inverse: Floats, row: int, unit: int, work: DualWorkspace) -> bool:
     """Make a unit's row of the Cholesky factor. False if it depends on the rows before it."""
-    factor = scratch.factor
+    factor = work.factor
     new = factor[row]
     assign(new, 1.0, inverse[unit])
     for earlier in range(row):
         add(new, -factor[earlier, unit], factor[earlier])
-    scratch.pinned[row] = unit
-    scratch.effort[0] += (row + 4) * new.size
+    work.pinned[row] = unit
+    work.effort[0] += (row + 4) * new.size
     if new[unit] < _LEAST_PIVOT:
         return False
     shrink = 1.0 / math.sqrt(new[unit])
@@ -138,11 +140,11 @@ def _extend(inverse: Floats, row: int, unit: int, scratch: Scratch) -> bool:
 
 
 @kernel
-def _mend_signs(
-    inverse: Floats, fixed: int, contrast: Floats, ceiling: float, scratch: Scratch
+def _enforce_signs(
+    inverse: Floats, fixed: int, contrast: Floats, threshold: float, work: DualWorkspace
 ) -> float:
-    """Give a contrast its signs, and return what that adds to its value, or enough of it."""
-    factor, pinned, steps = scratch.factor, scratch.pinned, scratch.steps
+    """Impose the sign constraints, and return the value that adds. Stop once past `threshold`."""
+    factor, pinned, steps = work.factor, work.pinned, work.steps
     made, rows, added = fixed, fixed, 0.0
     for _ in range(10 * contrast.size):
         if made == rows:
@@ -150,18 +152,18 @@ def _mend_signs(
                 contrast[pinned[row]] = 0.0
             worst, excess = -1, _ROUNDING
             for unit in range(contrast.size):
-                if -scratch.signs[unit] * contrast[unit] > excess:
-                    worst, excess = unit, -scratch.signs[unit] * contrast[unit]
-            if worst < 0 or added > ceiling:
+                if -work.signs[unit] * contrast[unit] > excess:
+                    worst, excess = unit, -work.signs[unit] * contrast[unit]
+            if worst < 0 or added > threshold:
                 break
-            pinned[rows], scratch.multipliers[rows] = worst, 0.0
+            pinned[rows], work.multipliers[rows] = worst, 0.0
             rows += 1
         for row in range(made, rows):
-            if not _extend(inverse, row, pinned[row], scratch):
+            if not _extend(inverse, row, pinned[row], work):
                 return added
             steps[row] = -contrast[pinned[row]] / factor[row, pinned[row]]
             add(contrast, steps[row], factor[row])
-        made = _move_multipliers(fixed, rows, scratch)
+        made = _move_multipliers(fixed, rows, work)
         if made == rows:
             added = 0.0
             for row in range(fixed, rows):
@@ -171,8 +173,8 @@ def _mend_signs(
             add(contrast, -steps[row], factor[row])
         rows -= 1
         for row in range(made, rows):
-            pinned[row], scratch.multipliers[row] = pinned[row + 1], scratch.multipliers[row + 1]
-        # The last row is made again in any case, so that the multipliers are moved again.
+            pinned[row], work.multipliers[row] = pinned[row + 1], work.multipliers[row + 1]
+        # Recompute at least the last row, so that the next iteration updates the multipliers.
         if made == rows and made > fixed:
             made -= 1
             add(contrast, -steps[made], factor[made])
@@ -180,16 +182,16 @@ def _mend_signs(
 
 
 @kernel
-def _move_multipliers(fixed: int, rows: int, scratch: Scratch) -> int:
+def _move_multipliers(fixed: int, rows: int, work: DualWorkspace) -> int:
     """Move toward the multipliers of these rows. Return the first to reach zero, or `rows`."""
-    factor, pinned, trial, now = scratch.factor, scratch.pinned, scratch.trial, scratch.multipliers
+    factor, pinned, trial, now = work.factor, work.pinned, work.trial, work.multipliers
     length, blocking = 1.0, rows
     for row in range(rows - 1, fixed - 1, -1):
-        value = scratch.steps[row]
+        value = work.steps[row]
         for later in range(row + 1, rows):
             value -= factor[row, pinned[later]] * trial[later]
         trial[row] = value / factor[row, pinned[row]]
-        if scratch.signs[pinned[row]] * trial[row] < 0.0:
+        if work.signs[pinned[row]] * trial[row] < 0.0:
             reach = now[row] / (now[row] - trial[row])
             if reach <= length:
                 length, blocking = reach, row

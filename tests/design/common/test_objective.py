@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given, strategies as st
 
 from scbridge.design.common.objective import Objective
-from scbridge.design.solvers.bounds import quadratic
+from scbridge.design.solvers.bounds import quadratic, sum_of_squares
 from scbridge.numerics.kernels.design_weights import best_contrasts
 from tests.design.oracle import OBJECTIVES, outcomes, solve
 

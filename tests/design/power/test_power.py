@@ -7,7 +7,7 @@ from hypothesis import given, strategies as st
 
 import scbridge as sb
 from scbridge.design.power.call import _random_sets
-from scbridge.design.power.formulas import critical_value, rejection_rates
+from scbridge.design.power.formulas import critical_value, detectable_effect, rejection_rates
 from tests.design.oracle import (
     design,
     held_out_estimate,

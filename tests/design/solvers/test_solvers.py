@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings, strategies as st
 
 import scbridge as sb
-from scbridge.design.solvers import bounds, procedure, search, shortlist
+from scbridge.design.solvers import bounds, procedure, search, shortlist, subproblem
 from tests.design.oracle import OBJECTIVES, design, outcomes, ranking
 
 BLS = {"unit": "state", "time": "month", "outcome": "unemployment", "fit_periods": range(1, 36)}
@@ -22,11 +22,11 @@ def unemployment(shared):
 def as_if_large(effort=300):
     """Make a small problem take every path of a large one: the SDP, passes, pauses and splits."""
     with pytest.MonkeyPatch.context() as patch:
-        for module in (bounds, layout, search):
+        for module in (bounds, subproblem, search):
             patch.setattr(module, "FEW_SETS", 0)
-        patch.setattr(search, "_SLICE", effort)
+        patch.setattr(search, "_JOB_EFFORT", effort)
         # With no local search, the tree must find the best sets itself.
-        patch.setattr(layout, "wander", lambda *arguments: None)
+        patch.setattr(subproblem, "local_search", lambda *arguments: None)
         yield
 
 
@@ -247,5 +247,5 @@ def test_local_search_alone_finds_the_best_of_a_small_problem():
     y = outcomes(8, 10, 14)
     full = design(y, n_treated=5, costs=dict(enumerate(range(14))), budget=25)
     objective = procedure.Objective(y, "two_way", full.penalty)
-    laid_out = layout.lay_out(objective, full._procedure.rules, 5, 0.0)
-    assert tuple(sorted(laid_out.restart(1, 10**7))) == full.treated
+    sets = subproblem.make_subproblem(objective, full._procedure.rules, 5, 0.0)
+    assert tuple(sorted(sets.restart(1, 10**7))) == full.treated

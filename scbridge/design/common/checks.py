@@ -1,0 +1,20 @@
+"""Checks on the arguments of the design methods."""
+
+import math
+
+from scbridge._utils.checks import finite
+from scbridge.errors import OptionError
+
+
+def non_negative(value: object, option: str) -> float:
+    """Check a finite number that is at least zero."""
+    if (checked := finite(value, option)) < 0:
+        raise OptionError(f"{option} cannot be negative, but is {value!r}.")
+    return checked
+
+
+def read_time_limit(seconds: float | None) -> float | None:
+    """Check a time limit, which may be infinite."""
+    if seconds is None:
+        return None
+    return math.inf if seconds == math.inf else non_negative(seconds, "time_limit")
