@@ -102,15 +102,18 @@ def analyze_experiment(
 
     Examples
     --------
-    A placebo experiment in 1986 to 1988, to which no effect is added:
+    Eight markets with independent sales, two of which gain 5 in the last three of 20 weeks:
 
-    >>> from scbridge import datasets, design_experiment
-    >>> data = datasets.california().data
-    >>> design = design_experiment(data, unit="state", time="year", outcome="cigsale",
-    ...                            n_treated=2, fit_periods=range(1970, 1986))
-    >>> test = analyze_experiment(design, data, end=1988, alpha=0.1)
-    >>> test.count, test.total, test.reject
-    (0, 19, False)
+    >>> import numpy as np, pandas as pd
+    >>> from scbridge import design_experiment
+    >>> data = pd.DataFrame({"week": np.repeat(range(20), 8), "market": np.tile(range(8), 20)})
+    >>> data["sales"] = np.random.default_rng(0).normal(100, 1, len(data))
+    >>> design = design_experiment(data[data["week"] < 17], unit="market", time="week",
+    ...                            outcome="sales", n_treated=2)
+    >>> data.loc[(data["week"] >= 17) & data["market"].isin(design.treated), "sales"] += 5
+    >>> test = analyze_experiment(design, data)
+    >>> round(test.effect), test.count, test.total
+    (5, 1, 20)
     """
     redesigns, level = Redesigns(design, time_limit, n_jobs, progress), exact_level(alpha)
     check_choice(permutations, "permutations", ("moving_block", "iid"))
@@ -172,7 +175,7 @@ def _null_residuals(design: DesignResult, outcomes: Floats) -> Floats:
     treated = np.flatnonzero(design._is_treated).tolist()
     with one_blas_thread():
         objective = Objective(outcomes, design.settings["objective"], design.penalty)
-        return outcomes @ objective.contrasts(treated).mean(axis=0)
+        return np.asarray(outcomes @ objective.contrasts(treated).mean(axis=0))
 
 
 def _read_experiment(

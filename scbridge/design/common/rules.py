@@ -13,21 +13,21 @@ from scbridge.errors import FitError, OptionError
 from scbridge.results.records import stored
 
 
-@stored("Rules", "sizes required forbidden loads limits names", loads="coefficients")
+@stored("Rules", "sizes required forbidden loads limits names", loads="coefs")
 @dataclass(frozen=True, eq=False, kw_only=True)
-class AssignmentRules:
+class DesignRules:
     """A set is allowed if it has one of the sizes, every required unit and no forbidden one.
 
     Attributes
     ----------
-    coefficients, limits, names
-        The linear constraints x'coefficients <= limits, one to a column, and their descriptions.
+    coefs, limits, names
+        The linear constraints x'coefs <= limits, one to a column, and their descriptions.
     """
 
     sizes: tuple[int, ...]
     required: Ints
     forbidden: Ints
-    coefficients: Floats
+    coefs: Floats
     limits: Floats
     names: tuple[str, ...]
 
@@ -35,12 +35,12 @@ class AssignmentRules:
     def of_size(cls, units: int, size: int) -> Self:
         """Allow every set of one size."""
         none = np.zeros(0, dtype=np.int64)
-        coefficients, limits = np.zeros((units, 0)), np.zeros(0)
+        coefs, limits = np.zeros((units, 0)), np.zeros(0)
         return cls(
             sizes=(size,),
             required=none,
             forbidden=none,
-            coefficients=coefficients,
+            coefs=coefs,
             limits=limits,
             names=(),
         )
@@ -49,18 +49,18 @@ class AssignmentRules:
     def free(self) -> Ints:
         """The units that may or may not be treated."""
         fixed = np.concatenate([self.required, self.forbidden])
-        return np.delete(np.arange(len(self.coefficients), dtype=np.int64), fixed)
+        return np.delete(np.arange(len(self.coefs), dtype=np.int64), fixed)
 
     @property
     def slack(self) -> Floats:
         """Each limit less the required units' sum, with a margin so that 0.1 + 0.2 meets 0.3."""
-        rounding = 1e-13 * np.abs(self.coefficients).sum(axis=0)
-        slack: Floats = self.limits + rounding - self.coefficients[self.required].sum(axis=0)
+        rounding = 1e-13 * np.abs(self.coefs).sum(axis=0)
+        slack: Floats = self.limits + rounding - self.coefs[self.required].sum(axis=0)
         return slack
 
     def is_feasible(self, chosen: Ints) -> bool:
         """Say whether these free units, with the required ones, meet the linear constraints."""
-        return bool((self.coefficients[chosen].sum(axis=0) <= self.slack).all())
+        return bool((self.coefs[chosen].sum(axis=0) <= self.slack).all())
 
     def with_required(self, chosen: Ints) -> Treated:
         """Return the treated set of these free units and the required ones."""
@@ -75,7 +75,7 @@ class AssignmentRules:
         cheapest = free[np.argsort(prices, kind="stable")[:wanted]]
         if self.is_feasible(cheapest):
             return cheapest
-        least_sums = np.sort(self.coefficients[free], axis=0)[:wanted].sum(axis=0)
+        least_sums = np.sort(self.coefs[free], axis=0)[:wanted].sum(axis=0)
         if wanted in (0, len(free)) or (least_sums > self.slack).any():
             return None
         return self._solve(wanted, prices)
@@ -84,10 +84,10 @@ class AssignmentRules:
         from scipy.optimize import Bounds, LinearConstraint, milp
 
         free = self.free
-        norms = np.maximum(np.abs(self.coefficients).max(axis=0), np.finfo(float).tiny)
+        norms = np.maximum(np.abs(self.coefs).max(axis=0), np.finfo(float).tiny)
         rows = [
             LinearConstraint(np.ones(len(free)), wanted, wanted),
-            LinearConstraint((self.coefficients[free] / norms).T, ub=self.slack / norms),
+            LinearConstraint((self.coefs[free] / norms).T, ub=self.slack / norms),
         ]
         while True:
             found = milp(
@@ -111,7 +111,7 @@ class AssignmentRules:
         """Raise if no set is allowed, naming a minimal group of rules that conflict."""
         if self._possible():
             return
-        units, none = len(self.coefficients), self.required[:0]
+        units, none = len(self.coefs), self.required[:0]
         left = units - len(self.forbidden)
         removals: list[tuple[str, dict[str, Any] | None]] = [
             (f"must_treat ({counted(len(self.required), 'unit')})", {"required": none}),
@@ -135,8 +135,8 @@ class AssignmentRules:
     def _without(self, name: str) -> Self:
         """Remove the linear constraints that have this description."""
         kept = [place for place, other in enumerate(self.names) if other != name]
-        coefficients, names = self.coefficients[:, kept], tuple(self.names[place] for place in kept)
-        return replace(self, coefficients=coefficients, limits=self.limits[kept], names=names)
+        coefs, names = self.coefs[:, kept], tuple(self.names[place] for place in kept)
+        return replace(self, coefs=coefs, limits=self.limits[kept], names=names)
 
     def _possible(self) -> bool:
         return any(self.feasible_set(size) is not None for size in self.sizes)

@@ -79,7 +79,7 @@ def design_power(
     >>> design = design_experiment(datasets.california().data, unit="state", time="year",
     ...                            outcome="cigsale", n_treated=2, fit_periods=range(1970, 1989))
     >>> round(design_power(design, horizon=3, alpha=0.1, draws=5).mde, 1)
-    0.0
+    6.5
     """
     redesigns, level = Redesigns(design, time_limit, n_jobs, progress), exact_level(alpha)
     if not 0 < finite(power, "power") < 1:

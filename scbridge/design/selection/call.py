@@ -149,7 +149,7 @@ def design_experiment(
         None if fit_periods is None else partial(locate, chosen=fit_periods, owner="fit_periods")
     )
     outcomes, units, kept = read_outcomes(
-        data, columns, partial(_included_units, exclude=exclude), window
+        data, columns, partial(_kept_units, exclude=exclude), window
     )
     rules, prices = ConstraintReader(data, units, kept).read(
         n_treated, must_treat, never_treat, costs, budget, constraints
@@ -188,6 +188,7 @@ def design_experiment(
     }
     ranking = _rank_designs(found, matrix, used, names)
     software = ("cvxpy", "pyscipopt") if solver == "scip" else ()
+    stop_reason = "interrupted" if found.interrupted else "time_limit"
     result = DesignResult(
         treated=ranking[0].treated,
         settings=plain(settings),
@@ -200,18 +201,14 @@ def design_experiment(
         costs=None if prices is None else pd.Series(prices, index=names, name="cost"),
         cross_validation=scores,
         _ranking=ranking,
-        _stop_reason=None
-        if found.complete
-        else "interrupted"
-        if found.interrupted
-        else "time_limit",
+        _stop_reason=None if found.complete else stop_reason,
         _procedure=procedure,
     )
     emit_warnings(result, ())
     return result
 
 
-def _included_units(units: Units, exclude: Any) -> list[int]:
+def _kept_units(units: Units, exclude: Any) -> list[int]:
     excluded = set() if exclude is None else units.find_all(exclude, "excluded unit")
     kept = sorted(set(range(len(units.ids))) - excluded)
     if len(kept) < 2:

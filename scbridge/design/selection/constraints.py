@@ -12,7 +12,7 @@ import pandas as pd
 from scbridge._utils.checks import finite
 from scbridge._utils.phrases import counted, listing
 from scbridge._utils.types import Floats, Ints
-from scbridge.design.common.rules import AssignmentRules
+from scbridge.design.common.rules import DesignRules
 from scbridge.errors import OptionError, StudyError
 from scbridge.study import as_frame
 from scbridge.study.table import column, numbers
@@ -72,7 +72,7 @@ class ConstraintReader:
         costs: Any,
         budget: float | None,
         constraints: Iterable[LinearConstraint],
-    ) -> tuple[AssignmentRules, Floats | None]:
+    ) -> tuple[DesignRules, Floats | None]:
         """Return the rules and each unit's cost. Refuse rules that no design can meet."""
         required = set() if must_treat is None else self.units.find_all(must_treat, "required unit")
         barred = set() if never_treat is None else self.units.find_all(never_treat, "barred unit")
@@ -86,11 +86,11 @@ class ConstraintReader:
                 raise OptionError("A budget needs costs.")
             limit = finite(budget, "budget")
             rows.append((np.nan_to_num(prices), limit, f"budget ({limit:,.12g})"))
-        rules = AssignmentRules(
+        rules = DesignRules(
             sizes=_sizes(n_treated, len(self.kept)),
             required=self._places(required),
             forbidden=self._places(barred),
-            coefficients=np.reshape([row[0] for row in rows], (len(rows), len(self.kept))).T.copy(),
+            coefs=np.reshape([row[0] for row in rows], (len(rows), len(self.kept))).T.copy(),
             limits=np.array([row[1] for row in rows], dtype=np.float64),
             names=tuple(row[2] for row in rows),
         )

@@ -13,7 +13,7 @@ import numpy as np
 
 from scbridge._utils.types import Floats, Ints
 from scbridge.design.common.objective import Objective, zero_sum_basis
-from scbridge.design.common.rules import AssignmentRules
+from scbridge.design.common.rules import DesignRules
 from scbridge.errors import FitError
 from scbridge.numerics.kernels.design_weights import PER_UNIT, best_contrasts
 
@@ -44,9 +44,7 @@ def equal_weight_bounds(objective: Objective, sizes: Iterable[int]) -> dict[int,
     return {size: objective.penalty * (own / size + 1 / (units - size)) for size in sizes}
 
 
-def bounds_by_size(
-    objective: Objective, rules: AssignmentRules, deadline: float
-) -> dict[int, float]:
+def bounds_by_size(objective: Objective, rules: DesignRules, deadline: float) -> dict[int, float]:
     """Return a quick lower bound on the objective at each size that the fixed units allow."""
     required, free = rules.required, rules.free
     sizes = [size for size in rules.sizes if 0 <= size - len(required) <= len(free)]

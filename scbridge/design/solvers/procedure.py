@@ -11,7 +11,7 @@ import numpy as np
 
 from scbridge._utils.types import Floats
 from scbridge.design.common.objective import Objective, mean_variance
-from scbridge.design.common.rules import AssignmentRules
+from scbridge.design.common.rules import DesignRules
 from scbridge.design.solvers.search import search
 from scbridge.design.solvers.shortlist import Shortlist, relative_gap
 from scbridge.design.solvers.subproblem import make_subproblem
@@ -36,7 +36,7 @@ class DesignProcedure:
     """
 
     objective: str
-    rules: AssignmentRules
+    rules: DesignRules
     penalty: float | None = None
     solver: str = "search"
     time_limit: float | None = None
@@ -84,9 +84,8 @@ class DesignProcedure:
 @cache
 def compile_kernels() -> None:
     """Call each kernel once, so that compiling does not count against a time limit."""
-    subproblem = make_subproblem(
-        Objective(np.eye(2), "per_unit", 1.0), AssignmentRules.of_size(2, 1), 1, 0.0
-    )
+    objective = Objective(np.eye(2), "per_unit", 1.0)
+    subproblem = make_subproblem(objective, DesignRules.of_size(2, 1), size=1, bound=0.0)
     assert subproblem is not None
     subproblem.restart(0, 0)
     branch_and_bound(subproblem.space, subproblem.tree, np.zeros(1, np.int64), 0, 0, 0.0, 0)

@@ -10,7 +10,7 @@ import numpy as np
 
 from scbridge._utils.types import Floats
 from scbridge.design.common.objective import Treated
-from scbridge.design.common.rules import AssignmentRules
+from scbridge.design.common.rules import DesignRules
 from scbridge.design.solvers.bounds import equal_weight_bounds
 from scbridge.design.solvers.shortlist import Shortlist
 from scbridge.errors import FitError
@@ -22,9 +22,7 @@ _TOLERANCE = 1e-5
 _TYPICAL = 5.0
 
 
-def solve_programs(
-    shortlist: Shortlist, rules: AssignmentRules, report: Callable[[], None]
-) -> None:
+def solve_programs(shortlist: Shortlist, rules: DesignRules, report: Callable[[], None]) -> None:
     """Fill a shortlist: solve a program for each size, excluding the sets found so far.
 
     A program for each size keeps the constraints linear where the number treated is free.
@@ -55,7 +53,7 @@ def solve_programs(
 
 
 def _solve(
-    shortlist: Shortlist, rules: AssignmentRules, size: int, seen: list[Treated]
+    shortlist: Shortlist, rules: DesignRules, size: int, seen: list[Treated]
 ) -> tuple[Treated | None, float, str]:
     """Return SCIP's best set of one size that is not yet seen, its bound and its status."""
     objective, scale = shortlist.objective, (shortlist.best or 1.0) / _TYPICAL
@@ -69,9 +67,9 @@ def _solve(
     constraints += [cp.sum(treat) == size]
     constraints += [treat[unit] == 1 for unit in rules.required]
     constraints += [treat[unit] == 0 for unit in rules.forbidden]
-    for coefficients, limit in zip(rules.coefficients.T, rules.limits, strict=True):
-        norm = np.abs(coefficients).max() or 1.0
-        constraints.append(coefficients / norm @ treat <= limit / norm)
+    for coefs, limit in zip(rules.coefs.T, rules.limits, strict=True):
+        norm = np.abs(coefs).max() or 1.0
+        constraints.append(coefs / norm @ treat <= limit / norm)
     constraints += [cp.sum(treat[list(old)]) <= size - 1 for old in seen if len(old) == size]
 
     # `Problem.solve` would raise on Ctrl-C, and lose the best set and the bound.

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from scbridge._utils.types import Ints
-from scbridge.design.common.rules import AssignmentRules
+from scbridge.design.common.rules import DesignRules
 from scbridge.design.solvers.bounds import FEW_SETS, bounds_by_size
 from scbridge.design.solvers.shortlist import Shortlist
 from scbridge.design.solvers.subproblem import Subproblem, make_subproblem
@@ -31,20 +31,20 @@ _LONG_PASS = 400
 class _Branch(NamedTuple):
     """A part of a tree that is still to be searched; see `branch_and_bound`."""
 
-    subproblem: Subproblem
+    problem: Subproblem
     path: Ints
     top: int
     depth: int
 
 
 def search(
-    shortlist: Shortlist, rules: AssignmentRules, workers: int, report: Callable[[], None]
+    shortlist: Shortlist, rules: DesignRules, workers: int, report: Callable[[], None]
 ) -> None:
     """Fill a shortlist, until it is proved or its time is up."""
     objective, deadline = shortlist.objective, shortlist.deadline
     bounds = bounds_by_size(objective, rules, deadline)
     shortlist.unseen_bound = min(bounds.values())
-    subproblems = []
+    problems = []
     for size in sorted(bounds, key=bounds.__getitem__):
         if bounds[size] > shortlist.cutoff:
             break
@@ -53,18 +53,14 @@ def search(
         if size - len(rules.required) in (0, len(rules.free)):
             if (only := rules.feasible_set(size)) is not None:
                 shortlist.consider(rules.with_required(only))
-        elif (
-            subproblem := make_subproblem(objective, rules, size, bounds[size], deadline)
-        ) is not None:
-            subproblems.append(subproblem)
-            for chosen in subproblem.starting_sets(shortlist.n_designs):
+        elif problem := make_subproblem(objective, rules, size, bounds[size], deadline):
+            problems.append(problem)
+            for chosen in problem.starting_sets(shortlist.n_designs):
                 shortlist.consider(rules.with_required(chosen))
         report()
-    shortlist.unseen_bound = min(
-        [shortlist.cutoff, *(subproblem.bound for subproblem in subproblems)]
-    )
+    shortlist.unseen_bound = min([shortlist.cutoff, *(problem.bound for problem in problems)])
     with ThreadPoolExecutor(workers) as pool:
-        _Passes(shortlist, rules, subproblems, pool, workers, report).run()
+        _Passes(shortlist, rules, problems, pool, workers, report).run()
 
 
 @dataclass
@@ -72,8 +68,8 @@ class _Passes:
     """The passes over all subproblems, whose branches are shared among threads."""
 
     shortlist: Shortlist
-    rules: AssignmentRules
-    subproblems: list[Subproblem]
+    rules: DesignRules
+    problems: list[Subproblem]
     pool: ThreadPoolExecutor
     workers: int
     report: Callable[[], None]
@@ -81,7 +77,7 @@ class _Passes:
 
     def run(self) -> None:
         shortlist, bound = self.shortlist, self.shortlist.unseen_bound
-        few = sum(subproblem.sets for subproblem in self.subproblems) <= FEW_SETS
+        few = sum(problem.sets for problem in self.problems) <= FEW_SETS
         height = math.inf if few else (shortlist.best - bound) / 8
         before: tuple[float, int] | None = None
         while not shortlist.complete:
@@ -104,8 +100,7 @@ class _Passes:
         """Consider every set under the threshold. Return the effort, or None if time is up."""
         shortlist = self.shortlist
         waiting = deque(
-            _Branch(subproblem, np.zeros(subproblem.chosen, np.int64), 0, 0)
-            for subproblem in self.subproblems
+            _Branch(problem, np.zeros(problem.chosen, np.int64), 0, 0) for problem in self.problems
         )
         running: dict[Future[Any], _Branch | None] = {}
         effort = pauses = 0
@@ -115,37 +110,36 @@ class _Passes:
             limit = min(threshold, shortlist.cutoff)
             while waiting and len(running) < self.workers:
                 branch = waiting.popleft()
-                if branch.subproblem.bound <= limit:
-                    running[self._explore(branch, limit)] = branch
+                if branch.problem.bound <= limit:
+                    running[self._submit(branch, limit)] = branch
             for job in wait(running, return_when=FIRST_COMPLETED).done:
                 finished = running.pop(job)
                 if finished is None:
                     shortlist.consider(self.rules.with_required(job.result()))
                     continue
-                subproblem, path, top, _ = finished
+                problem, path, top, _ = finished
                 stop, depth, spent = job.result()
                 effort += spent
                 if stop == FINISHED:
                     continue
                 if stop == FOUND:
-                    shortlist.consider(self.rules.with_required(subproblem.space.free[path]))
+                    shortlist.consider(self.rules.with_required(problem.space.free[path]))
                     path[depth] += 1
                 elif (pauses := pauses + 1) % (1 if pauses > _LONG_PASS else 8) == 0:
                     self.restarts += 1
-                    running[self.pool.submit(subproblem.restart, self.restarts, _JOB_EFFORT)] = None
+                    running[self.pool.submit(problem.restart, self.restarts, _JOB_EFFORT)] = None
                 while depth > top and len(waiting) < self.workers - 1:
                     # The later siblings of the shallowest choice go to another worker.
                     siblings = path.copy()
                     siblings[top] += 1
-                    waiting.append(_Branch(subproblem, siblings, top, top))
+                    waiting.append(_Branch(problem, siblings, top, top))
                     top += 1
-                waiting.appendleft(_Branch(subproblem, path, top, depth))
+                waiting.appendleft(_Branch(problem, path, top, depth))
             self.report()
         return effort
 
-    def _explore(self, branch: _Branch, limit: float) -> Future[tuple[int, int, int]]:
-        subproblem, path, top, depth = branch
-        cost = self.shortlist.objective.to_kernel(limit, subproblem.size)
-        return self.pool.submit(
-            branch_and_bound, subproblem.space, subproblem.tree, path, top, depth, cost, _JOB_EFFORT
-        )
+    def _submit(self, branch: _Branch, limit: float) -> Future[tuple[int, int, int]]:
+        problem, path, top, depth = branch
+        cost = self.shortlist.objective.to_kernel(limit, problem.size)
+        arguments = problem.space, problem.tree, path, top, depth, cost, _JOB_EFFORT
+        return self.pool.submit(branch_and_bound, *arguments)

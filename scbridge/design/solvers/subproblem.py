@@ -8,13 +8,14 @@ import numpy as np
 
 from scbridge._utils.types import Floats, Ints
 from scbridge.design.common.objective import Objective
-from scbridge.design.common.rules import AssignmentRules
+from scbridge.design.common.rules import DesignRules
 from scbridge.design.solvers.bounds import FEW_SETS, quadratic, sum_of_squares
-from scbridge.numerics.kernels.design_sets import BoundTree, SearchSpace, local_search
+from scbridge.numerics.kernels.design_sets import BoundTree, SetSpace, local_search
 from scbridge.numerics.kernels.design_weights import PER_UNIT
 
 _FIRST_EFFORT = 5_000_000
-_ROUNDS, _RANDOM_SWAPS = 2000, 3
+# A restart has this many rounds at most, each of which begins with this many random swaps.
+_ROUNDS, _SWAPS = 2000, 3
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,7 @@ class Subproblem:
     """
 
     size: int
-    space: SearchSpace
+    space: SetSpace
     tree: BoundTree
     bound: float
     start: Ints
@@ -55,13 +56,13 @@ class Subproblem:
             yield self.restart(0, _FIRST_EFFORT)
         if wanted == 1:
             return
-        products, own = space.form[inside].sum(axis=0), np.diag(space.form)
-        changes = np.add.outer((own - 2 * products)[inside], (own + 2 * products)[outside])
+        wx, own = space.form[inside].sum(axis=0), np.diag(space.form)
+        changes = np.add.outer((own - 2 * wx)[inside], (own + 2 * wx)[outside])
         changes -= 2 * space.form[np.ix_(inside, outside)]
-        slack = space.slack - space.coefficients[inside].sum(axis=0)
+        slack = space.slack - space.coefs[inside].sum(axis=0)
         for swap in np.argsort(changes, axis=None, kind="stable"):
             out, into = divmod(int(swap), len(outside))
-            if (space.coefficients[outside[into]] - space.coefficients[inside[out]] <= slack).all():
+            if (space.coefs[outside[into]] - space.coefs[inside[out]] <= slack).all():
                 yield space.free[np.append(np.delete(inside, out), outside[into])]
                 if (wanted := wanted - 1) == 1:
                     return
@@ -70,18 +71,12 @@ class Subproblem:
         """Return the free units of the best set of a local search, from a random start."""
         rng, order = np.random.default_rng(seed), self.start.copy()
         local_search(self.space, order, self.chosen, rng.random((1, 4 * self.chosen)), effort // 2)
-        local_search(
-            self.space, order, self.chosen, rng.random((_ROUNDS, 2 * _RANDOM_SWAPS)), effort
-        )
+        local_search(self.space, order, self.chosen, rng.random((_ROUNDS, 2 * _SWAPS)), effort)
         return self.space.free[order[: self.chosen]]
 
 
 def make_subproblem(
-    objective: Objective,
-    rules: AssignmentRules,
-    size: int,
-    bound: float,
-    deadline: float = math.inf,
+    objective: Objective, rules: DesignRules, size: int, bound: float, deadline: float = math.inf
 ) -> Subproblem | None:
     """Prepare the sets of one size and tighten their `bound`. Return None if none is allowed."""
     required, free, chosen = rules.required, rules.free, size - len(rules.required)
@@ -98,36 +93,22 @@ def make_subproblem(
     prices[free] = -squares.centre
     free, form = free[squares.order], form[np.ix_(squares.order, squares.order)]
     first = np.isin(free, np.asarray(rules.feasible_set(size, prices)))
-    coefficients = rules.coefficients[free]
-    return Subproblem(
-        size=size,
-        space=SearchSpace(
-            objective.inverse,
-            objective.kind,
-            required,
-            free,
-            form,
-            offset,
-            coefficients,
-            rules.slack,
-        ),
-        tree=BoundTree(
-            least,
-            -squares.centre[squares.order] @ squares.steps,
-            squares.steps,
-            _least_sums(coefficients, chosen),
-        ),
-        bound=max(bound, objective.from_kernel(cost, size)),
-        start=np.argsort(~first, kind="stable"),
+    coefs = rules.coefs[free]
+    space = SetSpace(
+        objective.inverse, objective.kind, required, free, form, offset, coefs, rules.slack
     )
+    origin = -squares.centre[squares.order] @ squares.steps
+    tree = BoundTree(least, origin, squares.steps, _least_sums(coefs, chosen))
+    bound = max(bound, objective.from_kernel(cost, size))
+    return Subproblem(size, space, tree, bound, start=np.argsort(~first, kind="stable"))
 
 
-def _least_sums(coefficients: Floats, most: int) -> Floats:
+def _least_sums(coefs: Floats, most: int) -> Floats:
     """Return, at [p, m], each constraint's least sum of m coefficients from position p on."""
-    count, limits = coefficients.shape
+    count, limits = coefs.shape
     least = np.full((count + 1, most + 1, limits), np.inf)
     least[:, 0] = 0.0
     for position in reversed(range(count if limits else 0)):
         later = least[position + 1]
-        least[position, 1:] = np.minimum(later[1:], later[:-1] + coefficients[position])
+        least[position, 1:] = np.minimum(later[1:], later[:-1] + coefs[position])
     return least

@@ -13,7 +13,7 @@ import numpy as np
 from scbridge._utils.types import Floats, Ints
 from scbridge.numerics.kernels.compile import entry, kernel
 from scbridge.numerics.kernels.dense import add, assign, fill
-from scbridge.numerics.kernels.design_weights import PER_UNIT, new_workspace, set_value
+from scbridge.numerics.kernels.design_weights import PER_UNIT, new_dual_arrays, set_value
 
 FINISHED, PAUSED, FOUND = 0, 1, 2
 # The effort counted for a node. Its mispredicted jump takes as long as this much arithmetic.
@@ -22,7 +22,7 @@ _BRANCH = 30
 _GAIN = 1e-10
 
 
-class SearchSpace(NamedTuple):
+class SetSpace(NamedTuple):
     """The sets of one size. A position is an index into `free`."""
 
     inverse: Floats
@@ -33,7 +33,7 @@ class SearchSpace(NamedTuple):
     """W, by position."""
     offset: float
     """The required units' part of the quadratic."""
-    coefficients: Floats
+    coefs: Floats
     """Each position's coefficient in each linear constraint."""
     slack: Floats
     """Each constraint's limit, less the required units' sum."""
@@ -61,22 +61,16 @@ def max_quadratic(kind: int, value: float) -> float:
 
 @entry
 def branch_and_bound(
-    space: SearchSpace,
-    tree: BoundTree,
-    path: Ints,
-    top: int,
-    depth: int,
-    threshold: float,
-    effort: int,
+    space: SetSpace, tree: BoundTree, path: Ints, top: int, depth: int, cutoff: float, effort: int
 ) -> tuple[int, int, int]:
-    """Look for a set whose value is at most `threshold`, in lexical order of its positions.
+    """Look for a set whose value is at most `cutoff`, in lexical order of its positions.
 
     The search starts from `path[:depth + 1]` and never changes `path[:top]`. It returns why it
     stopped, a depth and its effort. After a pause, that depth and `path` say where to go on. After
     a find, `path` is the set.
     """
     size, count, limits = path.size, space.free.size, space.slack.size
-    work = new_workspace(len(space.inverse), space.required.size + size)
+    work = new_dual_arrays(len(space.inverse), space.required.size + size)
     treated = np.zeros(space.required.size + size, np.int64)
     for place in range(space.required.size):
         treated[size + place] = space.required[place]
@@ -84,7 +78,7 @@ def branch_and_bound(
     squares = np.zeros(size)
     assign(terms[0], 1.0, tree.origin)
     assign(slack[0], 1.0, space.slack)
-    allowed = max_quadratic(space.kind, threshold) - tree.constant
+    allowed = max_quadratic(space.kind, cutoff) - tree.constant
 
     # Rebuild the partial sums along `path`, with no pruning.
     total, first = 0.0, 0
@@ -116,7 +110,7 @@ def branch_and_bound(
                         break
             for limit in range(limits):
                 if (
-                    space.coefficients[at, limit] + tree.least_sums[at + 1, left, limit]
+                    space.coefs[at, limit] + tree.least_sums[at + 1, left, limit]
                     > slack[depth, limit]
                 ):
                     taken = math.inf
@@ -136,7 +130,7 @@ def branch_and_bound(
         else:
             for level in range(size):
                 treated[level] = space.free[path[level]]
-            if set_value(space.inverse, space.kind, treated, threshold, work) <= threshold:
+            if set_value(space.inverse, space.kind, treated, cutoff, work) <= cutoff:
                 return FOUND, depth, spent + work.effort[0]
             path[depth] += 1
     return FINISHED, depth, spent + work.effort[0]
@@ -144,43 +138,44 @@ def branch_and_bound(
 
 @kernel
 def _choose(
-    space: SearchSpace, tree: BoundTree, at: int, depth: int, terms: Floats, slack: Floats
+    space: SetSpace, tree: BoundTree, at: int, depth: int, terms: Floats, slack: Floats
 ) -> None:
     """Fill in the next depth, for the branch that treats a position."""
     old, new, step = terms[depth], terms[depth + 1], tree.steps[at]
     for position in range(old.size):
         new[position] = old[position] + step[position]
     for limit in range(slack.shape[1]):
-        slack[depth + 1, limit] = slack[depth, limit] - space.coefficients[at, limit]
+        slack[depth + 1, limit] = slack[depth, limit] - space.coefs[at, limit]
 
 
 @entry
-def local_search(space: SearchSpace, best: Ints, size: int, draws: Floats, effort: int) -> None:
+def local_search(space: SetSpace, best: Ints, size: int, draws: Floats, effort: int) -> None:
     """Improve the set `best[:size]` by iterated local search; the other positions follow it.
 
     A round swaps while that helps. The next starts a few random swaps from the best set so far:
     each row of `draws` holds the uniform numbers for one round.
     """
     count, fixed = best.size, space.required.size
-    work = new_workspace(len(space.inverse), fixed + size)
+    work = new_dual_arrays(len(space.inverse), fixed + size)
     treated, order = np.zeros(fixed + size, np.int64), np.zeros(count, np.int64)
     for place in range(fixed):
         treated[size + place] = space.required[place]
-    products, slack = np.zeros(count), np.zeros(space.slack.size)
+    # `wx` is Wx, for the current set x.
+    wx, slack = np.zeros(count), np.zeros(space.slack.size)
     least = math.inf
     for round_ in range(len(draws)):
-        fill(products, 0.0)
+        fill(wx, 0.0)
         assign(slack, 1.0, space.slack)
         for place in range(count):
             order[place] = best[place]
         for place in range(size):
-            add(products, 1.0, space.form[order[place]])
-            add(slack, -1.0, space.coefficients[order[place]])
+            add(wx, 1.0, space.form[order[place]])
+            add(slack, -1.0, space.coefs[order[place]])
         for draw in range(0, draws.shape[1], 2):
             out = int(draws[round_, draw] * size)
             into = size + int(draws[round_, draw + 1] * (count - size))
             if _swap_is_feasible(space, order[out], order[into], slack):
-                _swap(space, order, out, into, products, slack)
+                _swap(space, order, out, into, wx, slack)
         for place in range(size):
             treated[place] = space.free[order[place]]
         value = set_value(space.inverse, space.kind, treated, math.inf, work)
@@ -188,15 +183,13 @@ def local_search(space: SearchSpace, best: Ints, size: int, draws: Floats, effor
         out, idle = 0, 0
         while idle < size and work.effort[0] < effort:
             leaving, chosen = order[out], -1
-            rest = space.offset + space.form[leaving, leaving] - 2.0 * products[leaving]
+            rest = space.offset + space.form[leaving, leaving] - 2.0 * wx[leaving]
             for place in range(size):
-                rest += products[order[place]]
+                rest += wx[order[place]]
             allowed = max_quadratic(space.kind, value)
             for into in range(size, count):
                 new = order[into]
-                bound = (
-                    rest + space.form[new, new] + 2.0 * (products[new] - space.form[leaving, new])
-                )
+                bound = rest + space.form[new, new] + 2.0 * (wx[new] - space.form[leaving, new])
                 if bound < allowed and work.effort[0] < effort:
                     if not _swap_is_feasible(space, leaving, new, slack):
                         continue
@@ -205,7 +198,7 @@ def local_search(space: SearchSpace, best: Ints, size: int, draws: Floats, effor
                     if found < value * (1.0 - _GAIN):
                         value, chosen, allowed = found, into, max_quadratic(space.kind, found)
             if chosen >= 0:
-                _swap(space, order, out, chosen, products, slack)
+                _swap(space, order, out, chosen, wx, slack)
             treated[out] = space.free[order[out]]
             out, idle = (out + 1) % size, 1 if chosen >= 0 else idle + 1
             work.effort[0] += 10 * count
@@ -218,24 +211,20 @@ def local_search(space: SearchSpace, best: Ints, size: int, draws: Floats, effor
 
 
 @kernel
-def _swap_is_feasible(space: SearchSpace, leaving: int, new: int, slack: Floats) -> bool:
+def _swap_is_feasible(space: SetSpace, leaving: int, new: int, slack: Floats) -> bool:
     """Say whether a swap meets the linear constraints."""
     feasible = True
     for limit in range(slack.size):
-        feasible &= (
-            space.coefficients[new, limit] - space.coefficients[leaving, limit] <= slack[limit]
-        )
+        feasible &= space.coefs[new, limit] - space.coefs[leaving, limit] <= slack[limit]
     return feasible
 
 
 @kernel
-def _swap(
-    space: SearchSpace, order: Ints, out: int, into: int, products: Floats, slack: Floats
-) -> None:
+def _swap(space: SetSpace, order: Ints, out: int, into: int, wx: Floats, slack: Floats) -> None:
     """Exchange two places of the order, and keep Wx and the constraints' slack up to date."""
     leaving, new = order[out], order[into]
     order[out], order[into] = new, leaving
-    for position in range(products.size):
-        products[position] += space.form[new, position] - space.form[leaving, position]
+    for position in range(wx.size):
+        wx[position] += space.form[new, position] - space.form[leaving, position]
     for limit in range(slack.size):
-        slack[limit] -= space.coefficients[new, limit] - space.coefficients[leaving, limit]
+        slack[limit] -= space.coefs[new, limit] - space.coefs[leaving, limit]

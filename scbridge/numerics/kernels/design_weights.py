@@ -23,7 +23,7 @@ _ROUNDING = 1e-13
 _LEAST_PIVOT = 0.25
 
 
-class DualWorkspace(NamedTuple):
+class DualArrays(NamedTuple):
     """The solver's arrays. Row r of the factor belongs to the unit `pinned[r]`."""
 
     factor: Floats
@@ -41,9 +41,9 @@ class DualWorkspace(NamedTuple):
 
 
 @allocator
-def new_workspace(units: int, treated: int) -> DualWorkspace:
+def new_dual_arrays(units: int, treated: int) -> DualArrays:
     """Allocate the arrays for sets of one size."""
-    return DualWorkspace(
+    return DualArrays(
         np.zeros((units + 1, units)),
         np.zeros(units + 1, np.int64),
         np.zeros(units + 1),
@@ -59,16 +59,14 @@ def new_workspace(units: int, treated: int) -> DualWorkspace:
 @entry
 def best_contrasts(inverse: Floats, kind: int, treated: Ints) -> Floats:
     """Return the best contrast of a global objective, or each treated unit's, one to a row."""
-    work = new_workspace(len(inverse), treated.size)
+    work = new_dual_arrays(len(inverse), treated.size)
     set_value(inverse, kind, treated, math.inf, work)
     return work.contrasts[: treated.size if kind == PER_UNIT else 1]
 
 
 @allocator
-def set_value(
-    inverse: Floats, kind: int, treated: Ints, threshold: float, work: DualWorkspace
-) -> float:
-    """Return the sum of c'Qc over a set's contrasts, or a lower bound on it above `threshold`."""
+def set_value(inverse: Floats, kind: int, treated: Ints, cutoff: float, work: DualArrays) -> float:
+    """Return the sum of c'Qc over a set's contrasts, or a lower bound on it above `cutoff`."""
     size, factor, steps = treated.size, work.factor, work.steps
     fill(work.signs, -1.0)
     if kind == TWO_WAY:
@@ -94,19 +92,19 @@ def set_value(
         work.relaxed[term] = _relax(kind, fixed, term, work)
         total += work.relaxed[term]
     for term in range(terms):
-        if total > threshold:
+        if total > cutoff:
             break
         _relax(kind, fixed, term, work)
         contrast = work.contrasts[term]
         fill(contrast, 0.0)
         for row in range(term, fixed):
             add(contrast, steps[row], factor[row])
-        total += _enforce_signs(inverse, fixed, contrast, threshold - total, work)
+        total += _enforce_signs(inverse, fixed, contrast, cutoff - total, work)
     return total
 
 
 @kernel
-def _relax(kind: int, fixed: int, term: int, work: DualWorkspace) -> float:
+def _relax(kind: int, fixed: int, term: int, work: DualArrays) -> float:
     """Set the steps that fix the treated units' weights. Return the value with signs left free."""
     factor, steps = work.factor, work.steps
     value = 0.0
@@ -122,7 +120,7 @@ def _relax(kind: int, fixed: int, term: int, work: DualWorkspace) -> float:
 
 
 @kernel
-def _extend(inverse: Floats, row: int, unit: int, work: DualWorkspace) -> bool:
+def _extend(inverse: Floats, row: int, unit: int, work: DualArrays) -> bool:
     """Make a unit's row of the Cholesky factor. False if it depends on the rows before it."""
     factor = work.factor
     new = factor[row]
@@ -141,9 +139,9 @@ def _extend(inverse: Floats, row: int, unit: int, work: DualWorkspace) -> bool:
 
 @kernel
 def _enforce_signs(
-    inverse: Floats, fixed: int, contrast: Floats, threshold: float, work: DualWorkspace
+    inverse: Floats, fixed: int, contrast: Floats, cutoff: float, work: DualArrays
 ) -> float:
-    """Impose the sign constraints, and return the value that adds. Stop once past `threshold`."""
+    """Impose the sign constraints, and return the value that adds. Stop once past `cutoff`."""
     factor, pinned, steps = work.factor, work.pinned, work.steps
     made, rows, added = fixed, fixed, 0.0
     for _ in range(10 * contrast.size):
@@ -154,7 +152,7 @@ def _enforce_signs(
             for unit in range(contrast.size):
                 if -work.signs[unit] * contrast[unit] > excess:
                     worst, excess = unit, -work.signs[unit] * contrast[unit]
-            if worst < 0 or added > threshold:
+            if worst < 0 or added > cutoff:
                 break
             pinned[rows], work.multipliers[rows] = worst, 0.0
             rows += 1
@@ -182,7 +180,7 @@ def _enforce_signs(
 
 
 @kernel
-def _move_multipliers(fixed: int, rows: int, work: DualWorkspace) -> int:
+def _move_multipliers(fixed: int, rows: int, work: DualArrays) -> int:
     """Move toward the multipliers of these rows. Return the first to reach zero, or `rows`."""
     factor, pinned, trial, now = work.factor, work.pinned, work.trial, work.multipliers
     length, blocking = 1.0, rows
