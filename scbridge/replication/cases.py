@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from scbridge.replication.download import Source
+from scbridge.replication.download import PinnedFile
 from scbridge.study import Predictor, Span, Study, read_table
 from scbridge.study.table import column, numbers
 
@@ -19,7 +19,7 @@ class Case:
 
     name: str
     title: str
-    source: Source
+    source: PinnedFile
     published: dict[str, str]
     arguments: dict[str, Any]
 
@@ -34,12 +34,15 @@ class Case:
             table = table.sort_values("year", key=lambda years: years.astype(float), kind="stable")
             country = column(table, "country", "unit_name")
             for name in {predictor.column for predictor in self.arguments["predictors"]} - {"gdp"}:
-                cells = column(table, name, "predictor")
-                values = pd.Series(
-                    numbers(cells, lambda row: f"line {table.index[row]}"), table.index
-                )
+                values = numeric_column(table, name, "predictor")
                 table[name] = values.groupby(country).bfill().groupby(country).ffill()
         return table
+
+
+def numeric_column(table: pd.DataFrame, name: str, role: str) -> "pd.Series[float]":
+    """Read a column as numbers. An error names the line of the file."""
+    values = numbers(column(table, name, role), lambda row: f"line {table.index[row]}")
+    return pd.Series(values, table.index)
 
 
 def _means(columns: str, periods: Any) -> list[Predictor]:
@@ -49,7 +52,7 @@ def _means(columns: str, periods: Any) -> list[Predictor]:
 PROP99 = Case(
     name="prop99",
     title="Prop 99",
-    source=Source(
+    source=PinnedFile(
         local="prop99.csv",
         repository=_REPOSITORY,
         path="california_smoking/californiaprop99.csv",
@@ -73,7 +76,7 @@ PROP99 = Case(
 BASQUE = Case(
     name="basque",
     title="Basque",
-    source=Source(
+    source=PinnedFile(
         local="basque.csv",
         repository=_REPOSITORY,
         path="basque_analysis/slurm/basque.csv",
@@ -107,7 +110,7 @@ BASQUE = Case(
 GERMANY = Case(
     name="germany",
     title="Germany",
-    source=Source(
+    source=PinnedFile(
         local="germany.csv",
         repository=_REPOSITORY,
         path="german_reunification/german_reunification.csv",

@@ -18,20 +18,20 @@ from scbridge.inference.conformal_checks.result import ConformalChecks
 from scbridge.inference.conformal_intervals.call import conformal_intervals
 from scbridge.inference.conformal_intervals.result import ConformalIntervals
 from scbridge.render.document import Block, Heading, Table
-from scbridge.replication.download import Source
-from scbridge.replication.figure import Figure, rounds_to
-from scbridge.replication.section import Section, comparison
+from scbridge.replication.comparison import ShareComparison, compare_share, comparison_blocks
+from scbridge.replication.download import PinnedFile
+from scbridge.replication.section import Section
 from scbridge.study import Study, read_table
 
 PAPER = "Chernozhukov, Wüthrich and Zhu (2021), Tables 1 and 2"
-SOURCE = Source(
+SOURCE = PinnedFile(
     local="rhode_island.csv",
     repository="jgreathouse9/mlsynth/62afd572182a6c6a28f083845f2c98722acfabe6",
     path="basedata/logfemrate.txt",
     sha256="fcdf30c41522cbbbc7aa69d968a944b1b2239333fc6897c4e9fcbfb70ca87fbc",
 )
 
-_COLUMNS = {"unit": "state", "time": "year", "outcome": "log_female_gonorrhea"}
+_OUTCOME = "log_female_gonorrhea"
 _YEARS, _STATES = range(1985, 2010), ["Rhode Island", *(f"control {j:02}" for j in range(1, 51))]
 _FITTERS = ("did", "sc", "classo")
 # For each fitter: Table 2, and then Table 1's placebos on the last 1, 2 and 3 periods.
@@ -58,13 +58,12 @@ _DIFFERS = "No seed or choice of solver explains this, so the data must differ f
 def read(path: Path) -> Study:
     """Return the study, from a long CSV file or from the authors' matrix of years by states."""
     data = _from_matrix(path) if path.suffix == ".txt" else read_table(path)
-    columns: dict[str, Any] = _COLUMNS
-    return Study(data, **columns, treated=_STATES[0], start=2004)
+    return Study(data, unit="state", time="year", outcome=_OUTCOME, treated=_STATES[0], start=2004)
 
 
 def section(study: Study, **execution: Any) -> Section:
     """Recompute the two tables, the intervals of Figure 5 and the check of Figure 6."""
-    # The paper's own findings include a rejected placebo. The results keep every warning.
+    # The paper itself reports a rejected placebo, so do not warn. The results list the warnings.
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ScbridgeWarning)
         return _section(study, execution)
@@ -90,7 +89,7 @@ def _section(study: Study, execution: dict[str, Any]) -> Section:
     tests = pd.concat([one.leave_one_out for one in checks.values()])
     blocks: list[Block] = [
         Heading(PAPER),
-        *comparison(figures),
+        *comparison_blocks(figures),
         _interval_table(intervals),
         f"Without one of the {len(donors)} states that sc or classo gives weight, "
         f"{tests['reject'].sum()} of the {len(tests)} tests of no effect reject at 10%. "
@@ -116,10 +115,10 @@ def _from_matrix(path: Path) -> pd.DataFrame:
             f"{path} does not hold {len(_YEARS)} years of {len(_STATES)} states: "
             f"{describe_error(error)}"
         ) from error
-    return wide.reset_index().melt("year", var_name="state", value_name=_COLUMNS["outcome"])
+    return wide.reset_index().melt("year", var_name="state", value_name=_OUTCOME)
 
 
-def _figures(scheme: Scheme, fitter: str, checks: ConformalChecks) -> Iterator[Figure]:
+def _figures(scheme: Scheme, fitter: str, checks: ConformalChecks) -> Iterator[ShareComparison]:
     tests = pd.concat([checks.test, checks.placebos])[["count", "total"]].to_numpy().tolist()
     printed = _PUBLISHED[scheme][fitter].split()
     for last, ((count, total), published) in enumerate(zip(tests, printed, strict=True)):
@@ -127,19 +126,9 @@ def _figures(scheme: Scheme, fitter: str, checks: ConformalChecks) -> Iterator[F
         slack = 0.005 + 2 * math.sqrt(p * (1 - p) / _PAPERS_DRAWS)
         sampled = scheme == "iid" and abs(p - float(published)) <= slack
         null = f"placebo {last}" if last else "no effect"
-        yield Figure(
-            paper=PAPER,
-            study="R.I.",
-            quantity=f"{null}, {fitter}, {'iid' if scheme == 'iid' else 'block'}",
-            published=published,
-            count=count,
-            total=total,
-            reason=None
-            if rounds_to(count, total, published)
-            else _SAMPLED
-            if sampled
-            else _DIFFERS,
-        )
+        quantity = f"{null}, {fitter}, {'iid' if scheme == 'iid' else 'block'}"
+        reason = _SAMPLED if sampled else _DIFFERS
+        yield compare_share(PAPER, "R.I.", quantity, published, count, total, reason)
 
 
 def _interval_table(intervals: dict[str, ConformalIntervals]) -> Table:

@@ -14,18 +14,18 @@ from scbridge._utils.plain import plain
 from scbridge._utils.types import Floats
 from scbridge.design.common.objective import Objective, mean_variance
 from scbridge.design.common.outcomes import read_outcomes
-from scbridge.design.common.rules import AssignmentRules
+from scbridge.design.common.rules import DesignRules
 from scbridge.design.solvers.procedure import DesignProcedure, compile_kernels
 from scbridge.engine.run import count_workers
 from scbridge.errors import StudyError
 from scbridge.render.document import Block, Facts, Heading, Table
 from scbridge.render.progress import track
-from scbridge.replication.download import Source
+from scbridge.replication.download import PinnedFile
 from scbridge.replication.section import Section
 from scbridge.study import read_table
 
 PAPER = "Doudchenko et al. (2021), Table 1"
-SOURCE = Source(
+SOURCE = PinnedFile(
     local="unemployment.csv",
     repository="synth-inference/synthdid/70c1ce3eac58e28c30b67435ca377bb48baa9b8a",
     path="experiments/bdm/data/urate_cps.csv",
@@ -93,7 +93,7 @@ def _methods(
     before: Floats, size: int, rng: np.random.Generator
 ) -> Iterator[tuple[list[int], Floats]]:
     """Yield each method's treated units, with one contrast for them all or one for each."""
-    rules = AssignmentRules.of_size(_UNITS, size)
+    rules = DesignRules.of_size(_UNITS, size)
     for objective in _DESIGNS.values():
         procedure = DesignProcedure(objective=objective, rules=rules)
         best = procedure.run_silently(before).candidates[0]
@@ -126,23 +126,24 @@ def table(rmses: Floats) -> pd.DataFrame:
 
 def section(
     data: Floats,
+    simulations: int | None = None,
     *,
-    simulations: int = _PAPERS_SIMULATIONS,
     n_jobs: int | None = 1,
     progress: bool | None = None,
 ) -> Section:
     """Rerun Table 1 as the paper describes it, and on the transposed data. Run i has seed i."""
+    simulations = _PAPERS_SIMULATIONS if simulations is None else simulations
     whole_number(simulations, "simulations", least=2)
-    readings, rmses = {"described": data, "transposed": data.T}, []
+    orientations, rmses = {"described": data, "transposed": data.T}, []
     parallel = Parallel(n_jobs=count_workers(n_jobs), return_as="generator")
     compile_kernels()
-    with track("Table 1", len(readings) * simulations, progress) as advance:
-        runs = product(readings.values(), range(simulations))
+    with track("Table 1", len(orientations) * simulations, progress) as advance:
+        runs = product(orientations.values(), range(simulations))
         for one in parallel(delayed(simulate)(rates, seed) for rates, seed in runs):
             rmses.append(one)
             advance(1)
-    parts = np.split(np.array(rmses), len(readings))
-    cells = {name: table(part) for name, part in zip(readings, parts, strict=True)}
+    parts = np.split(np.array(rmses), len(orientations))
+    cells = {name: table(part) for name, part in zip(orientations, parts, strict=True)}
     facts = [
         ("Simulations", f"{simulations:,}, each of 10 units and 7 + 3 periods"),
         ("Cells", "RMSE times 1,000, with its standard error"),

@@ -16,7 +16,7 @@ _LARGEST = 50_000_000
 
 
 @dataclass(frozen=True, kw_only=True)
-class Source:
+class PinnedFile:
     """A file in a repository on GitHub, at a pinned commit, and its name in a folder of data."""
 
     local: str

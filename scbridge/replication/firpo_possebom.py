@@ -2,6 +2,7 @@
 
 import math
 from fractions import Fraction
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,8 +13,13 @@ from scbridge.inference.placebo.call import placebo_test
 from scbridge.inference.placebo.result import PlaceboResult
 from scbridge.plugin_api import Fitter
 from scbridge.render.document import Facts, Heading, Table
-from scbridge.replication.figure import Figure, Measure
-from scbridge.replication.section import Section, comparison
+from scbridge.replication.comparison import (
+    Comparison,
+    ValueComparison,
+    compare_share,
+    comparison_blocks,
+)
+from scbridge.replication.section import Section
 from scbridge.results.settings import describe_fitter
 from scbridge.study import Study
 from scbridge.study.redating import starting_at
@@ -34,22 +40,21 @@ def section(basque: Study, fitter: str | Fitter, **execution: Any) -> Section:
     """Recompute the paper's numbers, from Lei and Sudijono's study with its start moved to 1970."""
     study = starting_at(basque, int(basque.panel.locate([1970])[0]))
     options: dict[str, Any] = {"statistic": "t", "alternative": "less", "alpha": Fraction(3, 14)}
-    everyone = placebo_test(study, fitter, **options, **execution)
-    filtered = everyone.retest(max_mspe_ratio=5)
-    curved = filtered.retest(effect=quadratic_fit(filtered), alpha=0.1)
+    unfiltered = placebo_test(study, fitter, **options, **execution)
+    filtered = unfiltered.retest(max_mspe_ratio=5)
+    quadratic = filtered.retest(effect=quadratic_fit(filtered), alpha=0.1)
     by_year = familywise_test(filtered, alpha=0.1, rule="firpo_possebom")
     in_1985 = int(by_year.counts["adjusted"].loc[1985])
-    figures = [
-        _figure("one-sided t", "3/17", everyone.count, everyone.total, _FITS),
-        _figure("the same, good fits only", "2/14", filtered.count, filtered.total, _FITS),
-        _figure("quadratic effect", "6/14", curved.count, curved.total, _PREDICTORS),
-        _figure("familywise, 1985", "4/14", in_1985, by_year.total, _PREDICTORS),
-    ]
+    compare = partial(compare_share, PAPER, "Basque")
     worst = filtered.sensitivity()
-    measures = [
-        _measure("worst-case φ at 3/14", "0.495", worst.phi),
-        _measure("best-case φ, quadratic", "1.905", curved.sensitivity().phi),
-        _measure("best-case φ, 1985", "1.285", float(by_year.to_frame()["phi"].loc[1985])),
+    compared: list[Comparison] = [
+        compare("one-sided t", "3/17", unfiltered.count, unfiltered.total, _FITS),
+        compare("the same, good fits only", "2/14", filtered.count, filtered.total, _FITS),
+        compare("quadratic effect", "6/14", quadratic.count, quadratic.total, _PREDICTORS),
+        compare("familywise, 1985", "4/14", in_1985, by_year.total, _PREDICTORS),
+        _compare_phi("worst-case φ at 3/14", "0.495", worst.phi),
+        _compare_phi("best-case φ, quadratic", "1.905", quadratic.sensitivity().phi),
+        _compare_phi("best-case φ, 1985", "1.285", float(by_year.to_frame()["phi"].loc[1985])),
     ]
     sets = {
         (family, phi): filtered.confidence_set(Fraction(2, 14), family, phi=phi)
@@ -60,20 +65,20 @@ def section(basque: Study, fitter: str | Fitter, **execution: Any) -> Section:
     note = "One-sided 12/14 confidence sets, which the paper draws in Figure 3 and does not print."
     blocks = [
         Heading(PAPER),
-        Facts([("Fitter", describe_fitter(everyone.settings)), *everyone._proof_facts()]),
-        *comparison([*figures, *measures]),
+        Facts([("Fitter", describe_fitter(unfiltered.settings)), *unfiltered._proof_facts()]),
+        *comparison_blocks(compared),
         Table(["Effect", "φ", "Set"], rows, note=note),
     ]
     results = {
-        "placebo": everyone.to_dict(),
+        "placebo": unfiltered.to_dict(),
         "filtered": filtered.to_dict(),
-        "quadratic": curved.to_dict(),
+        "quadratic": quadratic.to_dict(),
         "familywise": by_year.to_dict(),
         "confidence_sets": [found.to_dict() for found in sets.values()],
     }
     drawn = [filtered._plots()["gaps"], worst._plots()["sensitivity"]]
     drawn += [sets[family, 0.0]._plots()["effects"] for family in ("constant", "linear")]
-    return Section(PAPER, blocks, figures, {"firpo_possebom": results}, drawn, measures)
+    return Section(PAPER, blocks, compared, {"firpo_possebom": results}, drawn)
 
 
 def quadratic_fit(test: PlaceboResult) -> "pd.Series[float]":
@@ -83,25 +88,6 @@ def quadratic_fit(test: PlaceboResult) -> "pd.Series[float]":
     return pd.Series(np.polyval(np.polyfit(steps, gaps, 2), steps), gaps.index)
 
 
-def _figure(quantity: str, published: str, count: int, total: int, reason: str) -> Figure:
-    return Figure(
-        paper=PAPER,
-        study="Basque",
-        quantity=quantity,
-        published=published,
-        count=count,
-        total=total,
-        reason=None if published == f"{count}/{total}" else reason,
-    )
-
-
-def _measure(quantity: str, published: str, value: float) -> Measure:
-    agrees = math.isclose(value, float(published), abs_tol=_GRID)
-    return Measure(
-        paper=PAPER,
-        study="Basque",
-        quantity=quantity,
-        published=published,
-        value=value,
-        reason=None if agrees else _FOLLOWS,
-    )
+def _compare_phi(quantity: str, published: str, value: float) -> ValueComparison:
+    reason = None if math.isclose(value, float(published), abs_tol=_GRID) else _FOLLOWS
+    return ValueComparison(PAPER, "Basque", quantity, published, value=value, reason=reason)

@@ -11,21 +11,22 @@ from scbridge.errors import StudyError
 from scbridge.inference.cluster_estimates.call import cluster_estimates
 from scbridge.inference.clusters import cluster_placebo_test
 from scbridge.render.document import Heading
-from scbridge.replication.download import Source
-from scbridge.replication.figure import Figure, rounds_to
-from scbridge.replication.section import Section, comparison
-from scbridge.study.table import column, numbers, read_table
+from scbridge.replication.cases import numeric_column
+from scbridge.replication.comparison import ShareComparison, compare_share, comparison_blocks
+from scbridge.replication.download import PinnedFile
+from scbridge.replication.section import Section
+from scbridge.study.table import read_table
 
 PAPER = "Hagemann (2019), Table 1(b)"
-STARS = "The paper prints no p-values, only * for significance at 10% and ** at 5%."
-SOURCE = Source(
+_STARS = "The paper prints no p-values, only * for significance at 10% and ** at 5%."
+SOURCE = PinnedFile(
     local="cooperation.csv",
     repository="fdvorak/stratEst/9971956d442dedb8285e63f78df559129f94046e",
     path="data/DF2011LCR.rda",
     sha256="125c50d257beb6cdf9a2d29402826f5059a0b7dec154ca144119a0f77c3211a9",
 )
 
-# A game is its chance of going on, delta, and its payoff for cooperation, R.
+# A game is keyed by its continuation probability, delta, and its payoff for cooperation, R.
 _RATES = {
     (0.5, 32): "0.0982",
     (0.5, 40): "0.1798",
@@ -50,14 +51,8 @@ def read(path: Path) -> pd.DataFrame:
     """Return one row a session, from such a CSV file or from the R file of single choices."""
     if path.suffix != ".rda":
         table = read_table(path)
-        return pd.DataFrame(
-            {
-                name: numbers(
-                    column(table, name, "cooperation"), lambda row: f"line {table.index[row]}"
-                )
-                for name in ("cluster", "delta", "payoff", "cooperated", "choices")
-            }
-        )
+        names = ("cluster", "delta", "payoff", "cooperated", "choices")
+        return pd.DataFrame({name: numeric_column(table, name, "cooperation") for name in names})
     import rdata
 
     try:
@@ -72,10 +67,10 @@ def read(path: Path) -> pd.DataFrame:
 def section(sessions: pd.DataFrame) -> Section:
     """Recompute the table."""
     table = list(figures(sessions))
-    return Section(PAPER, [Heading(PAPER), *comparison(table), STARS], table)
+    return Section(PAPER, [Heading(PAPER), *comparison_blocks(table), _STARS], table)
 
 
-def figures(sessions: pd.DataFrame) -> Iterator[Figure]:
+def figures(sessions: pd.DataFrame) -> Iterator[ShareComparison]:
     """Give each game's rate of cooperation, and the seven one-sided tests on probit estimates."""
 
     def playing(game: tuple[float, int]) -> "pd.Series[bool]":
@@ -84,21 +79,9 @@ def figures(sessions: pd.DataFrame) -> Iterator[Figure]:
             raise StudyError(f"The data has no session with delta {game[0]} and payoff {game[1]}.")
         return rows
 
-    def figure(quantity: str, published: str, count: int, total: int, agrees: bool) -> Figure:
-        reason = None if agrees else _DIFFERS
-        return Figure(
-            paper=PAPER,
-            study="Games",
-            quantity=quantity,
-            published=published,
-            count=count,
-            total=total,
-            reason=reason,
-        )
-
     for game, rate in _RATES.items():
         count, total = map(int, sessions.loc[playing(game), ["cooperated", "choices"]].sum())
-        yield figure(f"cooperation in {game}", rate, count, total, rounds_to(count, total, rate))
+        yield compare_share(PAPER, "Games", f"cooperation in {game}", rate, count, total, _DIFFERS)
     for control, treated, stars in _COMPARISONS:
         rows = sessions.assign(treated=playing(treated))[playing(control) | playing(treated)]
         probits = cluster_estimates(
@@ -111,10 +94,8 @@ def figures(sessions: pd.DataFrame) -> Iterator[Figure]:
         )
         test = cluster_placebo_test(probits)
         found = "*" * sum(Fraction(test.count, test.total) <= Fraction(1, n) for n in (10, 20, 100))
-        yield figure(
-            f"p, {control} < {treated}",
-            stars,
-            test.count,
-            test.total,
-            (found or "no star") == stars,
+        quantity = f"p, {control} < {treated}"
+        reason = None if (found or "no star") == stars else _DIFFERS
+        yield ShareComparison(
+            PAPER, "Games", quantity, stars, count=test.count, total=test.total, reason=reason
         )

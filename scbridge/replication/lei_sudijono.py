@@ -21,8 +21,14 @@ from scbridge.rbridge.function import RFunction
 from scbridge.rbridge.installation import R_CODE
 from scbridge.render.document import Facts, Heading
 from scbridge.replication.cases import BASQUE, PROP99, Case
-from scbridge.replication.figure import Figure, Measure, rounds_to
-from scbridge.replication.section import Section, comparison
+from scbridge.replication.comparison import (
+    Comparison,
+    ShareComparison,
+    ValueComparison,
+    compare_share,
+    comparison_blocks,
+)
+from scbridge.replication.section import Section
 from scbridge.results.proof import Proof
 from scbridge.results.settings import describe_fitter
 from scbridge.study import Study
@@ -35,7 +41,7 @@ _WYOMING = (
 
 
 def papers_fitter(name: str, options: dict[str, Any]) -> Fitter:
-    """Build a fitter. Synth gets the authors' solver, if it has it and no option objects."""
+    """Build a fitter. Synth uses the authors' solver if it has it and no solver option is set."""
     fitter = get_fitter(name, **options)
     if isinstance(fitter, RSynth) and "LowRankQP" in fitter.versions():
         solver_options = (fitter.quadopt, fitter.margin_ipop, fitter.sigf_ipop, fitter.bound_ipop)
@@ -48,7 +54,7 @@ def load(case: Case, path: Path, fitter: Fitter) -> Study:
     """Build a case's study from a file.
 
     The authors fit Synth's own Basque data. Their CSV file of it is rounded to 15 digits, which is
-    enough to send Synth's search elsewhere, so with Synth at hand the original takes its place.
+    enough to change the result of Synth's search. So the original is used when the fitter is Synth.
     """
     rounded = hashlib.sha256(path.read_bytes()).hexdigest() == case.source.sha256
     if case.name == BASQUE.name and rounded and isinstance(fitter, RSynth):
@@ -61,13 +67,11 @@ def load(case: Case, path: Path, fitter: Fitter) -> Study:
 
 def section(loaded: Sequence[tuple[Case, Study]], fitter: Fitter, **execution: Any) -> Section:
     """Run both tests and the sensitivity analysis of each case."""
-    shares, gammas, results, plots = list[Figure](), list[Measure](), {}, []
-    rows, proofs = list[Figure | Measure](), []
+    rows, results, plots, proofs = list[Comparison](), {}, [], []
     for case, study in loaded:
         result = analyze(study, fitter, **execution)
         sensitivity = result.lto.sensitivity()
-        found, measured = list(figures(case, result)), list(measures(case, result, sensitivity))
-        shares, gammas, rows = shares + found, gammas + measured, [*rows, *found, *measured]
+        rows += [*figures(case, result), *measures(case, result, sensitivity)]
         results[case.name] = result.to_dict() | {"sensitivity": sensitivity.to_dict()}
         plots.append(partial(sensitivity._plots()["sensitivity"], prefix=f"{case.title}. "))
         proofs.append(result._proof)
@@ -78,24 +82,20 @@ def section(loaded: Sequence[tuple[Case, Study]], fitter: Fitter, **execution: A
         *proof.facts(),
         ("Versions", ", ".join(map(" ".join, result.versions.items()))),
     ]
-    blocks = [Heading(PAPER), Facts(facts), *comparison(rows)]
-    return Section(PAPER, blocks, shares, results, plots, gammas)
+    blocks = [Heading(PAPER), Facts(facts), *comparison_blocks(rows)]
+    return Section(PAPER, blocks, rows, results, plots)
 
 
-def measures(case: Case, result: Analysis, sensitivity: GammaSensitivity) -> Iterator[Measure]:
+def measures(
+    case: Case, result: Analysis, sensitivity: GammaSensitivity
+) -> Iterator[ValueComparison]:
     """Set a case's Γ beside the one that the paper reads off its figure, to one decimal."""
 
-    def measure(quantity: str, gamma: float | None, reason: str) -> Measure:
+    def measure(quantity: str, gamma: float | None, reason: str) -> ValueComparison:
         published = case.published["gamma"]
         agrees = published == ("none" if gamma is None else f"{gamma:.1f}")
-        return Measure(
-            paper=PAPER,
-            study=case.title,
-            quantity=quantity,
-            published=published,
-            value=gamma,
-            reason=None if agrees else reason,
-        )
+        why = None if agrees else reason
+        return ValueComparison(PAPER, case.title, quantity, published, value=gamma, reason=why)
 
     if case.name != PROP99.name:
         yield measure("Γ at 5%", sensitivity.gamma, _reason(result))
@@ -109,29 +109,20 @@ def measures(case: Case, result: Analysis, sensitivity: GammaSensitivity) -> Ite
     yield theirs
 
 
-def figures(case: Case, result: Analysis) -> Iterator[Figure]:
+def figures(case: Case, result: Analysis) -> Iterator[ShareComparison]:
     """Set a case's p-values beside the published ones."""
-
-    def figure(quantity: str, test: str, count: int, total: int, reason: str) -> Figure:
-        return Figure(
-            paper=PAPER,
-            study=case.title,
-            quantity=quantity,
-            published=case.published[test],
-            count=count,
-            total=total,
-            reason=None if rounds_to(count, total, case.published[test]) else reason,
-        )
-
+    compare, published = partial(compare_share, PAPER, case.title), case.published
     placebo, lto, usual = result.placebo, result.lto, _reason(result)
-    yield figure("placebo", "placebo", placebo.count, placebo.total, usual)
+    yield compare("placebo", published["placebo"], placebo.count, placebo.total, usual)
     if case.name != PROP99.name:
-        yield figure("leave-two-out", "lto", lto.count, lto.total, usual)
+        yield compare("leave-two-out", published["lto"], lto.count, lto.total, usual)
         return
     won = lto.matches.loc[lto.matches["opponent_2"] != "Wyoming", "won"]
-    theirs = figure("leave-two-out, 38 units", "lto", int((~won).sum()), len(won), usual)
+    theirs = compare(
+        "leave-two-out, 38 units", published["lto"], int((~won).sum()), len(won), usual
+    )
     reason = _WYOMING if theirs.reason is None else f"{_WYOMING} {usual}"
-    yield figure("leave-two-out", "lto", lto.count, lto.total, reason)
+    yield compare("leave-two-out", published["lto"], lto.count, lto.total, reason)
     yield theirs
 
 

@@ -19,7 +19,7 @@ from scbridge.study import Study
 
 
 @dataclass(frozen=True)
-class _Setup:
+class _FigureSetup:
     """A figure, as the authors' scripts set it up. One level lies below 1/N, and one above."""
 
     number: int
@@ -30,39 +30,38 @@ class _Setup:
 
 # The steps are the authors' round numbers, which are near the outcome's standard deviation.
 _SETUPS = {
-    "prop99": _Setup(4, 30, -30, (0.02, 0.05)),
-    "basque": _Setup(5, 15, -1.5, (0.05, 0.1)),
-    "germany": _Setup(6, 14, -3600, (0.05, 0.1)),
+    "prop99": _FigureSetup(4, 30, -30, (0.02, 0.05)),
+    "basque": _FigureSetup(5, 15, -1.5, (0.05, 0.1)),
+    "germany": _FigureSetup(6, 14, -3600, (0.05, 0.1)),
 }
-_LEFT, _RIGHT = 0, 1
+_SUBSAMPLES = 20
+_LEFT, _RIGHT, _BOTH = [0], [1], [0, 1]
 _Margins = Callable[[PowerResult], Floats]
 
 
-def _valid(result: PowerResult) -> Floats:
+def _size_margin(result: PowerResult) -> Floats:
     """Return the level less the size of the powered test, which rejects whenever the others do."""
     return result.alpha - result._rates["powered_lto"][:, :1]
 
 
-def _ahead(test: str, other: str, steps: list[int]) -> _Margins:
+def _lead(test: str, other: str, step: int | None = None) -> _Margins:
+    """Compare two tests' power at one step of the effect, or by default at all three."""
+    steps = [1, 2, 3] if step is None else [step]
     return lambda result: (result._rates[test] - result._rates[other])[:, steps]
 
 
 # A conclusion holds in a panel if all its margins are positive. Each has one row a subsample.
 _CONCLUSIONS: list[tuple[str, int, _Margins]] = [
-    ("LTO's size is below the level", _LEFT, _valid),
-    ("LTO's size is below the level", _RIGHT, _valid),
-    ("Naive LTO > approximate, 3 steps", _LEFT, _ahead("naive_lto", "approximate_placebo", [3])),
-    ("Naive LTO > approximate, 3 steps", _RIGHT, _ahead("naive_lto", "approximate_placebo", [3])),
-    ("Approximate > naive LTO, 1 step", _LEFT, _ahead("approximate_placebo", "naive_lto", [1])),
-    ("Approximate > naive LTO, 1 step", _RIGHT, _ahead("approximate_placebo", "naive_lto", [1])),
-    ("Powered > naive LTO, 1 step", _LEFT, _ahead("powered_lto", "naive_lto", [1])),
-    ("Powered > naive LTO, 1 step", _RIGHT, _ahead("powered_lto", "naive_lto", [1])),
-    (
-        "Naive LTO > randomised, all steps",
-        _LEFT,
-        _ahead("naive_lto", "randomized_placebo", [1, 2, 3]),
-    ),
-    ("Naive LTO > exact, all steps", _RIGHT, _ahead("naive_lto", "exact_placebo", [1, 2, 3])),
+    (words, side, margins)
+    for words, sides, margins in (
+        ("LTO's size is below the level", _BOTH, _size_margin),
+        ("Naive LTO > approximate, 3 steps", _BOTH, _lead("naive_lto", "approximate_placebo", 3)),
+        ("Approximate > naive LTO, 1 step", _BOTH, _lead("approximate_placebo", "naive_lto", 1)),
+        ("Powered > naive LTO, 1 step", _BOTH, _lead("powered_lto", "naive_lto", 1)),
+        ("Naive LTO > randomised, all steps", _LEFT, _lead("naive_lto", "randomized_placebo")),
+        ("Naive LTO > exact, all steps", _RIGHT, _lead("naive_lto", "exact_placebo")),
+    )
+    for side in sides
 ]
 _NOTE = (
     "> is more powerful than, at so many steps of the effect. The left panel has a level below "
@@ -74,8 +73,7 @@ _NOTE = (
 def section(
     cases_and_studies: Iterable[tuple[Case, Study]],
     fitter: str | Fitter,
-    *,
-    subsamples: int = 20,
+    subsamples: int | None = None,
     **execution: Any,
 ) -> Section:
     """Run the power study of each case. The two panels of a figure share their fits."""
@@ -88,13 +86,11 @@ def section(
             fitter,
             effects=setup.step * np.arange(1, 4),
             subsample_size=setup.units,
-            subsamples=subsamples,
+            subsamples=_SUBSAMPLES if subsamples is None else subsamples,
             **execution,
         )
-        panels, name = (
-            [result.retest(alpha=level) for level in setup.levels],
-            f"Figure {setup.number}",
-        )
+        panels = [result.retest(alpha=level) for level in setup.levels]
+        name = f"Figure {setup.number}"
         title = f"{name}, {case.title}"
         blocks += [Heading(title), *_describe(panels)]
         plots += [partial(panel._plots()["power"], title=title) for panel in panels]
@@ -128,7 +124,7 @@ def _describe(panels: list[PowerResult]) -> Iterator[Block]:
 
 
 def _verdict(result: PowerResult, margins: _Margins) -> str:
-    """Judge differences within subsamples, whose errors are far below those of two means."""
+    """Judge the margins within subsamples, which is far more precise than comparing two means."""
     by_subsample = margins(result)
-    mean, reach = by_subsample.mean(axis=0).round(12), 2 * result._error(by_subsample)
-    return "yes" if (mean > reach).all() else "no" if (mean <= -reach).any() else "unclear"
+    mean, tolerance = by_subsample.mean(axis=0).round(12), 2 * result._error(by_subsample)
+    return "yes" if (mean > tolerance).all() else "no" if (mean <= -tolerance).any() else "unclear"

@@ -6,8 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from scbridge.render.document import Block, Table
-from scbridge.replication.figure import Figure, Measure
+from scbridge.render.document import Block
+from scbridge.replication.comparison import Comparison, ShareComparison, ValueComparison
 from scbridge.results.base import Plots, Result
 from scbridge.results.settings import own_versions
 
@@ -18,34 +18,26 @@ class Section:
 
     paper: str
     blocks: Sequence[Block]
-    figures: Sequence[Figure] = ()
+    comparisons: Sequence[Comparison] = ()
     results: dict[str, Any] = field(default_factory=dict)
     """Plain data, by the name of the study."""
     plots: Sequence[Callable[[Any], None]] = ()
     """Each draws on the Matplotlib axes that it is given."""
-    measures: Sequence[Measure] = ()
 
+    @property
+    def figures(self) -> list[ShareComparison]:
+        """The comparisons of shares."""
+        return [one for one in self.comparisons if isinstance(one, ShareComparison)]
 
-def comparison(figures: Sequence[Figure | Measure]) -> list[Block]:
-    """Set the figures beside the published ones, with a note for each kind of difference."""
-    reasons = list(dict.fromkeys(figure.reason for figure in figures if figure.reason))
-    rows = [
-        [
-            figure.study,
-            figure.quantity,
-            figure.published,
-            figure.shown,
-            f"no ({reasons.index(figure.reason) + 1})" if figure.reason else "yes",
-        ]
-        for figure in figures
-    ]
-    table = Table(["Study", "Figure", "Published", "Here", "Agrees"], rows, labels=2)
-    return [table, *(f"({number}) {reason}" for number, reason in enumerate(reasons, start=1))]
+    @property
+    def measures(self) -> list[ValueComparison]:
+        """The comparisons of other numbers."""
+        return [one for one in self.comparisons if isinstance(one, ValueComparison)]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Replication(Result):
-    """Some sections, to be shown as a result is. It holds functions, so it is never saved."""
+    """The sections of all papers, shown as a result. It holds functions, so it cannot be saved."""
 
     sections: Sequence[Section]
 
@@ -65,7 +57,7 @@ class Replication(Result):
 
     def _figures(self) -> list[dict[str, Any]]:
         figures = (figure for section in self.sections for figure in section.figures)
-        return [asdict(figure) | {"value": figure.value} for figure in figures]
+        return [asdict(figure) | {"value": figure.count / figure.total} for figure in figures]
 
     def _entries(self) -> dict[str, Any]:
         return {

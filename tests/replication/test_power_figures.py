@@ -31,7 +31,7 @@ def test_the_three_figures_follow_the_authors_setup(shared):
         "basque": (5, 15, [0.05, 0.1], [0, -1.5, -3, -4.5]),
         "germany": (6, 14, [0.05, 0.1], [0, -3600, -7200, -10800]),
     }
-    axes = figure([(plot, False) for plot in section.plots]).axes
+    axes = figure(section.plots).axes
     assert len(axes) == 6
     assert axes[3].get_title("left") == "Figure 5, Basque: 15 units, at the 10% level"
     assert max(map(len, as_text(section.blocks).splitlines())) <= 80

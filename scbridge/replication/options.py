@@ -18,14 +18,14 @@ from scbridge.replication import (
     power_figures,
 )
 from scbridge.replication.cases import BASQUE, CASES
-from scbridge.replication.download import Source
+from scbridge.replication.download import PinnedFile
 from scbridge.replication.section import Section
 
 _OTHERS = ("cooperation", "rhode_island", "unemployment")
 
 
 @dataclass(frozen=True, kw_only=True)
-class Choice:
+class ReplicationOptions:
     """The options of `scbridge replicate`. None stands for one that was not given."""
 
     studies: list[str] | None
@@ -38,7 +38,7 @@ class Choice:
     execution: dict[str, Any]
 
     def sections(self) -> list[Section]:
-        """Replicate. All data is read first, so that no missing file surfaces after hours."""
+        """Replicate. All data is read first, so a missing file is reported before any long run."""
         names = self.studies or [*CASES, *(() if self.power else _OTHERS)]
         self._check(names)
         return [compute() for compute in list(self._prepare(names))]
@@ -63,10 +63,7 @@ class Choice:
                 (case, lei_sudijono.load(case, self._locate(case.source), fitter)) for case in cases
             ]
             if self.power:
-                size: dict[str, Any] = (
-                    {} if self.simulations is None else {"subsamples": self.simulations}
-                )
-                yield partial(power_figures.section, loaded, fitter, **size, **run)
+                yield partial(power_figures.section, loaded, fitter, self.simulations, **run)
                 return
             yield partial(lei_sudijono.section, loaded, fitter, **run)
         if "cooperation" in names:
@@ -74,18 +71,17 @@ class Choice:
         if BASQUE.name in names:
             basque = next(study for case, study in loaded if case.name == BASQUE.name)
             yield partial(firpo_possebom.section, basque, get_fitter(name, **self.options), **run)
-        if "rhode_island" in names and (path := self._if_there(chernozhukov.SOURCE)):
+        if "rhode_island" in names and (path := self._locate_optional(chernozhukov.SOURCE)):
             yield partial(chernozhukov.section, chernozhukov.read(path), **run)
-        if "unemployment" in names and (path := self._if_there(doudchenko.SOURCE)):
-            size = {} if self.simulations is None else {"simulations": self.simulations}
+        if "unemployment" in names and (path := self._locate_optional(doudchenko.SOURCE)):
             workers = {key: run[key] for key in ("n_jobs", "progress")}
-            yield partial(doudchenko.section, doudchenko.read(path), **size, **workers)
+            yield partial(doudchenko.section, doudchenko.read(path), self.simulations, **workers)
 
-    def _locate(self, source: Source) -> Path:
+    def _locate(self, source: PinnedFile) -> Path:
         return source.locate(self.data, self.mirror)
 
-    def _if_there(self, source: Source) -> Path | None:
-        """Find a file that the user's own folder or mirror may lack, unless it is asked for."""
+    def _locate_optional(self, source: PinnedFile) -> Path | None:
+        """Find a file. If a given folder or mirror lacks it, only warn, unless it was asked for."""
         try:
             return self._locate(source)
         except StudyError as error:
