@@ -1,0 +1,232 @@
+"""The public call `analyze_experiment`."""
+
+import math
+from collections.abc import Iterator
+from fractions import Fraction
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from scbridge._utils.checks import check_choice, exact_level
+from scbridge._utils.docstrings import documented
+from scbridge._utils.phrases import counted
+from scbridge._utils.plain import label, plain
+from scbridge._utils.types import Floats, Ints
+from scbridge.design.analysis.formulas import redesign_statistics, residual_statistics
+from scbridge.design.analysis.result import ExperimentResult
+from scbridge.design.common.objective import Objective
+from scbridge.design.common.outcomes import read_outcomes
+from scbridge.design.selection.holdout import Redesigns
+from scbridge.design.selection.result import DesignResult
+from scbridge.engine.blas import one_blas_thread
+from scbridge.errors import OptionError, StudyError
+from scbridge.inference.common.statistics import beats
+from scbridge.inference.conformal.formulas import (
+    DRAWS,
+    MAX_PERMUTATIONS,
+    Permutations,
+)
+from scbridge.results.base import emit_warnings
+from scbridge.results.settings import own_versions
+from scbridge.study.periods import Period, locate
+from scbridge.study.units import Units
+
+_REDESIGNS = 199
+# An estimate below this share of the largest outcome is rounding error, and counts as zero.
+_ROUNDING = 1e-13
+
+
+@documented(Redesigns)
+def analyze_experiment(
+    design: DesignResult,
+    data: Any,
+    *,
+    start: Period | None = None,
+    end: Period | None = None,
+    permutations: Literal["moving_block", "iid"] = "moving_block",
+    refit: Literal["design", "weights"] = "design",
+    alpha: float | Fraction = 0.05,
+    draws: int | None = None,
+    seed: int = 0,
+    time_limit: float | None = None,
+    n_jobs: int | None = -1,
+    progress: bool | None = None,
+) -> ExperimentResult:
+    """Estimate the effects of an experiment that followed a design, and test for no effect.
+
+    Parameters
+    ----------
+    design
+        The design that was run: a result of `design_experiment`, or one of its alternatives.
+    data
+        A long table with the design's columns, and the new periods. Old ones may be there too.
+    start, end
+        The first and last treated periods. By default, all that follow the design's.
+    permutations
+        "moving_block" shifts the periods cyclically, and "iid" shuffles them.
+    refit
+        "design" chooses the units and weights again under each permutation, as the paper does.
+        "weights" keeps the units, fits their weights once on all periods, and permutes the
+        residuals, as the conformal test does. It needs no search, but can reject too often.
+    draws, seed
+        The most iid permutations to use, and the seed of their sample. The default is 199 with
+        refit="design"; with "weights" it is all of up to 2,000,000, or else 99,999.
+
+    Returns
+    -------
+    ExperimentResult
+        The average `effect`, each treated unit's (`unit_effects`), and the test's `pvalue`.
+
+    Notes
+    -----
+    The effect is the treated units' weighted mean less the controls', with the design's weights,
+    averaged over the treated periods. The null is that no unit had an effect in any period.
+
+    The units were chosen and not drawn, so the test permutes periods. Its statistic is
+
+        U = |average effect| √(number of treated periods),
+
+    and the p-value is the share of permutations, the real order included, whose U is at least the
+    observed one. The paper divides by the root instead, which gives the same p-value.
+
+    With refit="design", the size is at most `alpha` if the periods' untreated outcomes are
+    independent and identically distributed (Proposition 1). Trends and serial correlation void
+    that. A cross-validated penalty is taken as given. With refit="weights" the size can exceed
+    `alpha`, because the units were chosen to fit the earlier periods.
+
+    References
+    ----------
+    {doudchenko}, appendix A.4.
+    {chernozhukov}, section 2.2.
+
+    Examples
+    --------
+    Eight markets with independent sales, two of which gain 5 in the last three of 20 weeks:
+
+    >>> import numpy as np, pandas as pd
+    >>> from scbridge import design_experiment
+    >>> data = pd.DataFrame({"week": np.repeat(range(20), 8), "market": np.tile(range(8), 20)})
+    >>> data["sales"] = np.random.default_rng(0).normal(100, 1, len(data))
+    >>> design = design_experiment(data[data["week"] < 17], unit="market", time="week",
+    ...                            outcome="sales", n_treated=2)
+    >>> data.loc[(data["week"] >= 17) & data["market"].isin(design.treated), "sales"] += 5
+    >>> test = analyze_experiment(design, data)
+    >>> round(test.effect), test.count, test.total
+    (5, 1, 20)
+    """
+    redesigns, level = Redesigns(design, time_limit, n_jobs, progress), exact_level(alpha)
+    check_choice(permutations, "permutations", ("moving_block", "iid"))
+    check_choice(refit, "refit", ("design", "weights"))
+    if draws is not None and permutations != "iid":
+        raise OptionError("draws goes only with the iid permutations.")
+    if time_limit is not None and refit != "design":
+        raise OptionError("time_limit goes only with refit='design'.")
+
+    new, revised = _read_experiment(design, data, start, end)
+    outcomes, post = pd.concat([design.outcomes, new]), len(new)
+    if draws is None and refit == "weights":
+        most, draws = MAX_PERMUTATIONS, DRAWS
+    else:
+        most = draws = _REDESIGNS if draws is None else draws
+    group = Permutations(
+        permutations, len(outcomes), post, max_permutations=most, draws=draws, seed=seed
+    )
+    matrix, selected = outcomes.to_numpy(), design._selected
+    if refit == "design":
+        observed, permuted = redesign_statistics(matrix, selected.contrast, group, redesigns)
+    else:
+        observed, permuted = residual_statistics(_null_residuals(design, matrix), group)
+    if observed <= _ROUNDING * math.sqrt(post) * np.abs(matrix).max():
+        observed = 0.0
+
+    unit_gaps = matrix @ selected.unit_contrasts.T
+    test = {
+        "start": new.index[0],
+        "end": new.index[-1],
+        "rank": design.rank,
+        "permutations": permutations,
+        "refit": refit,
+        "draws": draws if group.sampled else None,
+        "seed": seed if group.sampled else None,
+        "repeat_time_limit": time_limit,
+        "alpha": float(level),
+    }
+    result = ExperimentResult(
+        treated=design.treated,
+        settings=design.settings | plain(test),
+        versions=own_versions(),
+        warnings=(*_warnings(design, refit, revised, group.total, level), *redesigns.warnings()),
+        count=int(np.count_nonzero(~beats(np.asarray(observed), permuted))),
+        total=group.total,
+        _level=level,
+        statistic=observed,
+        distribution=np.sort(permuted),
+        paths=design._paths(outcomes),
+        unit_gaps=pd.DataFrame(unit_gaps, outcomes.index, design.unit_weights.columns),
+        _post=post,
+    )
+    emit_warnings(result, ())
+    return result
+
+
+def _null_residuals(design: DesignResult, outcomes: Floats) -> Floats:
+    """Keep the design's units, fit their weights on all periods, and return the gaps."""
+    treated = np.flatnonzero(design._is_treated).tolist()
+    with one_blas_thread():
+        objective = Objective(outcomes, design.settings["objective"], design.penalty)
+        return np.asarray(outcomes @ objective.contrasts(treated).mean(axis=0))
+
+
+def _read_experiment(
+    design: DesignResult, data: Any, start: Period | None, end: Period | None
+) -> tuple[pd.DataFrame, int]:
+    """Return the treated periods' outcomes, and how many earlier ones differ from the design's."""
+    old, last = design.outcomes, design.outcomes.index[-1]
+
+    def same_units(units: Units) -> list[int]:
+        return [units.find(name, "design's unit") for name in old.columns]
+
+    def window(periods: "pd.Index[Any]") -> Ints:
+        try:
+            later = np.asarray(periods > last)
+        except (TypeError, ValueError):
+            raise StudyError(
+                f"The data's periods look like {label(periods[0])}, "
+                f"but the design's look like {label(last)}."
+            ) from None
+        if not later.any():
+            raise StudyError(f"The data has no period after the design's last, {label(last)}.")
+        first = int(later.argmax()) if start is None else locate(periods, [start], "start")[0]
+        final = len(periods) - 1 if end is None else locate(periods, [end], "end")[-1]
+        if not later[first]:
+            raise StudyError(f"start must come after the design's last period, {label(last)}.")
+        if final < first:
+            raise StudyError(f"end comes before the first treated period, {label(periods[first])}.")
+        return np.union1d(np.flatnonzero(periods.isin(old.index)), np.arange(first, final + 1))
+
+    read = read_outcomes(data, design.settings, same_units, window)[0].set_axis(old.columns, axis=1)
+    known = read.index.isin(old.index)
+    same = np.isclose(read.loc[known], old.loc[read.index[known]], rtol=1e-9, atol=0)
+    return read.loc[~known], int(np.count_nonzero(~same))
+
+
+def _warnings(
+    design: DesignResult, refit: str, revised: int, total: int, level: Fraction
+) -> Iterator[str]:
+    rules = design._procedure.rules
+    if refit == "weights" and rules.sizes != (len(rules.required),):
+        yield (
+            "refit='weights' ignores that the units were chosen for their fit, so the p-value can "
+            "be far too small. refit='design' allows for it."
+        )
+    if revised:
+        yield (
+            f"The data differs from the design's own outcomes in {counted(revised, 'cell')} before "
+            "the experiment. The design's were used."
+        )
+    if Fraction(1, total) > level:
+        yield (
+            f"With {total} permutations the p-value is at least 1/{total}, so the test cannot "
+            f"reject at {float(level):g}. The iid permutations, or more periods, give more."
+        )
