@@ -50,11 +50,11 @@ def replicate(
     plot
         Save the papers' figures to this .png, .pdf or .svg file.
     """
-    from scbridge.replication.choice import Choice
+    from scbridge.replication.options import ReplicationOptions
     from scbridge.replication.section import Replication
 
     output = OutputOptions(json=json, plot=plot)
-    choice = Choice(
+    choice = ReplicationOptions(
         studies=None if study is None else list(study),
         data=data,
         mirror=mirror,
