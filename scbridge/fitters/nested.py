@@ -124,7 +124,7 @@ class Nested(NativeFitter):
                     warnings[fit] = [_MATCHED_IN_TRAINING if validated else _MATCHED]
                 else:
                     v[fit] = best.v
-                if not best.settled:
+                if not best.resolved:
                     warnings[fit] = [_UNSETTLED]
                 if not validated:
                     bounds[fit] = best.bound / len(data[1])

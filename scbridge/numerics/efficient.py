@@ -1,4 +1,4 @@
-"""Least squares over the efficient weights: those that no others beat on every predictor.
+"""Least squares over the efficient weights: those that no others dominate on the predictors.
 
 Each column of `a` (predictors) and of `z` (outcomes) is a donor minus the target. The entries of
 `a` should be about 1 in size. The method is in `kernels.branching`.
@@ -12,10 +12,10 @@ import numpy as np
 from scbridge._utils.types import Floats, Ints
 from scbridge.numerics.kernels.branching import (
     FINISHED,
-    FOUND_AMONG_OTHERS,
+    FOUND_WITH_TIES,
     PAUSED,
     UNSOLVED,
-    Tree,
+    NodeQueue,
     explore,
 )
 from scbridge.numerics.kernels.prices import find_shaded
@@ -27,9 +27,9 @@ _TIE = 1e-11
 _EXACT = 1e-12
 # For an exact match, predictors that are this nearly collinear are collinear.
 _COLLINEAR = 1e-6
-_DONORS_A_BLOCK = 64
-# Python regains control this often, so that Ctrl-C is heard.
-_NODES_A_CALL = 2000
+_DONORS_PER_BLOCK = 64
+# Python regains control this often, so that Ctrl-C can interrupt the search.
+_NODES_PER_CALL = 2000
 
 
 class Point(NamedTuple):
@@ -44,8 +44,8 @@ class Point(NamedTuple):
     loss
         The sum of squared gaps.
     is_exact
-        Whether they are zero but for rounding.
-    alone
+        Whether the gaps are zero up to rounding.
+    isolated
         True if no weights nearby do as well. False if some may.
     """
 
@@ -54,7 +54,7 @@ class Point(NamedTuple):
     prices: Floats
     loss: float
     is_exact: bool
-    alone: bool
+    isolated: bool
 
 
 class Minimum(NamedTuple):
@@ -73,26 +73,26 @@ def sum_of_squares(z: Floats, weights: Floats) -> float:
 def sunny_donors(a: Floats) -> Ints | None:
     """Return the donors that efficient weights may use, or None if some weights match exactly.
 
-    Many donors are taken a block at a time, the nearest first, and tried against those that were
-    kept. Most are shaded by those alone, so the time grows about as the number of donors.
+    A large pool is screened in blocks, the nearest donors first, against the donors kept so far.
+    Those suffice to rule out most others, so the time is about linear in the number of donors.
     """
     count = a.shape[1]
     blocks, kept = [np.arange(count)], np.arange(0)
-    if count > 2 * _DONORS_A_BLOCK:
+    if count > 2 * _DONORS_PER_BLOCK:
         order = np.argsort(np.square(a).sum(axis=0), kind="stable")
-        blocks = [*np.array_split(order, count // _DONORS_A_BLOCK), kept]
+        blocks = [*np.array_split(order, count // _DONORS_PER_BLOCK), kept]
     for block in blocks:
         pool = np.concatenate([kept, block])
         shaded = np.zeros(len(pool) + len(a) + 1, dtype=np.int64)
-        dearest = find_shaded(_costs(a[:, pool]), len(kept) if len(block) else 0, shaded)
-        if dearest > 0.1 / _COLLINEAR and best_match(np.ones((1, count)), a).points:
+        max_price = find_shaded(_costs(a[:, pool]), len(kept) if len(block) else 0, shaded)
+        if max_price > 0.1 / _COLLINEAR and best_match(np.ones((1, count)), a).points:
             return None
         kept = pool[shaded[: len(pool)] <= 0]
     return np.sort(kept)
 
 
 def match_equations(a: Floats) -> Floats:
-    """Return the rows that an exact match makes zero, without any that is only a file's rounding.
+    """Return the equations of an exact match, without directions that are only rounding error.
 
     Shares that sum to one in single precision would otherwise have their error matched too.
     """
@@ -129,7 +129,7 @@ def minimise(
     rows = a if equations is None else np.concatenate([a, equations])
     lengths = np.sqrt(np.square(z).sum(axis=0))
     longest = float(lengths.max()) or 1.0
-    # A power of two changes no digit, and keeps the tree's single precision in range.
+    # Scaling by a power of two is exact, and keeps the tree's single-precision numbers in range.
     unit = 2.0 ** math.frexp(float(lengths.min(where=lengths > 1e-9 * longest, initial=longest)))[1]
     system, sizes = _system(z / unit, rows, lengths / unit)
     costs, tree = _costs(a), _root(system.shape[1])
@@ -141,21 +141,21 @@ def minimise(
     cutoff = 2 * (longest / unit) ** 2
     event, last_fifth = PAUSED, budget - budget // 5
     while event != FINISHED and (visited := int(tree.counts[1])) < budget:
-        # Nodes in order of bound give no weights until the optimum, so the last ones dive for some.
+        # Best-first search finds no weights before the optimum, so the last fifth is depth-first.
         dive = visited >= last_fifth
-        pause = min(visited + _NODES_A_CALL, budget if dive else last_fifth)
+        pause = min(visited + _NODES_PER_CALL, budget if dive else last_fifth)
         amounts, prices = np.empty(system.shape[1]), np.empty(predictors)
         event = explore(system, sizes, costs, periods, tree, cutoff, pause, dive, amounts, prices)
         if event == PAUSED:
-            tree = _with_room(tree, predictors)
+            tree = _grow(tree, predictors)
         elif event != FINISHED:
             weights = amounts[:donors] / math.fsum(amounts[:donors])
             loss = sum_of_squares(z, weights)
             signed = amounts[donors : donors + 2 * predictors]
             exact = loss <= (_EXACT * longest) ** 2
-            alone = event != FOUND_AMONG_OTHERS and not exact
-            points.append(Point(weights, signed[::2] - signed[1::2], prices, loss, exact, alone))
-            # A heavy equation is missed by a hair, which can leave the loss below its own bound.
+            isolated = event != FOUND_WITH_TIES and not exact
+            points.append(Point(weights, signed[::2] - signed[1::2], prices, loss, exact, isolated))
+            # Weighted equations hold only approximately, so the loss can be just below its bound.
             cutoff = min(cutoff, max(loss / unit**2, tree.closed[0]) * (1 + _TIE))
             event = FINISHED if exact else event
     best = sorted((p for p in points if p.loss <= cutoff * unit**2), key=lambda p: p.loss)
@@ -186,12 +186,12 @@ def _costs(a: Floats) -> Floats:
     return costs
 
 
-def _root(parts: int) -> Tree:
+def _root(parts: int) -> NodeQueue:
     rows = 128
     bounds = np.full(rows, UNSOLVED)
-    return Tree(
+    return NodeQueue(
         rules=np.zeros((rows, parts), dtype=np.int8),
-        worth=np.zeros((rows, parts), dtype=np.float32),
+        impact=np.zeros((rows, parts), dtype=np.float32),
         bounds=bounds,
         keys=bounds.copy(),
         heap=np.arange(rows, dtype=np.int64),
@@ -200,11 +200,11 @@ def _root(parts: int) -> Tree:
     )
 
 
-def _with_room(tree: Tree, predictors: int) -> Tree:
+def _grow(tree: NodeQueue, predictors: int) -> NodeQueue:
     rows = len(tree.heap)
     if tree.counts[0] + predictors + 2 <= rows:
         return tree
-    doubled = {name: np.concatenate([getattr(tree, name)] * 2) for name in Tree._fields[:4]}
+    doubled = {name: np.concatenate([getattr(tree, name)] * 2) for name in NodeQueue._fields[:4]}
     return tree._replace(**doubled, heap=np.concatenate([tree.heap, np.arange(rows, 2 * rows)]))
 
 

@@ -1,4 +1,4 @@
-"""The shortest weights that give the same fit as some known ones."""
+"""The weights of least norm, or shortest weights, that give the same fit as some known ones."""
 
 import math
 
@@ -66,5 +66,5 @@ def _step_length(start: Floats, direction: Floats, descent: float) -> float:
     last = max(int(np.count_nonzero(slopes < 0)) - 1, 0)
     if curvatures[last] <= 0:
         return 1.0
-    # A longer step than Newton's could only chase rounding error along a flat direction.
+    # A longer step than Newton's would only follow rounding error along a flat direction.
     return float(min(kinks[last] - slopes[last] / curvatures[last], 1.0))

@@ -19,12 +19,12 @@ def explained(covariates: Floats, y: Floats, rows: Bools | Ints) -> Floats:
     lengths = np.linalg.norm(centred[rows], axis=0)
     scaled = centred / np.where(lengths > 0, lengths, np.inf)
     slopes = np.linalg.lstsq(scaled[rows], y[rows] - y[rows].mean(axis=0), rcond=1e-10)[0]
-    moves: Floats = scaled @ slopes
-    return moves
+    fitted: Floats = scaled @ slopes
+    return fitted
 
 
 def with_lags(known: Bools, lags: int) -> Ints:
-    """Return the periods that are known, together with the `lags` before them."""
+    """Return the known periods whose `lags` previous periods are all known too."""
     runs = np.convolve(known, np.ones(lags + 1, dtype=np.int64))[: len(known)]
     return np.flatnonzero(runs == lags + 1)
 
@@ -32,10 +32,10 @@ def with_lags(known: Bools, lags: int) -> Ints:
 def autoregress(y: Floats, known: Bools, lags: int, *, constant: bool) -> Floats:
     """Predict y_t = r_0 + r_1 y_{t-1} + ... + r_K y_{t-K}, fitted by least squares.
 
-    Section 4.4 of Chernozhukov, Wüthrich and Zhu (2021). Where y is not known, its prediction
-    stands in for it. A period with no K values before it is predicted by zero in a model with no
-    constant. With one, it takes its own value if that is known, and else the nearest earlier one,
-    or the first.
+    Section 4.4 of Chernozhukov, Wüthrich and Zhu (2021). An unknown y is replaced by its
+    prediction. Until K periods after the first known one, the lags are missing. The prediction
+    there is zero in a model with no constant. With a constant it is y_t if that is known, and
+    otherwise the last known value or, if there is none, the first.
     """
     rows, first = with_lags(known, lags), int(np.argmax(known))
     past = y[rows[:, None] - np.arange(1, lags + 1)]

@@ -26,13 +26,13 @@ def within(y: Floats, additive: bool) -> Floats:
 
 
 def noise_levels(y: Floats, additive: bool) -> tuple[float, float]:
-    """Return the largest singular value of noise alone, and the least that is worth keeping.
+    """Return the largest singular value of noise alone, and the threshold for a factor.
 
     Gavish and Donoho (2014): the second is omega(b) times the median singular value, where b is
     the ratio of the shorter side to the longer. The first is (1 + sqrt(b)) / lambda*(b) times that.
     """
     shorter = min(y.shape) - additive
-    values, b = _values(within(y, additive))[:shorter], shorter / (max(y.shape) - additive)
+    values, b = _singular_values(within(y, additive))[:shorter], shorter / (max(y.shape) - additive)
     omega = 0.56 * b**3 - 0.95 * b**2 + 1.82 * b + 1.43
     best = math.sqrt(2 * (b + 1) + 8 * b / (b + 1 + math.sqrt(b**2 + 14 * b + 1)))
     keep = max(omega * float(np.median(values)), _NEGLIGIBLE * float(np.linalg.norm(y)))
@@ -41,10 +41,10 @@ def noise_levels(y: Floats, additive: bool) -> tuple[float, float]:
 
 def count_factors(y: Floats, additive: bool) -> int:
     """Count the singular values that stand out from the noise."""
-    return int(np.sum(_values(within(y, additive)) > noise_levels(y, additive)[1]))
+    return int(np.sum(_singular_values(within(y, additive)) > noise_levels(y, additive)[1]))
 
 
-def _values(y: Floats) -> Floats:
+def _singular_values(y: Floats) -> Floats:
     return np.asarray(np.linalg.svd(y, compute_uv=False), dtype=np.float64)
 
 
@@ -110,8 +110,8 @@ def factor_path(y: Floats, known: Bools, factors: int, additive: bool) -> Floats
     return path + float(levels[0])
 
 
-def _cut_for_bound(values: Floats, bound: float) -> float:
-    """Return what must be cut from each of some falling singular values, to sum to `bound`."""
+def _threshold_for_bound(values: Floats, bound: float) -> float:
+    """Return the soft threshold that makes decreasing singular values sum to at most `bound`."""
     return max(0.0, float(np.max((np.cumsum(values) - bound) / np.arange(1, len(values) + 1))))
 
 
@@ -120,9 +120,9 @@ def nuclear_path(
 ) -> tuple[Floats, bool]:
     """Minimise ||Y - A||^2 + penalty ||A||_* over the known cells, with ||A||_* at most `bound`.
 
-    Equation (17). For a whole Y, the answer cuts the same amount from every singular value. What
-    is then lost is a smooth convex function of the unknown cells, so they are filled by minimising
-    it. Returns column 0 of A, and whether it is unique: if nothing is cut, many fillings tie.
+    Equation (17). For a complete Y, the solution soft-thresholds the singular values. Its loss is
+    a smooth convex function of the unknown cells, so they are imputed by minimising it. Returns
+    column 0 of A, and whether it is unique: at a threshold of zero, many imputations tie.
     """
     filled = y.copy()
     filled[~known, 0] = y[~known, 1:].mean(axis=1) + np.mean(
@@ -132,23 +132,23 @@ def nuclear_path(
     filled = filled / scale
 
     def shrink() -> tuple[float, Floats, float]:
-        """Return the loss, the residuals of column 0, and the cut."""
+        """Return the loss, the residuals of column 0, and the soft threshold tau."""
         u, s, vt = np.linalg.svd(within(filled, additive), full_matrices=False)
-        cut = max(penalty / scale / 2, _cut_for_bound(s, bound / scale))
-        lost = np.minimum(s, cut)
-        return lost @ lost + penalty / scale * np.sum(s - lost), (u * lost) @ vt[:, 0], cut
+        tau = max(penalty / scale / 2, _threshold_for_bound(s, bound / scale))
+        lost = np.minimum(s, tau)
+        return lost @ lost + penalty / scale * np.sum(s - lost), (u * lost) @ vt[:, 0], tau
 
     def objective(cells: Floats) -> tuple[float, Floats]:
         filled[~known, 0] = cells
         loss, gaps, _ = shrink()
-        return loss / first_cut, 2 * gaps[~known] / first_cut
+        return loss / first_tau, 2 * gaps[~known] / first_tau
 
-    first_cut = shrink()[2]
-    if first_cut > 0 and not known.all():
+    first_tau = shrink()[2]
+    if first_tau > 0 and not known.all():
         limits = {"ftol": 0.0, "gtol": 1e-9, "maxcor": 30, "maxiter": 2000}
         found = minimize(objective, filled[~known, 0], jac=True, method="L-BFGS-B", options=limits)
         # The search may stop at the rounding error of the loss, short of its own tolerance.
         if np.abs(objective(found.x)[1]).max() > 1e-4:
             raise NoConvergence("the matrix was not completed; try a larger penalty")
-    _, gaps, cut = shrink()
-    return scale * (filled[:, 0] - gaps), bool(known.all() or cut > 1e-6 * first_cut)
+    _, gaps, tau = shrink()
+    return scale * (filled[:, 0] - gaps), bool(known.all() or tau > 1e-6 * first_tau)

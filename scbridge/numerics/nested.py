@@ -1,7 +1,7 @@
 """The weights of the best V, with a bound that proves them optimal.
 
-Some positive V, or a limit of such V, chooses weights just when they are efficient. So the fit is
-the least-squares problem of `efficient`, and V is recovered afterwards.
+Weights are chosen by a positive V, or by a limit of such V, if and only if they are efficient. So
+the fit is the least-squares problem of `efficient`, and V is recovered afterwards.
 """
 
 import math
@@ -26,15 +26,15 @@ from scbridge.numerics.simplex import best_minimiser, range_on_simplex
 
 NODES = 50_000
 """The budget of a fit at an effort of 1."""
-_SOLVES_A_PREDICTOR = 400
+_SOLVES_PER_PREDICTOR = 400
 # The budget for improving some weights among those that share prices with them.
 _NODES_NEARBY = 200
-# A bound within this share of the loss leaves nothing to look for.
-_CLOSED = 1e-7
-# A fit that needed the search keeps this gap at least, so that no proof depends on the seed.
-_OPEN = 1e-5
-# The V that stands for a limit leaves this imbalance, in typical differences, where it should be 0.
-_LIMIT = 1e-11
+# The optimality gap is closed if the bound is within this share of the loss.
+_CLOSED_GAP = 1e-7
+# A fit that needed the search reports at least this gap, so that no proof depends on the seed.
+_UNPROVED_GAP = 1e-5
+# A finite V approximates a limit by leaving this imbalance, in typical differences, in place of 0.
+_LIMIT_IMBALANCE = 1e-11
 
 
 class NestedSolution(NamedTuple):
@@ -46,7 +46,7 @@ class NestedSolution(NamedTuple):
         A V, summing to one, that gives these weights. None if they match every predictor.
     bound
         No V has a smaller sum of squared gaps.
-    settled
+    resolved
         False if the budget ran out before the shortest of the equally good weights was certain.
     """
 
@@ -54,10 +54,10 @@ class NestedSolution(NamedTuple):
     unique: bool
     v: Floats | None
     bound: float
-    settled: bool = True
+    resolved: bool = True
 
 
-class _Search(NamedTuple):
+class _SearchResult(NamedTuple):
     weights: Floats
     unique: bool
     v: Floats
@@ -67,7 +67,7 @@ class _Search(NamedTuple):
 class NestedProblem:
     """One target and its donors, put in an order and in units that depend on the data alone.
 
-    So the order of the donors and of the predictors cannot change even the last bit of a proof.
+    A proved fit is then the same to the last bit in any order of the donors and the predictors.
 
     Parameters
     ----------
@@ -75,6 +75,8 @@ class NestedProblem:
         The predictors, (predictors, donors) and (predictors,).
     z
         The outcomes, as donors minus target, (periods, donors).
+    effort
+        Multiplies the budget of nodes.
     """
 
     def __init__(self, donors: Floats, target: Floats, z: Floats, effort: float) -> None:
@@ -119,12 +121,12 @@ class NestedProblem:
     def _matching(self) -> NestedSolution:
         """Among the weights that match every predictor, take those that best fit the outcome."""
         minimum = best_match(self._z, self._a)
-        if minimum.points and minimum.points[0].alone:
+        if minimum.points and minimum.points[0].isolated:
             weights, unique = minimum.points[0].weights, True
         else:
             weights, unique = best_minimiser(match_equations(self._a), self._z)
         bound = minimum.bound if minimum.points else 0.0
-        return NestedSolution(self._spread(weights), unique, None, bound)
+        return NestedSolution(self._unsort(weights), unique, None, bound)
 
     def _best_known(self, minimum: Minimum, seed: int) -> NestedSolution:
         """Improve on the tree's best weights and on those of a search, and take the better."""
@@ -134,20 +136,20 @@ class NestedProblem:
         points = [*minimum.points, *(point for start in starts for point in self._descend(start))]
         point, search = min(points, key=lambda point: point.loss, default=None), searches[0]
         if point is not None and point.loss <= search.loss * (1 + 1e-12):
-            return self._break_ties([point], min(minimum.bound, point.loss * (1 - _OPEN)))
-        # It falls below the bound only where rounding decides which weights a V gives.
-        bound = minimum.bound if search.loss >= minimum.bound * (1 - _CLOSED) else 0.0
-        bound = min(bound, search.loss * (1 - _OPEN))
+            return self._break_ties([point], min(minimum.bound, point.loss * (1 - _UNPROVED_GAP)))
+        # The search's loss is below the bound only if rounding decides which weights a V gives.
+        bound = minimum.bound if search.loss >= minimum.bound * (1 - _CLOSED_GAP) else 0.0
+        bound = min(bound, search.loss * (1 - _UNPROVED_GAP))
         return NestedSolution(search.weights, search.unique, search.v, bound)
 
-    def _searches(self, seed: int) -> Iterator[_Search]:
-        """Search over V itself, which proves nothing. A low effort also gets the usual search."""
+    def _searches(self, seed: int) -> Iterator[_SearchResult]:
+        """Search over V heuristically at the given effort and, if that is below 1, at 1 too."""
         donors, target, z = self._given
         a = scaled_differences(donors, target)
         for effort in sorted({self._effort, max(self._effort, 1.0)}):
-            v = search_v(a, z, math.ceil(effort * _SOLVES_A_PREDICTOR), seed)
+            v = search_v(a, z, math.ceil(effort * _SOLVES_PER_PREDICTOR), seed)
             weights, unique = best_minimiser(weigh(a, v), z)
-            yield _Search(weights, unique, v, sum_of_squares(z, weights))
+            yield _SearchResult(weights, unique, v, sum_of_squares(z, weights))
 
     def _descend(self, weights: Floats) -> Iterator[Point]:
         """Move to the best efficient weights nearby, for as long as that lowers the loss."""
@@ -161,20 +163,20 @@ class NestedProblem:
 
     def _break_ties(self, points: list[Point], bound: float) -> NestedSolution:
         """Take the optimum of least norm, and find whether it is the only one."""
-        best, unique, settled = points[0], True, True
-        if not all(one.alone and _is_near(one, best) for one in points):
-            # Far more nodes have short weights than have a small loss, so this gets fewer of them.
+        best, unique, resolved = points[0], True, True
+        if not all(one.isolated and _is_near(one, best) for one in points):
+            # The norm prunes far fewer nodes than the loss does, so this has a smaller budget.
             identity, budget = np.eye(len(best.weights)), max(self._budget // 50, _NODES_NEARBY)
             minima = [self._among_equals(identity, one, budget) for one in self._distinct(points)]
             points = [*points, *(one for minimum in minima for one in minimum.points[:1])]
-            # No two vertices tie on such irregular values, so they tell one point from several.
+            # No two vertices tie on these irregular values: equal extremes mean a single optimum.
             ends = self._ends(np.sqrt(np.arange(2.5, len(identity) + 2)) % 1, best)
             others = chain(points, (one for end in ends for one in end.points))
             unique = all(_is_near(one, best) for one in others)
             if not unique:
                 best = min(points, key=lambda one: round(math.fsum(one.weights**2), 12))
-                settled = all(minimum.finished for minimum in minima)
-        return NestedSolution(self._spread(best.weights), unique, self._v(best), bound, settled)
+                resolved = all(minimum.finished for minimum in minima)
+        return NestedSolution(self._unsort(best.weights), unique, self._v(best), bound, resolved)
 
     def _distinct(self, points: list[Point]) -> list[Point]:
         """Keep one point for each path of gaps. Paths with the same loss can differ by symmetry."""
@@ -204,7 +206,7 @@ class NestedProblem:
         A predictor that is matched exactly would need an infinite entry, and gets a huge one.
         """
         prices, imbalances, a = np.abs(point.prices), np.abs(point.imbalances), self._all
-        entries = np.full(len(a), prices.max() / _LIMIT)
+        entries = np.full(len(a), prices.max() / _LIMIT_IMBALANCE)
         np.divide(prices, imbalances, out=entries, where=imbalances > 0)
         # V is stated for predictors that are divided by their standard deviation.
         entries *= np.square(a).sum(axis=1) - np.square(a.sum(axis=1)) / (a.shape[1] + 1)
@@ -212,18 +214,18 @@ class NestedProblem:
         v[self._rows] = entries / math.fsum(entries)
         return v
 
-    def _spread(self, weights: Floats) -> Floats:
+    def _unsort(self, weights: Floats) -> Floats:
         """Return weights in the order of the donors as they were given."""
-        spread = np.zeros(self._given[2].shape[1])
-        spread[self._columns] = weights
-        return spread
+        ordered = np.zeros(self._given[2].shape[1])
+        ordered[self._columns] = weights
+        return ordered
 
 
 def _is_closed(minimum: Minimum) -> bool:
     best = minimum.points[:1]
-    return any(one.is_exact or one.loss - minimum.bound <= _CLOSED * one.loss for one in best)
+    return any(one.is_exact or one.loss - minimum.bound <= _CLOSED_GAP * one.loss for one in best)
 
 
 def _is_near(one: Point, other: Point) -> bool:
-    """Say whether two points are one optimum, as far as a tie in the loss can tell."""
+    """Say whether two points are the same, to the precision that a tie in the loss allows."""
     return one is other or bool(np.abs(one.weights - other.weights).max() < 1e-5)

@@ -15,9 +15,9 @@ from scbridge.numerics.solution import Solution, Solutions
 
 def fit_simplex(y: Floats, targets: Ints, donors: Bools) -> Solutions:
     """Minimise the squared gaps over weights that are not negative and sum to one."""
-    weights, doubtful = _first_pass(y, targets, donors)
+    weights, recheck = _first_pass(y, targets, donors)
     return Solutions.start(donors, weights).solve(
-        doubtful, lambda fit: shortest_minimiser(y[:, donors[fit]] - y[:, [targets[fit]]])
+        recheck, lambda fit: shortest_minimiser(y[:, donors[fit]] - y[:, [targets[fit]]])
     )
 
 
@@ -28,13 +28,13 @@ def fit_l1_ball(y: Floats, targets: Ints, donors: Bools, bound: float) -> Soluti
     two columns for each donor.
     """
     units = y.shape[1]
-    mixtures, doubtful = _first_pass(
+    mixtures, recheck = _first_pass(
         np.hstack([bound * y, -bound * y, y]),
         targets + 2 * units,
         np.hstack([donors, donors, np.zeros_like(donors)]),
     )
     return Solutions.start(donors, _unmix(mixtures[:, : 2 * units], bound)).solve(
-        doubtful, lambda fit: _shortest_in_ball(y[:, donors[fit]], y[:, targets[fit]], bound)
+        recheck, lambda fit: _shortest_in_ball(y[:, donors[fit]], y[:, targets[fit]], bound)
     )
 
 
@@ -48,19 +48,19 @@ def range_in_l1_ball(
 
 
 def _first_pass(y: Floats, targets: Ints, donors: Bools) -> tuple[Floats, list[int]]:
-    """Return a minimiser for each fit, and the fits that need a closer look."""
-    # Fresh copies have the one type and layout that is compiled.
-    weights, level, solved = solve_batch(
+    """Return a minimiser for each fit, and the fits that cycled or may have other minimisers."""
+    # Copy to one type and memory layout, so that Numba compiles only one version.
+    weights, tied, solved = solve_batch(
         np.array(y, dtype=np.float64, order="C"),
         np.array(targets, dtype=np.int64),
         np.array(donors, dtype=np.bool_, order="C"),
     )
-    return weights, np.flatnonzero(~solved | (level & (weights == 0)).any(axis=1)).tolist()
+    return weights, np.flatnonzero(~solved | (tied & (weights == 0)).any(axis=1)).tolist()
 
 
 def _shortest_in_ball(x: Floats, y: Floats, bound: float) -> Solution:
     corners = bound * np.hstack([x, -x]) - y[:, None]
-    mixture, level = any_minimiser(corners)
+    mixture, tied = any_minimiser(corners)
     # Inside the ball many mixtures give one w, so there ties must be judged on w itself.
     basis = row_basis(x)
     shortest = basis @ _unmix(mixture, bound) @ basis
@@ -68,7 +68,7 @@ def _shortest_in_ball(x: Floats, y: Floats, bound: float) -> Solution:
         return Solution(_unmix(mixture, bound), unique=True)
     if np.abs(shortest).sum() < bound * (1 - 1e-12):
         return Solution(shortest, unique=False)
-    mixture, unique = shorten(corners, mixture, level)
+    mixture, unique = shorten(corners, mixture, tied)
     return Solution(_unmix(mixture, bound), unique)
 
 

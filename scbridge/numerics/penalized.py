@@ -50,7 +50,7 @@ def lasso_is_unique(x: Floats, y: Floats, weights: Floats, penalty: float) -> bo
 
 def penalty_grid(x: Floats, y: Floats, mix: float) -> Floats:
     """Return 31 penalties, falling from the least at which the elastic net has no weights."""
-    # Where y is all but orthogonal to X, their product is rounding error and gives no scale.
+    # Where y is nearly orthogonal to X, their product is rounding error and gives no scale.
     floor = 1e-3 * np.linalg.norm(y) * np.linalg.norm(x, axis=0).max()
     top = 2 * max(np.abs(y @ x).max(), floor) or 1.0
     return np.geomspace(top / max(mix, 1e-3), 1e-5 * top, 31)

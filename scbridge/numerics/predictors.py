@@ -48,35 +48,35 @@ def weigh(a: Floats, v: Floats) -> Floats:
     return np.sqrt(v)[:, None] * a
 
 
-def search_v(a: Floats, z: Floats, solves_a_predictor: int, seed: int) -> Floats:
-    """Search for the V, summing to one, whose weights best fit the outcomes. It proves nothing.
+def search_v(a: Floats, z: Floats, solves_per_predictor: int, seed: int) -> Floats:
+    """Search for the V, summing to one, whose weights best fit the outcomes, heuristically.
 
-    No V can beat the weights that are fitted to the outcomes alone, so the search stops there.
+    No V can beat the weights that are fitted to the outcomes alone, so it stops at their loss.
     """
     v, varying = np.zeros(len(a)), a.any(axis=1)
     a, z = np.array(a[varying], order="C"), np.array(z, order="C")
     ideal = any_minimiser(z)[0]
     floor = float(np.sum(_times(z, ideal) ** 2)) * (1 + 1e-10)
-    # The search would blow the last bits of a LAPACK result up into another answer.
+    # Round, since the search would amplify LAPACK's machine-dependent last bits.
     regression = _logs(_regression_v(a, z)).round(3)
     starts = np.array([_logs(_v_that_attains(a, ideal)), np.zeros(len(a)), regression])
-    v[varying] = np.exp(search_log_v(a, z, starts, floor, solves_a_predictor * len(a), seed))
+    v[varying] = np.exp(search_log_v(a, z, starts, floor, solves_per_predictor * len(a), seed))
     return v / float(v.sum())
 
 
 def _v_that_attains(a: Floats, weights: Floats) -> Floats:
     """Return a V for which the weights solve the inner problem, or else one that nearly does.
 
-    With r = A w, they solve it when sum_k v_k r_k (a_kj - r_k) >= 0 for every donor j. Give each
-    inequality a slack, and that asks for a mixture of columns that is zero.
+    With r = A w, they solve it when sum_k v_k r_k (a_kj - r_k) >= 0 for every donor j. With a
+    slack for each inequality, that is a least-squares problem on the simplex whose minimum is zero.
     """
     r = _times(a, weights)[:, None]
     conditions = r * (a - r)
-    # Each predictor brings a little of all the others, which keeps V within its ratio.
+    # Add a little of every predictor's row to each, which keeps V within about MAX_RATIO.
     conditions += conditions.sum(axis=0) / MAX_RATIO
     lengths = np.sqrt(np.sum(conditions**2, axis=1))
     lengths[lengths == 0] = 1.0
-    # Long slack columns take little of the mixture, so they cannot crowd V out of it.
+    # Long slack columns need little weight, which leaves most of the weight for V.
     slacks = -30.0 * np.eye(a.shape[1])
     v: Floats = any_minimiser(np.hstack([conditions.T / lengths, slacks]))[0][: len(a)] / lengths
     return v + float(v.sum()) / MAX_RATIO

@@ -23,10 +23,10 @@ def any_minimiser(a: Floats) -> tuple[Floats, Bools]:
     with_target = np.zeros((rows, columns + 1))
     with_target[:, :columns] = a
     donors = np.arange(columns + 1)[None] < columns
-    weights, level, solved = solve_batch(with_target, np.array([columns], dtype=np.int64), donors)
+    weights, tied, solved = solve_batch(with_target, np.array([columns], dtype=np.int64), donors)
     if not solved[0]:
         raise NoConvergence("the active-set method cycled")
-    return weights[0, :columns], level[0, :columns]
+    return weights[0, :columns], tied[0, :columns]
 
 
 def shortest_minimiser(a: Floats) -> Solution:
@@ -34,29 +34,29 @@ def shortest_minimiser(a: Floats) -> Solution:
     return shorten(a, *any_minimiser(a))
 
 
-def shorten(a: Floats, weights: Floats, level: Bools) -> Solution:
-    """Go from what `any_minimiser` found to the minimiser of least norm."""
-    if _is_unique(a[:, level], weights[level]):
+def shorten(a: Floats, weights: Floats, tied: Bools) -> Solution:
+    """Return the minimiser of least norm, given the output of `any_minimiser`."""
+    if _is_unique(a[:, tied], weights[tied]):
         return Solution(weights, unique=True)
     shortest = np.zeros_like(weights)
-    shortest[level] = shortest_weights(a[:, level], weights[level])
+    shortest[tied] = shortest_weights(a[:, tied], weights[tied])
     return Solution(shortest, unique=False)
 
 
 def best_minimiser(a: Floats, z: Floats) -> Solution:
     """Among the minimisers of ||A w||, take those with the least ||Z w||, and then the shortest."""
-    weights, level = any_minimiser(a)
-    if _is_unique(a[:, level], weights[level]):
+    weights, tied = any_minimiser(a)
+    if _is_unique(a[:, tied], weights[tied]):
         return Solution(weights, unique=True)
 
     # The method of multipliers makes each round one more problem on the simplex.
-    equations = simplex_equations(a[:, level])
-    goal = equations @ weights[level]
-    scaled = z[:, level] / (np.abs(z[:, level]).max() or 1.0)
+    equations = simplex_equations(a[:, tied])
+    goal = equations @ weights[tied]
+    scaled = z[:, tied] / (np.abs(z[:, tied]).max() or 1.0)
     aim, penalty, error = goal, _PENALTY, np.inf
     for _ in range(100):
         stacked = np.vstack([penalty * (equations - aim[:, None]), scaled])
-        chosen, chosen_level = any_minimiser(stacked)
+        chosen, chosen_tied = any_minimiser(stacked)
         excess = equations @ chosen - goal
         previous, error = error, np.abs(excess).max()
         if error <= 1e-14:
@@ -66,7 +66,7 @@ def best_minimiser(a: Floats, z: Floats) -> Solution:
             aim, penalty = goal + (aim - goal) / 100, 10 * penalty
     if error > 1e-7:
         raise NoConvergence("the best of the equally good weights was not found")
-    weights[level], unique = shorten(stacked, chosen, chosen_level)
+    weights[tied], unique = shorten(stacked, chosen, chosen_tied)
     return Solution(weights, unique)
 
 
@@ -88,15 +88,15 @@ def _is_unique(a: Floats, weights: Floats) -> bool:
     """Say whether no other point of the simplex has the same A w.
 
     With a constant row added to A, the columns that carry weight are independent. So another point
-    exists just when some mixture of the other columns lies in their span.
+    exists if and only if a mixture of the other columns lies in their span.
     """
-    idle = weights == 0
-    if not idle.any():
+    unused = weights == 0
+    if not unused.any():
         return True
     lengths = np.linalg.norm(a, axis=0)
     lift = np.median(lengths[lengths > 0]) if lengths.any() else 1.0
     lifted = np.vstack([a, np.full(len(weights), lift)])
     lifted /= np.linalg.norm(lifted, axis=0)
-    span = np.linalg.qr(lifted[:, ~idle]).Q
-    outside = lifted[:, idle] - span @ (span.T @ lifted[:, idle])
+    span = np.linalg.qr(lifted[:, ~unused]).Q
+    outside = lifted[:, unused] - span @ (span.T @ lifted[:, unused])
     return bool(np.linalg.norm(outside @ any_minimiser(outside)[0]) > _SAME)

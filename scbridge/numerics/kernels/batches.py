@@ -5,7 +5,7 @@ import numpy as np
 from scbridge._utils.types import Bools, Floats, Ints
 from scbridge.numerics.kernels.compile import entry
 from scbridge.numerics.kernels.dense import add
-from scbridge.numerics.kernels.simplex import mark_level, new_active_set, prune, solve, total_weight
+from scbridge.numerics.kernels.simplex import mark_tied, new_active_set, prune, solve, total_weight
 
 
 @entry
@@ -16,13 +16,13 @@ def solve_batch(y: Floats, targets: Ints, donors: Bools) -> tuple[Floats, Bools,
     -------
     weights
         One minimiser for each fit, on independent columns, (fits, columns).
-    level
+    tied
         The columns that might carry weight in some minimiser, (fits, columns).
     solved
         False where the solver cycled, (fits,).
     """
     fits, (rows, columns) = targets.size, y.shape
-    weights, level = np.zeros((fits, columns)), np.zeros((fits, columns), np.bool_)
+    weights, tied = np.zeros((fits, columns)), np.zeros((fits, columns), np.bool_)
     solved = np.zeros(fits, np.bool_)
     pool, marks = np.zeros(columns, np.int64), np.zeros(columns, np.bool_)
     for fit in range(fits):
@@ -45,10 +45,10 @@ def solve_batch(y: Floats, targets: Ints, donors: Bools) -> tuple[Floats, Bools,
         total = total_weight(state)
         for k in range(state.size[0]):
             weights[fit, pool[state.support[k]]] = state.x[k] / total
-        mark_level(a, state, marks)
+        mark_tied(a, state, marks)
         for j in range(size):
-            level[fit, pool[j]] = marks[j]
-    return weights, level, solved
+            tied[fit, pool[j]] = marks[j]
+    return weights, tied, solved
 
 
 @entry

@@ -1,7 +1,7 @@
 """Branch and bound for the efficient weights of least loss.
 
-A node bans some parts of a fit and requires others (see `relaxation`). It holds the pairs of
-efficient weights w and their prices u (see `prices`) that obey its rules:
+A node bans some parts of a fit and requires others (`relaxation` defines the parts). It stands for
+the pairs of efficient weights w and prices u (defined in `prices`) that obey its rules:
 
 ========  =====================  ========================
 Part      Required               Banned
@@ -10,9 +10,10 @@ donor j   is among the cheapest  w_j = 0
 excess k  u_k > 0                u_k <= 0 and (Aw)_k <= 0
 ========  =====================  ========================
 
-A shortfall mirrors an excess. Every pair obeys one of the two rules for a part, so branching loses
-none. Where the parts of a node's best weights cannot all be required, each child bans one of them
-and requires those before it. A node is dropped only on a conflict or a bound that was checked.
+The rules for a shortfall have the opposite signs. Every pair obeys one of the two rules for a part,
+so branching loses none. If the parts of a node's best weights cannot all be required, each child
+bans one of them and requires those before it. A node is pruned only on a verified conflict or
+bound.
 """
 
 import math
@@ -24,10 +25,10 @@ from scbridge._utils.types import Floats, Ints
 from scbridge.numerics.kernels.compile import entry, keep_small, kernel
 from scbridge.numerics.kernels.conflicts import examine
 from scbridge.numerics.kernels.prices import CONFLICT, FEASIBLE, new_tableau
-from scbridge.numerics.kernels.relaxation import BANNED, REQUIRED, new_relaxation, read_off, relax
+from scbridge.numerics.kernels.relaxation import BANNED, REQUIRED, extract, new_relaxation, relax
 from scbridge.numerics.kernels.simplex import new_active_set
 
-FINISHED, PAUSED, FOUND, FOUND_AMONG_OTHERS = 0, 1, 2, 3
+FINISHED, PAUSED, FOUND, FOUND_WITH_TIES = 0, 1, 2, 3
 UNSOLVED = -1.0
 """The bound of a root that has yet to be solved."""
 
@@ -35,11 +36,11 @@ UNSOLVED = -1.0
 _LEAST_SCALE = 1e-2
 
 
-class Tree(NamedTuple):
-    """The open nodes, each in one row of `rules`, `worth`, `bounds` and `keys`."""
+class NodeQueue(NamedTuple):
+    """The open nodes, each in one row of `rules`, `impact`, `bounds` and `keys`."""
 
     rules: Ints
-    worth: Floats
+    impact: Floats
     bounds: Floats
     keys: Floats
     heap: Ints
@@ -47,7 +48,7 @@ class Tree(NamedTuple):
     counts: Ints
     """How many nodes are open, and how many were visited."""
     closed: Floats
-    """The least bound of a node that was closed without being beaten, as an array of one."""
+    """The least bound of the nodes that were closed but not pruned, as an array of one."""
 
 
 @entry
@@ -56,7 +57,7 @@ def explore(
     sizes: Floats,
     costs: Floats,
     periods: int,
-    tree: Tree,
+    tree: NodeQueue,
     cutoff: float,
     pause: int,
     dive: bool,
@@ -65,16 +66,17 @@ def explore(
 ) -> int:
     """Visit nodes whose bound is at most `cutoff`, until one has efficient weights.
 
-    Their amounts and prices are then filled in. It pauses once `pause` nodes have been visited in
-    all, or when the tree needs more rows. The least bound goes first, or with `dive` the newest.
+    Fills in `amounts` and `prices` for those weights. Pauses once `pause` nodes have been visited
+    in all, or when the tree needs more rows. Takes the least bound first, or with `dive` the
+    newest node.
     """
     keep_small()
     (rows, parts), predictors, donors = system.shape, prices.size, costs.shape[1] - costs.shape[0]
     state, qp = new_active_set(rows - 1, parts), new_relaxation(rows, amounts)
-    lp, worth = new_tableau(costs), qp.worth
-    rules, start, suspects = np.empty(parts, np.int64), np.empty(parts), np.empty(parts, np.int64)
+    lp, impact = new_tableau(costs), qp.impact
+    rules, start, ranked = np.empty(parts, np.int64), np.empty(parts), np.empty(parts, np.int64)
     trial, needed = np.empty(parts, np.int64), np.empty(parts, np.int64)
-    node_rules, node_worth, bounds, keys, heap, counts, closed = tree
+    node_rules, node_impact, bounds, keys, heap, counts, closed = tree
     while counts[0] > 0:
         node = heap[0]
         bound = bounds[node]
@@ -87,44 +89,44 @@ def explore(
         if bound > cutoff:
             continue
         for j in range(parts):
-            rules[j], start[j] = node_rules[node, j], node_worth[node, j]
+            rules[j], start[j] = node_rules[node, j], node_impact[node, j]
         scale = math.sqrt(_LEAST_SCALE * _LEAST_SCALE + max(bound, 0.0))
 
-        answer, count = CONFLICT, 1
+        status, count = CONFLICT, 1
         if bound != UNSOLVED:
             counts[1] += 1
-            answer, count = examine(costs, rules, start, lp, suspects, trial, needed)
-        # Without a conflict the node itself is solved, with heavier equations until they are met.
-        branches = answer == CONFLICT and bound != UNSOLVED
-        for place in range(3 if answer == FEASIBLE else count):
+            status, count = examine(costs, rules, start, lp, ranked, trial, needed)
+        # With no conflict, solve the node itself, raising the equations' weight until they hold.
+        branches = status == CONFLICT and bound != UNSOLVED
+        for place in range(3 if status == FEASIBLE else count):
             if branches:
                 rules[needed[place]] = BANNED
-            own = relax(system, sizes, periods, rules, start, scale, cutoff, qp, state)
-            own = own if own > bound * (1 + 1e-12) else max(bound, 0.0)
-            met = own <= cutoff and read_off(system, sizes, periods, rules, qp, state)
-            unexamined = answer == CONFLICT
-            for j in range(parts if answer == FEASIBLE else 0):
-                unexamined |= worth[j] > 0.0 and start[j] == 0.0
-            if own <= cutoff and unexamined:
+            dual = relax(system, sizes, periods, rules, start, scale, cutoff, qp, state)
+            dual = dual if dual > bound * (1 + 1e-12) else max(bound, 0.0)
+            met = dual <= cutoff and extract(system, sizes, periods, rules, qp, state)
+            unexamined = status == CONFLICT
+            for j in range(parts if status == FEASIBLE else 0):
+                unexamined |= impact[j] > 0.0 and start[j] == 0.0
+            if dual <= cutoff and unexamined:
                 child = heap[counts[0]]
                 for j in range(parts):
-                    node_rules[child, j], node_worth[child, j] = rules[j], worth[j]
-                bounds[child], keys[child] = own, -(counts[1] + place / count) if dive else own
+                    node_rules[child, j], node_impact[child, j] = rules[j], impact[j]
+                bounds[child], keys[child] = dual, -(counts[1] + place / count) if dive else dual
                 _push(heap, keys, counts[0])
                 counts[0] += 1
             if branches:
                 rules[needed[place]] = REQUIRED
                 if needed[place] >= donors:
                     rules[donors + ((needed[place] - donors) ^ 1)] = BANNED
-            elif own > cutoff or unexamined:
+            elif dual > cutoff or unexamined:
                 break
-            elif answer == FEASIBLE and met:
-                closed[0] = min(closed[0], own)
+            elif status == FEASIBLE and met:
+                closed[0] = min(closed[0], dual)
                 for k in range(predictors):
                     prices[k] = lp.values[donors + k]
-                return FOUND_AMONG_OTHERS if qp.tied[0] else FOUND
-            elif answer != FEASIBLE or place == 2:
-                closed[0] = min(closed[0], own)
+                return FOUND_WITH_TIES if qp.tied[0] else FOUND
+            elif status != FEASIBLE or place == 2:
+                closed[0] = min(closed[0], dual)
             else:
                 scale *= 100.0
     return FINISHED
@@ -142,7 +144,7 @@ def _push(heap: Ints, keys: Floats, size: int) -> None:
 
 @kernel
 def _pop(heap: Ints, keys: Floats, size: int) -> None:
-    """Make the top of a heap the first free row, which leaves `size` in the heap."""
+    """Move the top of a heap to the first free row. `size` is the heap's size afterwards."""
     node, heap[size], place = heap[size], heap[0], 0
     while 2 * place + 1 < size:
         child = 2 * place + 1

@@ -17,27 +17,27 @@ from numba.extending import intrinsic
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _SHARED = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
-varying = cast(Callable[[int], int], np.int64)
-"""Marks an integer as no constant. Numba would compile a callee once more for its first value."""
+runtime = cast(Callable[[int], int], np.int64)
+"""Hides an integer literal from Numba, which would compile a callee again for that value."""
 
 
-class _Announcer(event.Listener):  # type: ignore[misc]
-    """Logs the first compilation, which is the one pause that no progress bar explains."""
+class _CompileLogger(event.Listener):  # type: ignore[misc]
+    """Logs the first compilation, since no progress bar covers that pause."""
 
-    announced = False
-    outlook = "Later runs skip this step."
+    logged = False
+    advice = "Later runs skip this step."
 
     def on_start(self, started: Any) -> None:
-        if not self.announced and started.data["dispatcher"].__module__.startswith(__package__):
-            self.announced = True
-            logging.getLogger(__name__).info("Compiling the solvers. %s", self.outlook)
+        if not self.logged and started.data["dispatcher"].__module__.startswith(__package__):
+            self.logged = True
+            logging.getLogger(__name__).info("Compiling the solvers. %s", self.advice)
 
     def on_end(self, ended: Any) -> None:
         pass
 
 
-_announcer = _Announcer()
-event.register("numba:compile", _announcer)
+_listener = _CompileLogger()
+event.register("numba:compile", _listener)
 
 
 def entry(function: _Function) -> _Function:
@@ -46,9 +46,7 @@ def entry(function: _Function) -> _Function:
         return cast(_Function, njit(cache=True, nogil=True, **_SHARED)(function))
     except RuntimeError:
         # Numba can write neither beside the source nor in the user's own cache folder.
-        _announcer.outlook = (
-            "To keep them for later runs, set NUMBA_CACHE_DIR to a writable folder."
-        )
+        _listener.advice = "To keep them for later runs, set NUMBA_CACHE_DIR to a writable folder."
         return cast(_Function, njit(nogil=True, **_SHARED)(function))
 
 
@@ -65,8 +63,8 @@ def routine(function: _Function) -> _Function:
 def kernel(function: _Function) -> _Function:
     """Compile a function that creates and returns no array. Only compiled code may call it.
 
-    It is inlined and counts no references: passing the solver's state around would otherwise be a
-    large part of a solve that takes a microsecond.
+    It is inlined and has no reference counting, which would otherwise be a large part of a solve
+    that takes a microsecond.
     """
     return cast(
         _Function, njit(no_cpython_wrapper=True, _nrt=False, forceinline=True, **_SHARED)(function)
@@ -75,7 +73,7 @@ def kernel(function: _Function) -> _Function:
 
 @intrinsic  # type: ignore[untyped-decorator]
 def keep_small(_: Any) -> Any:
-    """Have the function that calls this optimised for size.
+    """Tell the compiler to optimise the calling function for size.
 
     Where loops take a dozen steps, unrolling them gains nothing and doubles the optimiser's time.
     """

@@ -1,7 +1,7 @@
-"""Which parts of some weights no prices can serve together.
+"""Find a conflict: a set of parts that cannot all be required at any prices.
 
-The shorter that list, and the more its parts are worth, the smaller the tree of `branching`. A list
-that is cut down as here needs about a quarter of the nodes of the first one found.
+Short conflicts of high-impact parts keep the tree of `branching` small. Reducing each conflict, as
+is done here, leaves about a quarter of the nodes that the first conflict found would give.
 """
 
 import math
@@ -25,16 +25,16 @@ from scbridge.numerics.kernels.relaxation import BANNED, OPEN, REQUIRED
 def examine(
     costs: Floats,
     rules: Ints,
-    worth: Floats,
+    impact: Floats,
     lp: Tableau,
-    suspects: Ints,
+    ranked: Ints,
     trial: Ints,
     needed: Ints,
 ) -> tuple[int, int]:
-    """Find prices for the parts of some worth, or else list in `needed` some that have none.
+    """Find prices for the parts in use, or else list a conflict among them in `needed`.
 
-    Returns `FEASIBLE` or `CONFLICT` only if it was checked, and the number of problems to solve
-    next: the list's length, or else 1. `suspects` and `trial` are scratch space.
+    Returns the status, which is `FEASIBLE` or `CONFLICT` only if verified, and the number of
+    problems to solve next: the conflict's length, or else 1. `ranked` and `trial` are scratch.
     """
     keep_small()
     predictors, lower, upper = costs.shape[0] - 1, lp.lower, lp.upper
@@ -42,52 +42,52 @@ def examine(
     if predictors == 0:
         return FEASIBLE, 1
     for j in range(donors + 2 * predictors):
-        if worth[j] > 0.0 and rules[j] == OPEN:
+        if impact[j] > 0.0 and rules[j] == OPEN:
             place = count
-            while place > 0 and worth[suspects[place - 1]] < worth[j]:
-                suspects[place] = suspects[place - 1]
+            while place > 0 and impact[ranked[place - 1]] < impact[j]:
+                ranked[place] = ranked[place - 1]
                 place -= 1
-            suspects[place] = j
+            ranked[place] = j
             count += 1
 
-    for care in range(4):
-        if care > 0:
-            restart(costs, lp, care)
+    for refine in range(4):
+        if refine > 0:
+            restart(costs, lp, refine)
         for j in range(rules.size):
-            trial[j] = REQUIRED if worth[j] > 0.0 and rules[j] == OPEN else rules[j]
+            trial[j] = REQUIRED if impact[j] > 0.0 and rules[j] == OPEN else rules[j]
         for variable in range(donors + predictors):
-            _impose(variable, donors, trial, lower, upper)
-        answer = find_prices(costs, lp, care)
-        # Prices are taken only from a fresh table, so that they owe nothing to earlier nodes.
-        if answer == FEASIBLE and care > 0 and prices_hold(costs, lp):
+            _set_bounds(variable, donors, trial, lower, upper)
+        status = find_prices(costs, lp, refine)
+        # Accept prices only from a recomputed table, so that they do not depend on earlier nodes.
+        if status == FEASIBLE and refine > 0 and prices_hold(costs, lp):
             return FEASIBLE, 1
-        if answer != CONFLICT:
+        if status != CONFLICT:
             continue
 
-        # Try without each part, from the least worth up, and keep it if the conflict then ends.
-        _blame(rules, donors, lp, needed)
+        # Drop each part in turn, the least impact first. Restore it if the conflict disappears.
+        _mark_conflict(rules, donors, lp, needed)
         for place in range(count - 1, -1, -1):
-            part = suspects[place]
+            part = ranked[place]
             variable = part if part < donors else (part + donors) // 2
             trial[part] = OPEN
-            _impose(variable, donors, trial, lower, upper)
-            if needed[part] and find_prices(costs, lp, care) == CONFLICT:
-                _blame(rules, donors, lp, needed)
+            _set_bounds(variable, donors, trial, lower, upper)
+            if needed[part] and find_prices(costs, lp, refine) == CONFLICT:
+                _mark_conflict(rules, donors, lp, needed)
             elif needed[part]:
                 trial[part] = REQUIRED
-                _impose(variable, donors, trial, lower, upper)
+                _set_bounds(variable, donors, trial, lower, upper)
         length = 0
         for place in range(count):
-            needed[length] = suspects[place]
-            length += trial[suspects[place]] == REQUIRED
-        # No conflict has more culprits than this, and the tree keeps room for no more children.
+            needed[length] = ranked[place]
+            length += trial[ranked[place]] == REQUIRED
+        # A conflict has at most K + 2 variables, and the tree has room for only so many children.
         if length <= predictors + 2 and conflict_holds(costs, lp):
             return CONFLICT, length
     return UNDECIDED, 1
 
 
 @kernel
-def _impose(variable: int, donors: int, rules: Ints, lower: Floats, upper: Floats) -> None:
+def _set_bounds(variable: int, donors: int, rules: Ints, lower: Floats, upper: Floats) -> None:
     """Set the bounds that some rules put on a donor's cost or on a price."""
     if variable < donors:
         upper[variable] = 0.0 if rules[variable] == REQUIRED else math.inf
@@ -98,10 +98,10 @@ def _impose(variable: int, donors: int, rules: Ints, lower: Floats, upper: Float
 
 
 @routine
-def _blame(rules: Ints, donors: int, lp: Tableau, needed: Ints) -> None:
+def _mark_conflict(rules: Ints, donors: int, lp: Tableau, needed: Ints) -> None:
     """Mark the parts that the last conflict needs.
 
-    Where the node already knows that u_k >= 0, u_k > 0 is needed only if nothing else in the
+    If the node's rules already imply u_k >= 0, u_k > 0 is needed only if nothing else in the
     conflict is strict.
     """
     keep_small()
@@ -109,7 +109,7 @@ def _blame(rules: Ints, donors: int, lp: Tableau, needed: Ints) -> None:
         needed[j] = 0
     strict, optional, largest = 0.0, -1, 0.0
     for place in range(lp.factors.size):
-        one, factor = lp.culprits[place], lp.factors[place]
+        one, factor = lp.conflict[place], lp.factors[place]
         if one < donors:
             needed[one] = factor < 0.0
         elif factor != 0.0:

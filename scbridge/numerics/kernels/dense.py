@@ -38,8 +38,8 @@ def fill(y: Floats, value: float) -> None:
 
 @routine
 def project_off(q: Floats, size: int, x: Floats, overlaps: Floats) -> float:
-    """Subtract from x its overlaps with the first rows of Q, and return its squared length."""
-    # Two rows at a time keep the processor busy while each sum waits for its last term.
+    """Subtract from x its projection on the first rows of Q, and return its squared length."""
+    # Two independent sums in one loop hide the latency of floating-point addition.
     for k in range(0, size, 2):
         other, first, second = min(k + 1, size - 1), 0.0, 0.0
         for i in range(x.size):

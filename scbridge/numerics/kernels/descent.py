@@ -20,8 +20,8 @@ MAX_RATIO = 1e8
 LOG_RATIO = math.log(MAX_RATIO)
 
 
-class Landscape(NamedTuple):
-    """One problem, and scratch space for evaluating it."""
+class OuterProblem(NamedTuple):
+    """The data of the minimisation over V, and scratch space for evaluating its loss."""
 
     a: Floats
     paths: Floats
@@ -32,7 +32,7 @@ class Landscape(NamedTuple):
     gaps: Floats
     responses: Floats
     jacobian: Floats
-    curvature: Floats
+    hessian: Floats
     downhill: Floats
     factor: Floats
     step: Floats
@@ -40,14 +40,14 @@ class Landscape(NamedTuple):
 
 
 @allocator
-def new_landscape(a: Floats, z: Floats) -> tuple[Landscape, ActiveSet]:
+def new_outer_problem(a: Floats, z: Floats) -> tuple[OuterProblem, ActiveSet]:
     """Allocate all that a search needs."""
     (predictors, donors), periods = a.shape, z.shape[0]
     paths = np.zeros((donors, periods))
     for t in range(periods):
         for j in range(donors):
             paths[j, t] = z[t, j]
-    landscape = Landscape(
+    outer = OuterProblem(
         a,
         paths,
         np.zeros(1, np.int64),
@@ -61,47 +61,47 @@ def new_landscape(a: Floats, z: Floats) -> tuple[Landscape, ActiveSet]:
         np.zeros(predictors),
         np.zeros(predictors),
     )
-    return landscape, new_active_set(predictors, donors)
+    return outer, new_active_set(predictors, donors)
 
 
 @kernel
 def descend(
-    log_v: Floats, land: Landscape, inner: ActiveSet, rival: float, tolerance: float, patience: int
+    log_v: Floats, outer: OuterProblem, inner: ActiveSet, best: float, ftol: float, patience: int
 ) -> float:
     """Improve log V in place by Levenberg-Marquardt steps, and return its loss.
 
-    It gives up after `patience` steps in a row that gain less than `tolerance` of the loss, or too
-    little to catch up with `rival`, the best loss known.
+    It stops after `patience` steps in a row that gain less than `ftol` times the loss, plus a
+    twentieth of the distance to `best`, the least loss known.
     """
-    _confine(log_v)
-    loss = _evaluate(log_v, land, inner)
+    _clip_log_v(log_v)
+    loss = _evaluate(log_v, outer, inner)
     if loss == math.inf:
         return loss
-    slope = _linearise(log_v, land, inner)
-    reach, idle = 6.0, 0
+    slope = _linearise(log_v, outer, inner)
+    radius, stalls = 6.0, 0
     for _ in range(15 * patience):
-        if idle == patience or slope <= 1e-10 * loss:
+        if stalls == patience or slope <= 1e-10 * loss:
             break
-        # This damping keeps the step shorter than `reach`.
-        solve_damped(land.curvature, slope / reach, land.downhill, land.factor, land.step)
+        # This damping keeps the step shorter than `radius`.
+        solve_damped(outer.hessian, slope / radius, outer.downhill, outer.factor, outer.step)
         for k in range(log_v.size):
-            land.trial[k] = log_v[k] + land.step[k]
-        _confine(land.trial)
-        gain = loss - _evaluate(land.trial, land, inner)
+            outer.trial[k] = log_v[k] + outer.step[k]
+        _clip_log_v(outer.trial)
+        gain = loss - _evaluate(outer.trial, outer, inner)
         if gain > 0.0:
             loss -= gain
-            assign(log_v, 1.0, land.trial)
-            slope = _linearise(log_v, land, inner)
-            reach = min(2.0 * reach, 30.0)
+            assign(log_v, 1.0, outer.trial)
+            slope = _linearise(log_v, outer, inner)
+            radius = min(2.0 * radius, 30.0)
         else:
-            reach *= 0.15
-        idle = idle + 1 if gain < tolerance * loss + 0.05 * max(loss - rival, 0.0) else 0
+            radius *= 0.15
+        stalls = stalls + 1 if gain < ftol * loss + 0.05 * max(loss - best, 0.0) else 0
     return loss
 
 
 @kernel
-def _confine(log_v: Floats) -> None:
-    """Bring log V into [-LOG_RATIO, 0]. Only ratios matter, so centre it wherever it fits."""
+def _clip_log_v(log_v: Floats) -> None:
+    """Bring log V into [-LOG_RATIO, 0]. Only ratios matter, so centre it if its range fits."""
     low = high = log_v[0]
     for k in range(log_v.size):
         low, high = min(low, log_v[k]), max(high, log_v[k])
@@ -111,22 +111,22 @@ def _confine(log_v: Floats) -> None:
 
 
 @kernel
-def _evaluate(log_v: Floats, land: Landscape, inner: ActiveSet) -> float:
+def _evaluate(log_v: Floats, outer: OuterProblem, inner: ActiveSet) -> float:
     """Return the sum of squared outcome gaps at V."""
-    land.evaluations[0] += 1
+    outer.evaluations[0] += 1
     for k in range(log_v.size):
-        assign(land.weighted[k], math.exp(0.5 * log_v[k]), land.a[k])
-    if not solve(land.weighted, inner):
+        assign(outer.weighted[k], math.exp(0.5 * log_v[k]), outer.a[k])
+    if not solve(outer.weighted, inner):
         return math.inf
     total = total_weight(inner)
-    fill(land.gaps, 0.0)
+    fill(outer.gaps, 0.0)
     for k in range(inner.size[0]):
-        add(land.gaps, inner.x[k] / total, land.paths[inner.support[k]])
-    return dot(land.gaps, land.gaps)
+        add(outer.gaps, inner.x[k] / total, outer.paths[inner.support[k]])
+    return dot(outer.gaps, outer.gaps)
 
 
 @kernel
-def _linearise(log_v: Floats, land: Landscape, inner: ActiveSet) -> float:
+def _linearise(log_v: Floats, outer: OuterProblem, inner: ActiveSet) -> float:
     """Fill in the Gauss-Newton system at the last V evaluated; return the gradient's length.
 
     With residual e, dx/dlog v_p = e_p R^-1 Q'u_p, where u_p is a unit vector. The gaps are
@@ -134,22 +134,22 @@ def _linearise(log_v: Floats, land: Landscape, inner: ActiveSet) -> float:
     """
     size, total = inner.size[0], total_weight(inner)
     for k in range(size):
-        response = land.responses[k]
-        assign(response, 1.0 / total, land.paths[inner.support[k]])
-        add(response, -1.0 / total, land.gaps)
+        response = outer.responses[k]
+        assign(response, 1.0 / total, outer.paths[inner.support[k]])
+        add(response, -1.0 / total, outer.gaps)
         for i in range(k):
-            add(response, -inner.r[i, k], land.responses[i])
+            add(response, -inner.r[i, k], outer.responses[i])
         assign(response, 1.0 / inner.r[k, k], response)
     for p in range(log_v.size):
-        row = land.jacobian[p]
+        row = outer.jacobian[p]
         fill(row, 0.0)
         for k in range(size):
-            add(row, inner.q[k, p] * inner.residual[p], land.responses[k])
-        downhill = -dot(row, land.gaps)
+            add(row, inner.q[k, p] * inner.residual[p], outer.responses[k])
+        downhill = -dot(row, outer.gaps)
         if (log_v[p] <= -LOG_RATIO and downhill < 0.0) or (log_v[p] >= 0.0 and downhill > 0.0):
             downhill = 0.0
             fill(row, 0.0)
-        land.downhill[p] = downhill
+        outer.downhill[p] = downhill
         for i in range(p + 1):
-            land.curvature[p, i] = dot(row, land.jacobian[i])
-    return math.sqrt(dot(land.downhill, land.downhill))
+            outer.hessian[p, i] = dot(row, outer.jacobian[i])
+    return math.sqrt(dot(outer.downhill, outer.downhill))

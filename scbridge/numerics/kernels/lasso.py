@@ -1,6 +1,6 @@
 """An exact active-set method for the lasso, along a path of penalties.
 
-Coordinate descent crawls on donors that move together, and cross-validation needs hundreds of
+Coordinate descent converges slowly on correlated donors, and cross-validation needs hundreds of
 solves for each fit.
 """
 
@@ -10,14 +10,14 @@ from scbridge._utils.types import Floats
 from scbridge.numerics.kernels.compile import entry
 from scbridge.numerics.kernels.dense import solve_damped
 
-# Relative to G's largest entry. It keeps the equations of dependent columns solvable, and the step
-# that they give then runs along the dependence until a weight reaches zero.
+# A ridge, relative to G's largest entry, that keeps the equations of dependent columns solvable.
+# The step then follows the null direction until a weight reaches zero.
 _JITTER = 1e-13
 
 
 @entry
 def lasso_path(grams: Floats, moments: Floats, l1: Floats) -> Floats:
-    """Minimise w'Gw / 2 - c'w + l1 |w| for each G, c and l1, starting from the last answer.
+    """Minimise w'Gw / 2 - c'w + l1 |w| for each G, c and l1, starting from the last solution.
 
     Returns (steps, columns). The row of a step at which the method cycled is NaN.
     """

@@ -1,4 +1,4 @@
-"""The best weights that do without some parts, and a checked bound on their loss.
+"""The relaxation at a node: least squares without the banned parts, and a bound on its loss.
 
 The parts of a fit are the donors' weights, and then each row of A's excess and shortfall: so
 (Aw)_k is its excess less its shortfall. Banning a part forbids a donor, or a sign of (Aw)_k.
@@ -13,15 +13,15 @@ from typing import NamedTuple
 import numpy as np
 
 from scbridge._utils.types import Floats, Ints
-from scbridge.numerics.kernels.compile import allocator, keep_small, routine, varying
-from scbridge.numerics.kernels.simplex import ActiveSet, orthogonalise, settle, update_residual
+from scbridge.numerics.kernels.compile import allocator, keep_small, routine, runtime
+from scbridge.numerics.kernels.simplex import ActiveSet, orthogonalise, reoptimise, update_residual
 
 BANNED, OPEN, REQUIRED = -1, 0, 1
 
-# An equation's weight, relative to the gaps. It is missed by about one over the square of this.
-_HEAVY = 1e7
+# An equation's weight, relative to the gaps. Its error is about one over the square of this.
+_PENALTY = 1e7
 # A part that is smaller than this is not used, and an equation that is missed by less is met.
-_NONE = 1e-9
+_ZERO = 1e-9
 # The rounding error of a sum, relative to its terms and for each of them.
 _ROUNDING = 1.2e-16
 
@@ -31,8 +31,8 @@ class Relaxation(NamedTuple):
 
     amounts: Floats
     """How much of each part it uses."""
-    worth: Floats
-    """For each part that it uses, roughly what the loss would rise by without it. Else zero."""
+    impact: Floats
+    """Roughly how much the loss would rise without each part. Zero for a part that is not used."""
     row_weights: Floats
     errors: Floats
     tied: Ints
@@ -42,8 +42,8 @@ class Relaxation(NamedTuple):
 @allocator
 def new_relaxation(rows: int, amounts: Floats) -> Relaxation:
     """Allocate for systems of one shape."""
-    worth, errors = np.empty(amounts.size), np.empty(amounts.size)
-    return Relaxation(amounts, worth, np.empty(rows), errors, np.empty(1, np.int64))
+    impact, errors = np.empty(amounts.size), np.empty(amounts.size)
+    return Relaxation(amounts, impact, np.empty(rows), errors, np.empty(1, np.int64))
 
 
 @routine
@@ -69,7 +69,7 @@ def relax(
     start
         Above zero for the parts to begin with.
     scale
-        The size of the gaps that is expected.
+        The expected size of the gaps.
     cutoff
         It stops, with no solution, once the bound is above this.
     """
@@ -82,8 +82,8 @@ def relax(
         if i < periods:
             qp.row_weights[i] = 1.0
         else:
-            qp.row_weights[i] = _HEAVY * scale * (min(rules[excess], rules[excess + 1]) == BANNED)
-    size, waiting, bound, square, moved = varying(0), parts, 0.0, 0.0, True
+            qp.row_weights[i] = _PENALTY * scale * (min(rules[excess], rules[excess + 1]) == BANNED)
+    size, waiting, bound, square, moved = runtime(0), parts, 0.0, 0.0, True
     for _ in range(5 * (rows + parts)):
         warm = waiting > 0
         if warm:
@@ -93,9 +93,9 @@ def relax(
                 continue
         else:
             if moved:
-                size = settle(state, size)
+                size = reoptimise(state, size)
                 square = update_residual(state, size)
-                bound = max(bound, _price(system, sizes, periods, rules, qp, state))
+                bound = max(bound, _bound(system, sizes, periods, rules, qp, state))
                 for k in range(size):
                     scores[state.support[k]] = -math.inf
             entering, best = -1, 0.0
@@ -126,17 +126,17 @@ def relax(
 
 
 @routine
-def _price(
+def _bound(
     system: Floats, sizes: Floats, periods: int, rules: Ints, qp: Relaxation, state: ActiveSet
 ) -> float:
     """Score each part that is not banned, bound each score's error, and return the bound.
 
     Let (-y, -m, l) be the weighted residual. Where w is allowed and m has the right signs,
-    y'Zw >= y'Zw + m'Aw >= the least such sum for one donor. Cauchy and Schwarz then bound ||Z w||.
+    y'Zw >= y'Zw + m'Aw >= the least such sum for one donor. Cauchy-Schwarz then bounds ||Z w||.
     """
     rows, parts = system.shape
     donors, scores = parts - 2 * (rows - 1 - periods), state.scores
-    gaps = multipliers = wrong = 0.0
+    gaps = multipliers = violation = 0.0
     for j in range(parts):
         scores[j] = 0.0
     for i in range(rows):
@@ -150,33 +150,33 @@ def _price(
             multipliers += abs(along)
     for j in range(donors, parts):
         if rules[j] != BANNED:
-            wrong += max(scores[j], 0.0)
+            violation += max(scores[j], 0.0)
     level, rounding, most = along, _ROUNDING * rows, -math.inf
     of_gaps, of_equations = rounding * math.sqrt(gaps), rounding * multipliers
     for j in range(parts):
         qp.errors[j] = of_gaps * sizes[0, j] + of_equations * sizes[1, j]
         scores[j] = -math.inf if rules[j] == BANNED else scores[j]
     for j in range(donors):
-        most = max(most, scores[j] + qp.errors[j] + wrong * sizes[1, j])
+        most = max(most, scores[j] + qp.errors[j] + violation * sizes[1, j])
     least = level - most
     return least * least / gaps if least > 0.0 else 0.0
 
 
 @routine
-def read_off(
+def extract(
     system: Floats, sizes: Floats, periods: int, rules: Ints, qp: Relaxation, state: ActiveSet
 ) -> bool:
-    """Fill in the amounts and their worth, and say whether the equations are met."""
+    """Fill in the amounts and their impact, and say whether the equations are met."""
     keep_small()
     rows, parts = system.shape
     donors, size, total = parts - 2 * (rows - 1 - periods), state.size[0], 0.0
     for j in range(parts):
-        qp.amounts[j] = qp.worth[j] = 0.0
+        qp.amounts[j] = qp.impact[j] = 0.0
     for k in range(size):
         total += state.x[k] * (state.support[k] < donors)
     for k in range(size):
         j, weight = state.support[k], state.x[k] / total
-        if j < donors and weight * max(sizes[0, j] / state.lift[0], sizes[1, j]) > 0.01 * _NONE:
+        if j < donors and weight * max(sizes[0, j] / state.lift[0], sizes[1, j]) > 0.01 * _ZERO:
             qp.amounts[j] = weight
     met = total > 0.0
     for i in range(periods, rows - 1):
@@ -185,16 +185,16 @@ def read_off(
             if state.support[k] < donors:
                 imbalance += qp.amounts[state.support[k]] * system[i, state.support[k]]
         j = donors + 2 * (i - periods) + (imbalance < 0.0)
-        if abs(imbalance) > _NONE:
+        if abs(imbalance) > _ZERO:
             qp.amounts[j] = abs(imbalance)
             met &= rules[j] != BANNED
 
     # Forcing f'x to zero raises the squared residual by (f'x)^2 / ||R^-T f||^2.
     for j in range(parts):
         if qp.amounts[j] > 0.0 and rules[j] != BANNED:
-            qp.worth[j] = 1e-30
+            qp.impact[j] = 1e-30
         if qp.amounts[j] > 0.0 and rules[j] == OPEN:
-            stiffness = 1e-300
+            leverage = 1e-300
             for k in range(size):
                 one = state.support[k]
                 if j < donors:
@@ -204,6 +204,6 @@ def read_off(
                 for i in range(k):
                     value -= state.r[i, k] * state.trial[i]
                 state.trial[k] = value / state.r[k, k]
-                stiffness += state.trial[k] * state.trial[k]
-            qp.worth[j] += qp.amounts[j] * qp.amounts[j] / stiffness
+                leverage += state.trial[k] * state.trial[k]
+            qp.impact[j] += qp.amounts[j] * qp.amounts[j] / leverage
     return met

@@ -7,10 +7,10 @@ import numpy as np
 from scbridge._utils.types import Floats, Ints
 from scbridge.numerics.kernels.compile import entry, kernel
 from scbridge.numerics.kernels.dense import assign, fill
-from scbridge.numerics.kernels.descent import LOG_RATIO, descend, new_landscape
+from scbridge.numerics.kernels.descent import LOG_RATIO, descend, new_outer_problem
 
 _ELITE = 8
-# The budget's first share goes to random starts, and its last to mutations of the very best.
+# The shares of the budget for random starts (first) and for mutations of the best V (last).
 _EXPLORATION, _REFINEMENT = 0.25, 0.15
 _MODULUS = 2**31 - 1
 
@@ -25,7 +25,7 @@ def search_log_v(
     of `starts` are tried first. The search ends early if the sum of squared gaps reaches `floor`.
     """
     predictors = a.shape[0]
-    land, inner = new_landscape(a, z)
+    outer, inner = new_outer_problem(a, z)
     elite, losses = np.zeros((_ELITE, predictors)), np.zeros(_ELITE)
     fill(losses, math.inf)
     log_v, best, least = np.zeros(predictors), np.zeros(predictors), math.inf
@@ -33,7 +33,7 @@ def search_log_v(
     stream[0] = 1 + (seed + _MODULUS // 3) % (_MODULUS - 1)
     attempt, last = 0, False
     while not last:
-        spent = land.evaluations[0] / budget
+        spent = outer.evaluations[0] / budget
         last = least <= floor or (spent >= 1.0 and attempt >= starts.shape[0])
         tolerance, patience = 1e-4, 3
         if last:
@@ -52,8 +52,8 @@ def search_log_v(
             _mutate(best, stream, log_v)
             tolerance = 1e-11
         attempt += 1
-        loss = descend(log_v, land, inner, least, tolerance, patience)
-        _admit(log_v, loss, elite, losses)
+        loss = descend(log_v, outer, inner, least, tolerance, patience)
+        _update_elite(log_v, loss, elite, losses)
         if loss < least:
             least = loss
             assign(best, 1.0, log_v)
@@ -62,7 +62,7 @@ def search_log_v(
 
 @kernel
 def _mutate(parent: Floats, stream: Ints, log_v: Floats) -> None:
-    """Copy the parent, and redraw up to three entries, or now and then shake them all."""
+    """Copy the parent, and redraw up to three entries or, one time in five, perturb them all."""
     assign(log_v, 1.0, parent)
     if _uniform(stream) < 0.8:
         for _ in range(1 + int(3 * _uniform(stream))):
@@ -74,18 +74,18 @@ def _mutate(parent: Floats, stream: Ints, log_v: Floats) -> None:
 
 
 @kernel
-def _admit(log_v: Floats, loss: float, elite: Floats, losses: Floats) -> None:
-    """Let a local optimum replace its near twin among the elite, or else the worst of them."""
-    rival = 0
+def _update_elite(log_v: Floats, loss: float, elite: Floats, losses: Floats) -> None:
+    """Keep a local optimum if it beats an elite member of nearly equal loss, or else the worst."""
+    replaced = 0
     for member in range(losses.size):
         if abs(losses[member] - loss) < 1e-3 * loss:
-            rival = member
+            replaced = member
             break
-        if losses[member] > losses[rival]:
-            rival = member
-    if loss < losses[rival]:
-        losses[rival] = loss
-        assign(elite[rival], 1.0, log_v)
+        if losses[member] > losses[replaced]:
+            replaced = member
+    if loss < losses[replaced]:
+        losses[replaced] = loss
+        assign(elite[replaced], 1.0, log_v)
 
 
 @kernel

@@ -12,21 +12,21 @@ from typing import NamedTuple
 import numpy as np
 
 from scbridge._utils.types import Bools, Floats, Ints
-from scbridge.numerics.kernels.compile import allocator, keep_small, kernel, varying
+from scbridge.numerics.kernels.compile import allocator, keep_small, kernel, runtime
 from scbridge.numerics.kernels.dense import project_off
 
 # A column whose part outside the support's span is relatively smaller than this is dependent.
 _DEPENDENT = 1e-13
 # A cosine or a relative residual below this is rounding error.
 _ROUNDING = 2e-15
-# A column that supplies relatively less than this of the solution is there by rounding alone.
+# A column's share of the solution is rounding error if it is smaller than this.
 _NEGLIGIBLE = 1e-12
 # A column whose relative slope is smaller than this may be part of another solution.
-_LEVEL = 1e-11
+_TIED = 1e-11
 
 
 class ActiveSet(NamedTuple):
-    """The solver's state. It outlives a solve, so that the next one starts from its support."""
+    """The solver's state. It is kept between solves, so that each starts from the last support."""
 
     size: Ints
     """The number of columns in the support, as an array of one so that it can change."""
@@ -87,7 +87,7 @@ def solve(a: Floats, state: ActiveSet) -> bool:
             state.x[size[0]] = state.x[old]
             size[0] += 1
     for _ in range(10 * (rows + columns) + 50):
-        size[0] = settle(state, size[0])
+        size[0] = reoptimise(state, size[0])
         if not _enter(a, state, size[0]):
             return True
         size[0] += 1
@@ -113,20 +113,20 @@ def prune(state: ActiveSet) -> None:
             _factor_out(k, state, size)
             size -= 1
     if size < state.size[0]:
-        state.size[0] = settle(state, size)
+        state.size[0] = reoptimise(state, size)
         update_residual(state, state.size[0])
 
 
 @kernel
-def mark_level(a: Floats, state: ActiveSet, level: Bools) -> None:
-    """Mark the columns that could take some weight at no cost, as far as slopes can tell."""
+def mark_tied(a: Floats, state: ActiveSet, tied: Bools) -> None:
+    """Mark the columns with a zero gradient, which may carry weight in another minimiser."""
     columns = a.shape[1]
     _project_columns(a, state)
-    slack = _LEVEL * _LEVEL * _magnitude(state, state.size[0])
+    slack = _TIED * _TIED * _magnitude(state, state.size[0])
     for j in range(columns):
-        level[j] = state.scores[j] * abs(state.scores[j]) >= -slack * state.squares[j]
+        tied[j] = state.scores[j] * abs(state.scores[j]) >= -slack * state.squares[j]
     for k in range(state.size[0]):
-        level[state.support[k]] = True
+        tied[state.support[k]] = True
 
 
 @kernel
@@ -217,13 +217,13 @@ def _factor_out(position: int, state: ActiveSet, size: int) -> None:
 
 
 @kernel
-def settle(state: ActiveSet, size: int) -> int:
+def reoptimise(state: ActiveSet, size: int) -> int:
     """Move x to the optimum on its support, dropping columns that reach zero. Return the size."""
     keep_small()
     q, r, x, trial = state.q, state.r, state.x, state.trial
     lift, last = state.lift[0], q.shape[1] - 1
     while True:
-        step, blocking = 2.0, varying(-1)
+        step, blocking = 2.0, runtime(-1)
         for k in range(size - 1, -1, -1):
             value = lift * q[k, last]
             for j in range(k + 1, size):
