@@ -35,7 +35,7 @@ load_function <- function(key, name, package, file, library) {
 
 installed_with_r <- function() utils::installed.packages(.Library, priority = "base")
 
-# A package's imports, also those that it reaches only through `::`.
+# A package's installed imports, including those that it uses only through `::`.
 declared_imports <- function(package) {
   declared <- utils::packageDescription(package)$Imports
   if (is.null(declared)) return(character())
@@ -48,7 +48,7 @@ call_function <- function(key, arguments, seed) {
   do.call(get(key, envir = loaded), arguments, quote = TRUE)
 }
 
-# Reduce a value to doubles, text and lists of them. What has no such form, like code, is NULL.
+# Reduce a value to doubles, text and lists of them. Anything else, such as code, becomes NULL.
 as_data <- function(value, depth = 0) {
   if (depth > 8) return(NULL)
   if (is.character(value) || is.factor(value)) {

@@ -1,10 +1,11 @@
-"""Check a fitter: each assumption of the tests is tried on a few fits."""
+"""Check a fitter: test on a few fits each assumption that inference makes of it."""
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Integral
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -16,9 +17,9 @@ from scbridge._utils.types import Bools, Floats, Ints
 from scbridge.engine import Fits
 from scbridge.engine.chunk import FALSE_BOUND, fit_chunk
 from scbridge.errors import PluginError, StudyError
-from scbridge.plugin_api import Batch, Fit, Fitter
+from scbridge.plugin_api import Batch, Fitter
 from scbridge.plugin_api.capabilities import capabilities
-from scbridge.plugin_api.covariates import covariate_names
+from scbridge.plugin_api.covariates import covariate_names, replace_outcomes
 from scbridge.plugin_api.resolve import resolve_fitter
 from scbridge.study import Panel, Predictor, Span, Study
 
@@ -68,9 +69,9 @@ def check_fitter(fitter: str | Fitter, study: Study | None = None) -> tuple[str,
             # As in the tests: BLAS rounds differently on different numbers of threads.
             with pools.limit(limits=1):
                 check(trial)
-        except _Broken as fault:
+        except _Failure as fault:
             failures[name] = str(fault)
-            # Every later check compares one fit with another, which would now mean nothing.
+            # Every later check compares one fit with another, which needs these to pass.
             if check in (_lower_bound, _shapes, _determinism):
                 break
     if failures:
@@ -79,7 +80,7 @@ def check_fitter(fitter: str | Fitter, study: Study | None = None) -> tuple[str,
     return tuple(checks)
 
 
-class _Broken(Exception):
+class _Failure(Exception):
     """A check has found a fault."""
 
 
@@ -120,7 +121,7 @@ class _Trial:
             masks[np.arange(1, len(targets)), targets[1:] - 1] = False
         return Batch(self.panel, targets, masks)
 
-    def alone(self, row: int, panel: Panel | None = None) -> Batch:
+    def single(self, row: int, panel: Panel | None = None) -> Batch:
         """Return one of the problems, perhaps on another panel."""
         return Batch(panel or self.panel, self.batch.targets[[row]], self.batch.donor_masks[[row]])
 
@@ -131,62 +132,59 @@ class _Trial:
     @cached_property
     def attempts(self) -> list[Fits]:
         """Each problem's fit on its own, whether it failed or not."""
-        return [fit_chunk(self.fitter, self.alone(row), True) for row in range(len(self.batch))]
+        return [fit_chunk(self.fitter, self.single(row), True) for row in range(len(self.batch))]
 
     @property
-    def first(self) -> list[Fits]:
-        """The same, which all later fits are compared with. It raises if any failed."""
+    def baseline(self) -> list[Fits]:
+        """The attempts, with which all later fits are compared. Raises if any failed."""
         return [_succeeded(fits) for fits in self.attempts]
 
     def rows(self) -> Iterator[tuple[int, int, Floats]]:
-        """Yield each problem's row, target and first counterfactual."""
-        for row, fits in enumerate(self.first):
+        """Yield each problem's row, target and baseline counterfactual."""
+        for row, fits in enumerate(self.baseline):
             yield row, int(self.batch.targets[row]), fits.counterfactuals[0]
 
     def expect(self, found: Floats, wanted: Floats, fault: str, tolerance: float = 1e-9) -> None:
         """Raise unless two arrays of outcomes differ by no more than rounding error."""
         gap, outcomes = np.abs(found - wanted).max(), self.panel.outcomes
         if not gap <= tolerance * np.ptp(outcomes) + 1e-13 * np.abs(outcomes).max():
-            raise _Broken(f"{fault}, by up to {gap:.3g}.")
+            raise _Failure(f"{fault}, by up to {gap:.3g}.")
 
     def expect_same(self, row: int, panel: Panel, fault: str) -> None:
         """Raise unless a problem has the same counterfactual on another panel."""
-        found = self.fit(self.alone(row, panel)).counterfactuals
-        self.expect(found, self.first[row].counterfactuals, fault)
+        found = self.fit(self.single(row, panel)).counterfactuals
+        self.expect(found, self.baseline[row].counterfactuals, fault)
 
 
 def _succeeded(fits: Fits) -> Fits:
     """Raise if any fit failed."""
     if fits.errors:
-        raise _Broken(f"A fit failed: {next(iter(fits.errors.values()))}")
+        raise _Failure(f"A fit failed: {next(iter(fits.errors.values()))}")
     return fits
 
 
-def _disturbed(values: Floats, cells: Bools) -> Floats:
+def _perturbed(values: Floats, cells: Bools) -> Floats:
     """Move some cells up by a few standard deviations, which keeps a positive variable positive."""
     shocks = np.random.default_rng(1).uniform(1, 4, values.shape) * (np.nanstd(values) or 1.0)
     return np.where(cells, values + shocks, values)
 
 
-def _with_outcomes_disturbed(panel: Panel, cells: Bools) -> Panel:
+def _perturb_outcomes(panel: Panel, cells: Bools) -> Panel:
     """Move some outcomes, wherever the panel holds them, and keep the predictors."""
-    outcomes = _disturbed(panel.outcomes, cells)
-    covariates = {name: panel._columns[name] for name in covariate_names(panel)}
-    columns = dict.fromkeys(panel._columns, outcomes) | covariates
-    return replace(panel, outcomes=outcomes, _columns=columns)
+    return replace_outcomes(panel, _perturbed(panel.outcomes, cells))
 
 
-def _with_predictors_disturbed(panel: Panel, units: Bools) -> Panel:
+def _perturb_predictors(panel: Panel, units: Bools) -> Panel:
     """Move some units' predictors and covariates."""
     if not panel.predictor_names:
         return panel
-    covariates = {name: _disturbed(panel._columns[name], units) for name in covariate_names(panel)}
-    predictors = _disturbed(panel.predictors, units)
+    covariates = {name: _perturbed(panel._columns[name], units) for name in covariate_names(panel)}
+    predictors = _perturbed(panel.predictors, units)
     return replace(panel, predictors=predictors, _columns={**panel._columns, **covariates})
 
 
 def _reordered(panel: Panel, order: Ints) -> Panel:
-    """Give the periods one another's data, and measure the predictors again."""
+    """Permute the data over the periods, and measure the predictors again."""
     columns = {name: values[order] for name, values in panel._columns.items()}
     moved = replace(panel, outcomes=panel.outcomes[order], _columns=columns)
     predictors = panel.predictors.copy()
@@ -219,11 +217,11 @@ def _false_bounds(trial: _Trial) -> list[str]:
 
 def _lower_bound(trial: _Trial) -> None:
     if errors := _false_bounds(trial):
-        raise _Broken(errors[0])
+        raise _Failure(errors[0])
 
 
 def _shapes(trial: _Trial) -> None:
-    # The engine checks each fit on its way out.
+    # The engine checks the shape of every fit, so it is enough that none failed.
     list(trial.rows())
 
 
@@ -237,7 +235,7 @@ def _held_out(trial: _Trial) -> None:
     for row, target, _ in trial.rows():
         cells = np.outer(~panel.fit_mask, np.arange(len(panel.units)) == target)
         fault = "The target's outcomes outside fit_mask move its counterfactual"
-        trial.expect_same(row, _with_outcomes_disturbed(panel, cells), fault)
+        trial.expect_same(row, _perturb_outcomes(panel, cells), fault)
 
 
 def _non_donors(trial: _Trial) -> None:
@@ -245,9 +243,7 @@ def _non_donors(trial: _Trial) -> None:
         others = ~trial.batch.donor_masks[row]
         others[target] = False
         if others.any():
-            panel = _with_predictors_disturbed(
-                _with_outcomes_disturbed(trial.panel, others), others
-            )
+            panel = _perturb_predictors(_perturb_outcomes(trial.panel, others), others)
             trial.expect_same(row, panel, "A unit that is not a donor moves the counterfactual")
 
 
@@ -258,22 +254,16 @@ def _batch(trial: _Trial) -> None:
         fault = "The other problems of a batch move a counterfactual"
         trial.expect(trial.fit(part).counterfactuals, wanted[rows], fault)
     if capabilities(trial.fitter).fit_batch:
-        found = _succeeded(fit_chunk(_OneAtATime(trial.fitter.fit), batch, False))
+        # An object with only `fit` hides `fit_batch` from the engine.
+        found = _succeeded(fit_chunk(SimpleNamespace(fit=trial.fitter.fit), batch, False))
         trial.expect(found.counterfactuals, wanted, "fit and fit_batch disagree")
-
-
-class _OneAtATime:
-    """Hides a fitter's `fit_batch` from the engine."""
-
-    def __init__(self, fit: Callable[..., Fit]) -> None:
-        self.fit = fit
 
 
 def _worker(trial: _Trial) -> None:
     # One task keeps a second process from loading the fitter's libraries for nothing.
     tasks = {"loky": [trial.batch]}
     if capabilities(trial.fitter).releases_gil:
-        tasks["threading"] = [trial.alone(row) for row, _, _ in trial.rows()]
+        tasks["threading"] = [trial.single(row) for row, _, _ in trial.rows()]
     for backend, batches in tasks.items():
         try:
             with parallel_config(backend, inner_max_num_threads=1 if backend == "loky" else None):
@@ -281,7 +271,7 @@ def _worker(trial: _Trial) -> None:
                     delayed(fit_chunk)(trial.fitter, batch, False) for batch in batches
                 )
         except Exception as error:
-            raise _Broken(f"It cannot go to a worker: {describe_error(error)}") from error
+            raise _Failure(f"It cannot go to a worker: {describe_error(error)}") from error
         found = np.vstack([_succeeded(part).counterfactuals for part in parts])
         wanted = np.vstack([trial.fit(batch).counterfactuals for batch in batches])
         trial.expect(found, wanted, "A worker gives another answer")
@@ -298,11 +288,11 @@ def _on_all_periods(trial: _Trial) -> _Trial | None:
 
 
 def _all_periods(trial: _Trial) -> None:
-    if whole := _on_all_periods(trial):
+    if full := _on_all_periods(trial):
         try:
-            whole.fit(whole.alone(0))
-        except _Broken as fault:
-            raise _Broken(
+            full.fit(full.single(0))
+        except _Failure as fault:
+            raise _Failure(
                 f"The conformal test fits on all periods, and check() did not refuse that. {fault}"
             ) from None
 
@@ -310,14 +300,14 @@ def _all_periods(trial: _Trial) -> None:
 def _lags(trial: _Trial) -> None:
     lags, panel = capabilities(trial.fitter).lags, trial.panel
     if isinstance(lags, bool) or not isinstance(lags, Integral) or not 0 <= int(lags) < panel.n_pre:
-        raise _Broken(f"lags must be a whole number from 0 to {panel.n_pre - 1}, not {lags!r}.")
+        raise _Failure(f"lags must be a whole number from 0 to {panel.n_pre - 1}, not {lags!r}.")
     if lags and capabilities(trial.fitter).treats_periods_alike:
-        raise _Broken("A fitter with lags cannot treat all periods alike.")
+        raise _Failure("A fitter with lags cannot treat all periods alike.")
     gaps = np.array([panel.outcomes[:, target] - path for _, target, path in trial.rows()])
     # A period that is copied from the target, in every fit, has no true residual.
     copied = (gaps[:, panel.fit_mask] == 0).all(axis=0)
     if not copied.all() and (leading := int(np.argmin(copied))) > int(lags):
-        raise _Broken(f"The gaps are zero up to fit period {leading}, but lags is {lags}.")
+        raise _Failure(f"The gaps are zero up to fit period {leading}, but lags is {lags}.")
 
 
 def _treats_periods_alike(trial: _Trial) -> None:
@@ -326,25 +316,25 @@ def _treats_periods_alike(trial: _Trial) -> None:
         order[mask] = np.random.default_rng(2).permutation(order[mask])
         panel = _reordered(one.panel, order)
         for row, _, path in one.rows():
-            found = one.fit(one.alone(row, panel)).counterfactuals[0]
+            found = one.fit(one.single(row, panel)).counterfactuals[0]
             fault = "Permuting the fit periods changes the residuals"
             one.expect(found[mask], path[order][mask], fault, tolerance=1e-6)
 
 
 def _fixed_weights(trial: _Trial) -> None:
-    changed = _with_outcomes_disturbed(trial.panel, ~trial.panel.fit_mask[:, None])
-    for row, fits in enumerate(trial.first):
+    changed = _perturb_outcomes(trial.panel, ~trial.panel.fit_mask[:, None])
+    for row, fits in enumerate(trial.baseline):
         if "weights" not in fits.details:
-            raise _Broken("The fit has no weights.")
+            raise _Failure("The fit has no weights.")
         weights, intercept = fits.details["weights"][0], fits.details.get("intercepts", 0.0)
         fault = "The counterfactual differs from donor_outcomes @ weights + intercept"
         trial.expect(fits.counterfactuals[0], trial.panel.outcomes @ weights + intercept, fault)
-        again = trial.fit(trial.alone(row, changed)).counterfactuals[0]
+        again = trial.fit(trial.single(row, changed)).counterfactuals[0]
         fault = "Outcomes outside the fit periods move the weighted donors or the intercept"
         trial.expect(again, changed.outcomes @ weights + intercept, fault)
 
 
 def _uses_predictors(trial: _Trial) -> None:
-    panel = _with_predictors_disturbed(trial.panel, np.ones(len(trial.panel.units), dtype=np.bool_))
+    panel = _perturb_predictors(trial.panel, np.ones(len(trial.panel.units), dtype=np.bool_))
     for row, _, _ in trial.rows():
         trial.expect_same(row, panel, "The predictors move the counterfactual")

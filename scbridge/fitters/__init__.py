@@ -11,8 +11,7 @@ from scbridge.fitters.nested import Nested
 from scbridge.fitters.penalized import ElasticNet, Lasso, Lava
 from scbridge.fitters.rfitter import RFitter
 from scbridge.fitters.rsynth import RSynth
-from scbridge.fitters.sc import SyntheticControl
-from scbridge.fitters.simplex import simplex_weights
+from scbridge.fitters.sc import SyntheticControl, simplex_weights
 from scbridge.plugin_api import Fitter, hookimpl
 
 __all__ = [

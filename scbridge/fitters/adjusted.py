@@ -10,7 +10,7 @@ from scbridge.fitters.wrapper import Wrapper
 from scbridge.numerics.linear import explained
 from scbridge.plugin_api import Fit, Problem
 from scbridge.plugin_api.capabilities import capabilities
-from scbridge.plugin_api.covariates import covariate_names, covariate_values
+from scbridge.plugin_api.covariates import covariate_names, covariate_values, replace_outcomes
 from scbridge.study import Panel
 
 
@@ -44,12 +44,12 @@ class WithCovariates(Wrapper):
 
     @property
     def treats_periods_alike(self) -> bool:
-        """As the model does."""
+        """The same as the model's."""
         return bool(capabilities(self._inner).treats_periods_alike)
 
     @property
     def lags(self) -> int:
-        """As the model has."""
+        """The same as the model's."""
         return int(capabilities(self._inner).lags)
 
     def _names(self, panel: Panel) -> Sequence[str]:
@@ -70,12 +70,7 @@ class WithCovariates(Wrapper):
         """Solve one problem."""
         panel = problem.panel
         covariates = problem.target_covariates(self._names(panel))
-        moves = explained(covariates, panel.outcomes, panel.fit_mask)
-        # The model must not find the outcome, whole, among the covariates of the changed panel.
-        rest = panel.outcomes - moves
-        columns = dict.fromkeys(panel._columns, rest) | {
-            name: panel._columns[name] for name in covariate_names(panel)
-        }
-        adjusted = replace(panel, outcomes=rest, _columns=columns)
+        fitted = explained(covariates, panel.outcomes, panel.fit_mask)
+        adjusted = replace_outcomes(panel, panel.outcomes - fitted)
         fit, path = self._fit_inner(replace(problem, panel=adjusted))
-        return replace(fit, counterfactual=path + moves[:, problem.target_index])
+        return replace(fit, counterfactual=path + fitted[:, problem.target_index])

@@ -1,4 +1,4 @@
-"""Models of time: an autoregression alone, or on the errors of a panel model."""
+"""Time-series models: an autoregression alone, or on the errors of a panel model."""
 
 from dataclasses import dataclass, replace
 from typing import ClassVar
@@ -74,7 +74,7 @@ class WithARErrors(Wrapper):
 
     @property
     def uses_predictors(self) -> bool:
-        """As the model does."""
+        """The same as the model's."""
         return bool(capabilities(self._inner).uses_predictors)
 
     def check(self, panel: Panel) -> None:

@@ -10,7 +10,7 @@ from scbridge._utils.checks import positive_number, whole_number
 from scbridge._utils.phrases import counted
 from scbridge._utils.types import Floats
 from scbridge.errors import FitError, OptionError, StudyError
-from scbridge.fitters.options import check_fit_periods, check_flag, column_names
+from scbridge.fitters.options import check_fit_periods, check_type, column_names
 from scbridge.plugin_api import Fit, Problem
 from scbridge.plugin_api.covariates import covariate_values
 from scbridge.study import Panel
@@ -43,7 +43,7 @@ class InteractiveFixedEffects:
     additive: bool = True
 
     def __post_init__(self) -> None:
-        check_flag(self.additive, "additive")
+        check_type(self.additive, "additive", "true or false", bool)
         object.__setattr__(self, "covariates", column_names(self.covariates))
         if self.factors is not None:
             object.__setattr__(self, "factors", whole_number(self.factors, "factors", self._fewest))
@@ -60,7 +60,7 @@ class InteractiveFixedEffects:
     def check(self, panel: Panel) -> None:
         """Refuse a study that this fitter cannot serve."""
         covariate_values(panel, self.covariates)
-        _check_room(panel, self.name, self.factors or self._fewest, self.additive)
+        _check_factors(panel, self.name, self.factors or self._fewest, self.additive)
 
     def fit(self, problem: Problem) -> Fit:
         """Solve one problem."""
@@ -75,7 +75,7 @@ class InteractiveFixedEffects:
         return Fit(factor_path(y - x @ slopes, known, factors, self.additive) + x[:, 0] @ slopes)
 
     def _estimate(self, y: Floats, x: Floats) -> tuple[int, Floats]:
-        """Return the number of factors and the slopes. Each needs the other, so they take turns."""
+        """Return the number of factors and the slopes. Alternate until a count repeats."""
         from scbridge.numerics.low_rank import common_slopes, count_factors
 
         def count(slopes: Floats) -> int:
@@ -120,7 +120,7 @@ class FactorModel:
 
     def check(self, panel: Panel) -> None:
         """Refuse a study that this fitter cannot serve."""
-        _check_room(panel, self.name, self.factors or 1, additive=False)
+        _check_factors(panel, self.name, self.factors or 1, additive=False)
 
     def fit(self, problem: Problem) -> Fit:
         """Solve one problem."""
@@ -155,7 +155,7 @@ class MatrixCompletion:
     additive: bool = True
 
     def __post_init__(self) -> None:
-        check_flag(self.additive, "additive")
+        check_type(self.additive, "additive", "true or false", bool)
         if self.penalty is not None and self.bound is not None:
             raise OptionError("Give penalty or bound, not both.")
         for option in ("penalty", "bound"):
@@ -176,15 +176,15 @@ class MatrixCompletion:
         else:
             penalty = self.penalty or 2 * noise_levels(y[known], self.additive)[0]
             path, unique = nuclear_path(y, known, self.additive, penalty=penalty)
-        loose = "The bound is too large to bind, so it does not determine the counterfactual."
-        return Fit(path, warnings=() if unique else [loose])
+        warning = "The bound is too large to bind, so it does not determine the counterfactual."
+        return Fit(path, warnings=() if unique else [warning])
 
 
 def _target_first(problem: Problem) -> Floats:
     return np.column_stack([problem.target_outcomes, problem.donor_outcomes])
 
 
-def _check_room(panel: Panel, fitter: str, factors: int, additive: bool) -> None:
+def _check_factors(panel: Panel, fitter: str, factors: int, additive: bool) -> None:
     """Refuse so many factors that they would fit any data exactly."""
     needed = factors + additive
     check_fit_periods(panel, fitter, needed + 1)

@@ -1,7 +1,6 @@
 """Abadie's synthetic control, with predictors and their weights V."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, ClassVar
 
@@ -14,7 +13,7 @@ from scbridge.errors import OptionError
 from scbridge.fitters.given_v import GivenV, check_has_predictors, checked_v, ordered_v
 from scbridge.fitters.native import NativeFitter, weighted_fits
 from scbridge.fitters.options import seed_number
-from scbridge.fitters.simplex import donor_effects
+from scbridge.fitters.sc import donor_effects
 from scbridge.numerics.solution import Solution, Solutions
 from scbridge.plugin_api import Batch, BatchFit, Problem
 from scbridge.plugin_api.certificate import is_certified, measure
@@ -31,7 +30,7 @@ _MATCHED_IN_TRAINING = (
     "The training predictors can be matched exactly, so validation cannot choose V. "
     "It is equal for all predictors."
 )
-_UNSETTLED = (
+_TIES_UNRESOLVED = (
     "The budget ran out while choosing among equally good weights, so these may not be the ones "
     "of least norm. A higher effort may take others."
 )
@@ -101,20 +100,18 @@ class Nested(NativeFitter):
         if self.v is not None:
             ordered_v(self.v, panel, "v")
         elif self.training is not None:
-            self._training_data(panel)
+            self._data_for_v(panel)
         else:
             super().check(panel)
 
     def fit_batch(self, batch: Batch) -> BatchFit:
         """Solve each problem of a batch on its own."""
         panel, validated = batch.panel, self.training is not None
-        data = panel.predictors, panel.outcomes[panel.fit_mask]
-        if validated:
-            data = self._training_data(panel)
+        data = self._data_for_v(panel)
         given = ordered_v("equal" if self.v is None else self.v, panel, "v")
         v = np.tile(given / math.fsum(given), (len(batch), 1))
         bounds = np.full(len(batch), np.nan)
-        warnings: dict[int, Sequence[str]] = {}
+        warnings: dict[int, list[str]] = {}
 
         def solve(fit: int) -> Solution:
             target, donors = batch.targets[fit], batch.donor_masks[fit]
@@ -125,7 +122,7 @@ class Nested(NativeFitter):
                 else:
                     v[fit] = best.v
                 if not best.resolved:
-                    warnings[fit] = [_UNSETTLED]
+                    warnings[fit] = [_TIES_UNRESOLVED]
                 if not validated:
                     bounds[fit] = best.bound / len(data[1])
                     return Solution(best.weights, best.unique)
@@ -136,8 +133,8 @@ class Nested(NativeFitter):
         # Rounding alone must not leave a bound above its loss.
         losses, magnitudes = measure(batch, fits.counterfactuals)
         np.minimum(bounds, losses, out=bounds, where=is_certified(losses, bounds, magnitudes))
-        claimed = bounds if self.v is None and not validated else None
-        return replace(fits, predictor_weights=v, lower_bounds=claimed, warnings=warnings)
+        lower_bounds = bounds if self.v is None and not validated else None
+        return replace(fits, predictor_weights=v, lower_bounds=lower_bounds, warnings=warnings)
 
     def effect_range(self, problem: Problem) -> tuple[float, float] | None:
         """Return the least and greatest average effect of the equally good weights."""
@@ -146,13 +143,12 @@ class Nested(NativeFitter):
 
         panel, effects = problem.panel, donor_effects(problem)
         if self.v is None and self.training is None:
-            data = panel.predictors, panel.outcomes[panel.fit_mask]
-            nested = self._problem(*data, problem.target_index, problem.donor_indices)
-            return nested.range_of(effects)
+            target, donors = problem.target_index, problem.donor_indices
+            return self._problem(*self._data_for_v(panel), target, donors).range_of(effects)
         fit = self.fit(problem)
         a = scaled_differences(problem.donor_predictors, problem.target_predictors)
-        matter = np.asarray(fit.predictor_weights) > 0
-        return range_on_simplex(effects, a[matter], np.asarray(fit.weights))
+        weighted = np.asarray(fit.predictor_weights) > 0
+        return range_on_simplex(effects, a[weighted], np.asarray(fit.weights))
 
     def _problem(
         self, predictors: Floats, outcomes: Floats, target: int, donors: Bools | Ints
@@ -162,10 +158,10 @@ class Nested(NativeFitter):
         z = outcomes[:, donors] - outcomes[:, target, None]
         return NestedProblem(predictors[:, donors], predictors[:, target], z, self.effort)
 
-    def _training_data(self, panel: Panel) -> tuple[Floats, Floats]:
-        """Return the predictors of the training window, and the outcomes of the validation one."""
-        assert self.training is not None
-        assert self.validation is not None
+    def _data_for_v(self, panel: Panel) -> tuple[Floats, Floats]:
+        """Return the predictors and the outcomes on which V is chosen."""
+        if self.training is None or self.validation is None:
+            return panel.predictors, panel.outcomes[panel.fit_mask]
         training = panel.locate(self.training, "training")
         validation = panel.locate(self.validation, "validation")
         if training[-1] >= validation[0]:

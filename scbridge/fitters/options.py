@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from scbridge._utils.checks import check_integer, check_number
+from scbridge._utils.checks import check_integer
 from scbridge.errors import OptionError, StudyError
 from scbridge.study import Panel
 
@@ -14,15 +14,10 @@ def seed_number(value: object) -> int:
     )
 
 
-def fraction(value: object, option: str) -> float:
-    """Check an option that must be from 0 to 1."""
-    return check_number(value, option, "a number from 0 to 1", lambda x: 0 <= x <= 1)
-
-
-def check_flag(value: object, option: str) -> None:
-    """Check an option that is on or off."""
-    if not isinstance(value, bool):
-        raise OptionError(f"{option} must be true or false, not {value!r}.")
+def check_type(value: object, option: str, rule: str, kind: type) -> None:
+    """Check an option's type. `rule` completes the message "`option` must be ..."."""
+    if not isinstance(value, kind):
+        raise OptionError(f"{option} must be {rule}, not {value!r}.")
 
 
 def column_names(value: object) -> tuple[str, ...]:

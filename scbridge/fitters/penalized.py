@@ -1,16 +1,15 @@
 """Penalised regressions on the donors: the lasso, the elastic net and lava."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
 
-from scbridge._utils.checks import check_choice, positive_number
+from scbridge._utils.checks import check_choice, check_number, positive_number
 from scbridge._utils.types import Floats, Ints
 from scbridge.errors import OptionError
-from scbridge.fitters.options import check_fit_periods, column_names, fraction
+from scbridge.fitters.options import check_fit_periods, column_names
 from scbridge.numerics.linear import explained
 from scbridge.plugin_api import Fit, Problem
 from scbridge.plugin_api.covariates import covariate_values
@@ -18,7 +17,7 @@ from scbridge.study import Panel
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Penalized(ABC):
+class _Penalized:
     """Equation (7) of Chernozhukov, Wüthrich and Zhu (2021), over the fit periods."""
 
     name: ClassVar[str]
@@ -36,9 +35,9 @@ class _Penalized(ABC):
         object.__setattr__(self, "covariates", column_names(self.covariates))
 
     @property
-    @abstractmethod
     def _mix(self) -> float:
-        """The paper's α."""
+        """The paper's α, the share of the l1 penalty. It is 1 for the lasso."""
+        return 1.0
 
     def _path(self, x: Floats, y: Floats, penalties: Floats) -> Floats:
         from scbridge.numerics.penalized import elastic_net_path
@@ -72,10 +71,10 @@ class _Penalized(ABC):
         from scbridge.numerics.penalized import lasso_is_unique, penalty_grid
 
         donors, rows = problem.donor_outcomes, np.flatnonzero(problem.fit_mask)
-        focus = np.full(donors.shape[1], (self.shrink_to == "equal") / donors.shape[1])
-        data = np.column_stack([problem.target_outcomes - donors @ focus, donors])
+        centre = np.full(donors.shape[1], (self.shrink_to == "equal") / donors.shape[1])
+        data = np.column_stack([problem.target_outcomes - donors @ centre, donors])
         covariates = problem.target_covariates(self.covariates)
-        means, moves, rest = _split(data, covariates, rows)
+        means, fitted, rest = _split(data, covariates, rows)
         x, y = rest[rows, 1:], rest[rows, 0]
 
         if isinstance(self.penalty, str):
@@ -86,8 +85,8 @@ class _Penalized(ABC):
         weights = self._path(x, y, penalties)[-1]
         intercept = float(means[0] - means[1:] @ weights)
         return Fit(
-            donors @ (focus + weights) + intercept + moves[:, 0] - moves[:, 1:] @ weights,
-            weights=focus + weights,
+            donors @ (centre + weights) + intercept + fitted[:, 0] - fitted[:, 1:] @ weights,
+            weights=centre + weights,
             intercept=intercept,
             unique=self._mix < 1 or lasso_is_unique(x, y, weights, penalties[-1]),
         )
@@ -110,8 +109,8 @@ def _split(data: Floats, covariates: Floats, rows: Ints) -> tuple[Floats, Floats
     """Split each column into its mean, what the covariates explain, and the rest, on some rows."""
     # Subtracting one period first makes a constant unit exactly zero.
     changes = data - data[rows[0]]
-    mean_changes, moves = changes[rows].mean(axis=0), explained(covariates, changes, rows)
-    return data[rows[0]] + mean_changes, moves, changes - mean_changes - moves
+    mean_changes, fitted = changes[rows].mean(axis=0), explained(covariates, changes, rows)
+    return data[rows[0]] + mean_changes, fitted, changes - mean_changes - fitted
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -135,10 +134,6 @@ class Lasso(_Penalized):
 
     name: ClassVar[str] = "lasso"
 
-    @property
-    def _mix(self) -> float:
-        return 1.0
-
 
 @dataclass(frozen=True, kw_only=True)
 class ElasticNet(_Penalized):
@@ -158,7 +153,8 @@ class ElasticNet(_Penalized):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        object.__setattr__(self, "l1_ratio", fraction(self.l1_ratio, "l1_ratio"))
+        mix = check_number(self.l1_ratio, "l1_ratio", "a number from 0 to 1", lambda x: 0 <= x <= 1)
+        object.__setattr__(self, "l1_ratio", mix)
 
     @property
     def _mix(self) -> float:

@@ -10,7 +10,7 @@ from scbridge.errors import OptionError
 from scbridge.fitters.options import seed_number
 from scbridge.plugin_api import Problem
 from scbridge.rbridge.doctor import require
-from scbridge.rbridge.function import Answer, RFunction, absolute
+from scbridge.rbridge.function import CallResult, RFunction, absolute
 from scbridge.rbridge.pool import stop_workers
 
 
@@ -46,9 +46,8 @@ class RBacked(ABC):
         """Kill the R workers, even in the middle of a fit."""
         stop_workers()
 
-    def _call(self, arguments: dict[str, object]) -> Answer:
-        value, warnings = self._function.call(arguments, seed=self.seed, timeout=self.timeout)
-        return Answer(value, [f"R warned: {warning}" for warning in warnings])
+    def _call(self, arguments: dict[str, object]) -> CallResult:
+        return self._function.call(arguments, seed=self.seed, timeout=self.timeout)
 
 
 def synth_matrices(problem: Problem) -> dict[str, Floats]:

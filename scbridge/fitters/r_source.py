@@ -1,4 +1,4 @@
-"""An R file's content at one moment, so that an edit cannot reach a run that has begun."""
+"""A snapshot of an R file, so that editing the file does not affect a run that has begun."""
 
 import atexit
 import codecs
@@ -10,7 +10,7 @@ from functools import cache
 from pathlib import Path
 from typing import Self
 
-from scbridge.errors import OptionError
+from scbridge.rbridge.function import read_code
 
 
 @dataclass(frozen=True)
@@ -23,10 +23,7 @@ class RSource:
     @classmethod
     def read(cls, path: str | Path) -> Self:
         """Read the file as it is now."""
-        try:
-            return cls(Path(path), Path(path).read_bytes())
-        except OSError as error:
-            raise OptionError(f"Cannot read the R file {path}: {error.strerror}.") from None
+        return cls(Path(path), read_code(path))
 
     @property
     def copy(self) -> Path:
@@ -38,8 +35,8 @@ class RSource:
 def _copy_of(source: RSource, owner: int) -> Path:
     copy = Path(tempfile.mkdtemp(prefix="scbridge-"), source.path.name)
     atexit.register(_remove, copy.parent, owner)
-    # The code must still find what lies beside the original. The path goes as numbers, so none of
-    # it is parsed, and on the first line, so that R's line numbers hold.
+    # Change to the original's folder, so that relative paths work. The path is written as byte
+    # values, so that R parses none of it, and on the first line, so that line numbers are kept.
     codes = ",".join(map(str, os.fsencode(source.path.parent)))
     move = f"try(setwd(rawToChar(as.raw(c({codes})))), silent = TRUE); "
     copy.write_bytes(move.encode() + source.content.removeprefix(codecs.BOM_UTF8))

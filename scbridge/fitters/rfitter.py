@@ -10,6 +10,7 @@ import numpy as np
 
 from scbridge._utils.phrases import listing, suggestion
 from scbridge.errors import FitError, OptionError
+from scbridge.fitters.options import check_type
 from scbridge.fitters.r_backed import RBacked, synth_matrices
 from scbridge.fitters.r_source import RSource
 from scbridge.plugin_api import Fit, Problem
@@ -19,7 +20,7 @@ from scbridge.rbridge.function import RFunction, absolute
 from scbridge.rbridge.values import encode
 from scbridge.study import Panel, Study
 
-_OFFERED = ("X1", "X0", "Z1", "Z0", "Y1", "Y0", "fit_mask")
+_DATA_NAMES = ("X1", "X0", "Z1", "Z0", "Y1", "Y0", "fit_mask")
 
 
 @dataclass(frozen=True)
@@ -72,10 +73,7 @@ class RFitter(RBacked):
             raise OptionError(
                 f"Say where {self.function!r} is defined: give package or file, not both."
             )
-        if not isinstance(self.options, Mapping):
-            raise OptionError(
-                f"options must be a mapping from names to values, not {self.options!r}."
-            )
+        check_type(self.options, "options", "a mapping from names to values", Mapping)
         encode(self.options)
         object.__setattr__(self, "file", absolute(self.file, "file"))
         object.__setattr__(self, "name", self.name or self.function)
@@ -83,9 +81,9 @@ class RFitter(RBacked):
     def _for_run(self, study: Study) -> Self:
         if self.file is None or self._source is not None:
             return self
-        settled = copy.copy(self)
-        object.__setattr__(settled, "_source", RSource.read(self.file))
-        return settled
+        frozen = copy.copy(self)
+        object.__setattr__(frozen, "_source", RSource.read(self.file))
+        return frozen
 
     @property
     def _function(self) -> RFunction:
@@ -103,9 +101,9 @@ class RFitter(RBacked):
     def check(self, panel: Panel) -> None:
         """Refuse a function that cannot be loaded, or options that it does not take."""
         formals = require(self._function).arguments
-        if self.arguments is None and not set(formals) & set(_OFFERED):
+        if self.arguments is None and not set(formals) & set(_DATA_NAMES):
             raise OptionError(
-                f"The R function {self.function!r} takes none of {listing(_OFFERED, limit=7)}. "
+                f"The R function {self.function!r} takes none of {listing(_DATA_NAMES, limit=7)}. "
                 "Rename its arguments, or say what to pass with arguments=."
             )
         for option in self.options:
@@ -117,21 +115,21 @@ class RFitter(RBacked):
 
     def fit(self, problem: Problem) -> Fit:
         """Call the function on one problem."""
-        data = (self.arguments or self._offered)(problem)
+        data = (self.arguments or self._data_arguments)(problem)
         if clashes := sorted(set(data) & set(self.options)):
             raise FitError(f"The options would replace the problem's own {listing(clashes)}.")
         value, warnings = self._call({**data, **self.options})
-        fit = (self.result or _read)(value, problem)
+        fit = (self.result or _read_fit)(value, problem)
         return replace(fit, warnings=[*fit.warnings, *warnings]) if warnings else fit
 
-    def _offered(self, problem: Problem) -> dict[str, Any]:
-        whole = {"Y1": problem.target_outcomes[:, None], "Y0": problem.donor_outcomes}
-        offered = {**synth_matrices(problem), **whole, "fit_mask": problem.fit_mask}
+    def _data_arguments(self, problem: Problem) -> dict[str, Any]:
+        outcomes = {"Y1": problem.target_outcomes[:, None], "Y0": problem.donor_outcomes}
+        available = {**synth_matrices(problem), **outcomes, "fit_mask": problem.fit_mask}
         formals = self._function.signature().arguments
-        return {name: value for name, value in offered.items() if name in formals}
+        return {name: value for name, value in available.items() if name in formals}
 
 
-def _read(value: Any, problem: Problem) -> Fit:
+def _read_fit(value: Any, problem: Problem) -> Fit:
     given = value if isinstance(value, dict) else {"weights": value}
     weights, path, intercept, v = (
         np.ravel(given[name]) if isinstance(given.get(name), np.ndarray) else None

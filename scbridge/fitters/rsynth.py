@@ -29,7 +29,7 @@ _R_NAMES = {
 }
 _IPOP = ("margin_ipop", "sigf_ipop", "bound_ipop")
 _NOT_EXTRA = {"data.prep.obj", "X1", "X0", "Z1", "Z0", "...", *_R_NAMES.values()}
-# optimx goes on without a method that it does not know, and Synth turns its warnings off.
+# optimx skips an unknown method, and Synth turns its warnings off, so the names are checked here.
 _METHODS = (
     *("All", "BFGS", "CG", "L-BFGS-B", "Nelder-Mead", "Rcgmin", "Rvmmin", "bobyqa"),
     *("hjkb", "newuoa", "nlm", "nlminb", "nmkb", "spg", "ucminf"),
@@ -110,7 +110,7 @@ class RSynth(RBacked):
         self._options(panel)
         arguments, versions = require(self._function)
         synth = f"Synth {versions['Synth']}"
-        # synth() swallows an argument that it does not know.
+        # synth() silently ignores an argument that it does not know.
         known = [name for name in arguments if name not in _NOT_EXTRA]
         for name in self.extra or ():
             if name not in known:
@@ -138,9 +138,8 @@ class RSynth(RBacked):
         )
 
     def _options(self, panel: Panel) -> dict[str, Any]:
-        options = {name: getattr(self, option) for option, name in _R_NAMES.items()}
+        given = {name: getattr(self, option) for option, name in _R_NAMES.items()}
+        options = {name: value for name, value in given.items() if value is not None}
         if self.custom_v is not None:
             options["custom.v"] = ordered_v(self.custom_v, panel, "custom_v")
-        return {name: value for name, value in options.items() if value is not None} | dict(
-            self.extra or {}
-        )
+        return options | dict(self.extra or {})

@@ -9,6 +9,7 @@ import numpy as np
 
 from scbridge._utils.types import Floats
 from scbridge.errors import FitError, OptionError, StudyError
+from scbridge.fitters.options import check_type
 from scbridge.plugin_api import Fit, Fitter, Problem, get_fitter
 from scbridge.plugin_api.capabilities import capabilities
 from scbridge.plugin_api.resolve import build_fitter, freeze_for_run
@@ -31,9 +32,8 @@ class Wrapper:
             if self.model_options is not None:
                 raise OptionError("model_options goes with a model's name, not with an object.")
         elif self.model_options is not None:
-            if not isinstance(self.model_options, Mapping):
-                raise OptionError(f"model_options must be a mapping, not {self.model_options!r}.")
-            # These may come from someone else's study file, so they are held to its rules.
+            check_type(self.model_options, "model_options", "a mapping", Mapping)
+            # These may come from an untrusted study file, so they get a study file's checks.
             try:
                 options = read_fitter_options({self.model: self.model_options})[self.model]
             except StudyError as error:
@@ -56,7 +56,7 @@ class Wrapper:
 
     @property
     def releases_gil(self) -> bool:
-        """As the model does."""
+        """The same as the model's."""
         return bool(capabilities(self._inner).releases_gil)
 
     def check(self, panel: Panel) -> None:
@@ -76,7 +76,7 @@ class Wrapper:
         if not isinstance(fit, Fit):
             raise FitError(f"The model returned {type(fit).__name__}, not a scbridge.Fit.")
         path = np.asarray(fit.counterfactual)
-        is_whole = path.shape == problem.fit_mask.shape and not np.iscomplexobj(path)
-        if not is_whole or not np.isfinite(path).all():
+        is_path = path.shape == problem.fit_mask.shape and not np.iscomplexobj(path)
+        if not is_path or not np.isfinite(path).all():
             raise FitError("The model's counterfactual is not one finite number a period.")
         return replace(fit, lower_bound=None), path.astype(np.float64)

@@ -23,7 +23,7 @@ def measure(batch: Batch, counterfactuals: Floats) -> tuple[Floats, Floats]:
 
 
 def tolerance(loss: Floats | float, magnitude: Floats | float) -> Floats:
-    """Return how far a bound may lie from a loss, with outcomes of this size, and still meet it."""
+    """Return the largest difference between a loss and its bound that still counts as equal."""
     rounding = np.square(ROUNDING * magnitude) + _GAP_ERROR * magnitude * np.sqrt(loss)
     return np.asarray(GAP * loss + rounding)
 

@@ -1,6 +1,7 @@
 """Covariates: the columns behind a study's predictors, with a value in every period."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,13 +13,20 @@ from scbridge.study import Panel
 
 
 def covariate_names(panel: Panel) -> tuple[str, ...]:
-    """Name the columns on offer. The outcome is not one: it would give away what is held out."""
+    """Name the possible covariates. The outcome is excluded: it would leak held-out values."""
     columns = panel._columns.items()
     return tuple(name for name, values in columns if not np.array_equal(values, panel.outcomes))
 
 
+def replace_outcomes(panel: Panel, outcomes: Floats) -> Panel:
+    """Replace the outcomes, and their copy among the columns. The predictors keep their values."""
+    covariates = {name: panel._columns[name] for name in covariate_names(panel)}
+    columns = dict.fromkeys(panel._columns, outcomes) | covariates
+    return replace(panel, outcomes=outcomes, _columns=columns)
+
+
 def covariate_values(panel: Panel, names: str | Sequence[str]) -> Floats:
-    """Return some columns, (periods, units, covariates), or say why they cannot serve."""
+    """Return some columns, (periods, units, covariates), or raise if one is not a covariate."""
     names = [names] if isinstance(names, str) else names
     values = np.empty((*panel.outcomes.shape, len(names)))
     for place, name in enumerate(names):

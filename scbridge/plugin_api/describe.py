@@ -1,4 +1,4 @@
-"""A fitter's name, options and versions. Two fitters that share all three must fit alike."""
+"""A fitter's name, options and versions. Two fitters that share all three must give equal fits."""
 
 import dataclasses
 import hashlib
@@ -45,7 +45,7 @@ def describe(
 
 
 def _option(value: Any, path: str, versions: dict[str, str]) -> Any:
-    """Write an option as plain data. What that leaves out goes into `versions`, as a digest."""
+    """Write an option as plain data. If that loses detail, add a digest of it to `versions`."""
     is_object = not isinstance(value, type)
     # A scikit-learn estimator has a fit method too, so it is told apart first.
     if is_object and hasattr(value, "get_params"):
@@ -69,7 +69,7 @@ def _option(value: Any, path: str, versions: dict[str, str]) -> Any:
 
 
 def digest(content: bytes) -> str:
-    """Write a version for something that has only its content."""
+    """Return a hash that serves as the version of something that has none."""
     return f"sha256:{hashlib.sha256(content).hexdigest()[:16]}"
 
 

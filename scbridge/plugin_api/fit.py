@@ -10,7 +10,7 @@ from scbridge._utils.types import Bools, Floats
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """A fitter's answer to one `Problem`. Only the counterfactual enters a test.
+    """A fitter's solution to one `Problem`. Only the counterfactual enters a test.
 
     Attributes
     ----------
@@ -27,9 +27,9 @@ class Fit:
     warnings
         What the reader of a result should know about this fit.
     lower_bound
-        A number below which the fitter's own problem allows no loss, the mean squared gap over
-        the fit periods. The fit is certified if its loss is within a millionth of that, and fails
-        if its loss is lower. None makes no claim.
+        A lower bound on the least loss in the fitter's own problem, where the loss is the mean
+        squared gap over the fit periods. The fit is certified if its loss is within a millionth of
+        the bound, and fails if its loss is lower still. None makes no claim.
     """
 
     counterfactual: ArrayLike
@@ -44,7 +44,7 @@ class Fit:
 
 @dataclass(frozen=True, eq=False)
 class BatchFit:
-    """A fitter's answer to a `Batch`: the fields of `Fit`, with one row a fit.
+    """A fitter's solutions to a `Batch`: the fields of `Fit`, with one row a fit.
 
     Attributes
     ----------

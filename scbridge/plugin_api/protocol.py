@@ -38,7 +38,7 @@ class Fitter(Protocol):
         True if permuting the fit periods permutes the residuals, which makes the conformal test
         exact on exchangeable data. Without it, a result promises neither.
     `lags: int`
-        The first so many periods have no true residual, as in an autoregression. The default is 0.
+        The number of initial periods with no true residual, as in an autoregression. Default 0.
     `fixed_weights: bool`
         True if the counterfactual is `donor_outcomes @ weights + intercept`, the fit returns those
         weights, and they and the intercept depend only on the fit periods and the predictors.

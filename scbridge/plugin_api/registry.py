@@ -74,20 +74,20 @@ class Registry:
         self.entries.sort(key=lambda entry: (entry.name, entry.owner))
 
     def _load(self, point: EntryPoint) -> Mapping[str, Callable[..., Fitter]]:
-        """Call one plugin's hook on its own, so that its fitters and its faults have an owner."""
+        """Call one plugin's hook alone, so that its fitters and errors can be attributed to it."""
         plugin = point.load()
         try:
             self._manager.register(plugin)
             self._manager.check_pending()
-            answers = self._manager.hook.scbridge_fitters()
+            results = self._manager.hook.scbridge_fitters()
         finally:
             if self._manager.is_registered(plugin):
                 self._manager.unregister(plugin)
-        if not answers:
+        if not results:
             raise PluginError(
                 "it has no scbridge_fitters hook, marked @scbridge.hookimpl, that answers"
             )
-        fitters = answers[0]
+        fitters = results[0]
         if not isinstance(fitters, Mapping) or not all(
             isinstance(name, str) and callable(factory) for name, factory in fitters.items()
         ):

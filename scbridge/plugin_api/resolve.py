@@ -36,7 +36,7 @@ def build_fitter(study: Study, name: str | None, options: Mapping[str, Any]) -> 
 
 
 def freeze_for_run(fitter: Fitter, study: Study) -> Fitter:
-    """Have a built-in fitter fix what could change during a run, such as an R file's content."""
+    """Let a built-in fitter snapshot what could change during a run, such as an R file."""
     freeze = getattr(fitter, "_for_run", None)
     return fitter if freeze is None else cast(Fitter, freeze(study))
 

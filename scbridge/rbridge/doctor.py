@@ -1,4 +1,4 @@
-"""Find out whether R, rpy2 and a package fit together, and how to mend them if not."""
+"""Find out whether R, rpy2 and a package work together, and how to fix them if not."""
 
 import shlex
 import shutil
@@ -10,7 +10,7 @@ from importlib.metadata import PackageNotFoundError, version
 from scbridge.errors import OptionError, RSetupError
 from scbridge.rbridge.function import MissingPackage, NotLoaded, RFunction, Signature
 from scbridge.rbridge.installation import R_CODE, Installation, NoR, find_r
-from scbridge.rbridge.pool import borrow
+from scbridge.rbridge.pool import use_worker
 from scbridge.rbridge.worker import WorkerLost
 
 _R_INSTALLERS = {
@@ -24,7 +24,7 @@ _R_INSTALLERS = {
 
 @dataclass(frozen=True)
 class Check:
-    """What was found of one part, and the command that mends it if it is not `ok`."""
+    """The state of one component, and the command that fixes it if it is not `ok`."""
 
     name: str
     ok: bool
@@ -51,7 +51,7 @@ def diagnose(function: RFunction) -> Iterator[Check]:
 
 
 def require(function: RFunction) -> Signature:
-    """Load a function, or raise the doctor's advice. The versions include rpy2's."""
+    """Load a function, or raise an error that says what to fix. The versions include rpy2's."""
     try:
         arguments, versions = function.signature()
     except (NoR, WorkerLost, NotLoaded) as error:
@@ -67,7 +67,7 @@ def require(function: RFunction) -> Signature:
 
 
 def rpy2_requirement(r_version: str) -> str:
-    """Name the line of rpy2 that fits an R. Its 3.6 calls functions that are new in R 4.5."""
+    """Return the rpy2 requirement for a version of R. rpy2 3.6 calls functions new in R 4.5."""
     recent = tuple(map(int, r_version.split(".")[:2])) >= (4, 5)
     return "rpy2>=3.6,<3.7" if recent else "rpy2>=3.5.17,<3.6"
 
@@ -83,7 +83,7 @@ def _check_rpy2(r: Installation, library: str | None) -> Check:
     install, wanted = [sys.executable, "-m", "pip", "install"], rpy2_requirement(r.version)
     try:
         installed = version("rpy2")
-        with borrow(library):
+        with use_worker(library):
             return Check("rpy2", True, f"{installed}, which loads this R")
     except PackageNotFoundError:
         return Check("rpy2", False, "not installed", shlex.join([*install, wanted]))

@@ -3,13 +3,13 @@
 import hashlib
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from scbridge.errors import FitError, OptionError
-from scbridge.rbridge.pool import STARTUP_SECONDS, borrow
+from scbridge.rbridge.pool import STARTUP_SECONDS, use_worker
 from scbridge.rbridge.values import decode, encode
 from scbridge.rbridge.worker import Worker, WorkerLost
 
@@ -29,8 +29,8 @@ class Signature(NamedTuple):
     versions: dict[str, str]
 
 
-class Answer(NamedTuple):
-    """A call's value, and the warnings that R raised on the way."""
+class CallResult(NamedTuple):
+    """A call's value, and the warnings that R raised during it."""
 
     value: Any
     warnings: list[str]
@@ -47,50 +47,42 @@ class RFunction:
 
     @cached_property
     def _key(self) -> str:
-        """Name the function to a worker. An edited file gets a new name, so it is read again."""
-        try:
-            content = Path(self.file).read_bytes() if self.file else b""
-        except OSError as error:
-            raise OptionError(f"Cannot read the R file {self.file}: {error.strerror}.") from None
+        """The function's key in a worker. An edited file gets a new key, so it is loaded again."""
+        content = read_code(self.file) if self.file else b""
         return hashlib.sha256(repr(self).encode() + content).hexdigest()
 
     def signature(self) -> Signature:
         """Load the function in a worker, and describe it."""
-        with borrow(self.library) as worker:
+        with use_worker(self.library) as worker:
             loaded = self._load(worker)
-        return self._described(loaded)
+        return self._signature_from(loaded)
 
-    def call(self, arguments: Mapping[str, Any], *, seed: int, timeout: float | None) -> Answer:
+    def call(self, arguments: Mapping[str, Any], *, seed: int, timeout: float | None) -> CallResult:
         """Call the function after `set.seed(seed)`. Any fault is a `FitError`."""
         request = encode({"key": self._key, "arguments": arguments, "seed": seed})
         try:
-            with borrow(self.library) as worker:
+            with use_worker(self.library) as worker:
                 loaded = self._load(worker)
                 if self._key in worker.loaded:
-                    reply = decode(worker.ask("call", request, timeout))
+                    reply = decode(worker.request("call", request, timeout))
         except WorkerLost as error:
             raise FitError(str(error)) from None
-        self._described(loaded)
+        # A failure to load is raised outside the `with` block, which would kill the worker.
+        self._signature_from(loaded)
         if "error" in reply:
             raise FitError(f"R error: {_one_line(reply['error'])}")
-        return Answer(reply["value"], [_one_line([text]) for text in reply["warnings"]])
+        warnings = [f"R warned: {_one_line([text])}" for text in reply["warnings"]]
+        return CallResult(reply["value"], warnings)
 
     def _load(self, worker: Worker) -> Any:
         if self._key in worker.loaded:
             return worker.loaded[self._key]
-        request = {
-            "key": self._key,
-            "name": self.name,
-            "package": self.package,
-            "file": self.file,
-            "library": self.library,
-        }
-        reply = worker.ask("load", encode(request), STARTUP_SECONDS)
+        reply = worker.request("load", encode({"key": self._key, **asdict(self)}), STARTUP_SECONDS)
         if "versions" in reply.get("value", ()):
             worker.loaded[self._key] = reply
         return reply
 
-    def _described(self, reply: Any) -> Signature:
+    def _signature_from(self, reply: Any) -> Signature:
         if "error" in reply:
             what = "" if self.name is None else f"{self.name!r} from "
             raise NotLoaded(
@@ -104,12 +96,20 @@ class RFunction:
 
 
 def absolute(path: str | os.PathLike[str] | None, option: str) -> str | None:
-    """Fix a path now, since a worker has another working folder."""
+    """Make a path absolute, since a worker has another working folder."""
     if path is None:
         return None
     if not isinstance(path, str | os.PathLike):
         raise OptionError(f"{option} must be a path, not {path!r}.")
     return str(Path(path).expanduser().resolve())
+
+
+def read_code(path: str | Path) -> bytes:
+    """Return the content of an R file."""
+    try:
+        return Path(path).read_bytes()
+    except OSError as error:
+        raise OptionError(f"Cannot read the R file {path}: {error.strerror}.") from None
 
 
 def _one_line(texts: list[str]) -> str:

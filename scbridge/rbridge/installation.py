@@ -11,7 +11,7 @@ _HERE = Path(__file__).parent
 # A wheel has the R code inside this package, and a checkout has it at its top.
 R_CODE = _HERE / "r" if (_HERE / "r").is_dir() else _HERE.parents[1] / "r"
 
-_QUESTION = (
+_QUERY = (
     "cat(R.home(), as.character(getRversion()), Sys.getenv('LD_LIBRARY_PATH'), '', sep = '\\n')"
 )
 
@@ -37,22 +37,22 @@ def find_r() -> Installation:
     rscript = shutil.which("Rscript", path=str(Path(home, "bin")) if home else None)
     if rscript is None:
         raise NoR(f"R_HOME is {home}, which holds no R" if home else "not found on the PATH")
-    return _ask(rscript)
+    return _query(rscript)
 
 
 @lru_cache
-def _ask(rscript: str) -> Installation:
+def _query(rscript: str) -> Installation:
     try:
-        answer = subprocess.run(
-            [rscript, "--vanilla", "-e", _QUESTION],
+        output = subprocess.run(
+            [rscript, "--vanilla", "-e", _QUERY],
             stdin=subprocess.DEVNULL,
             capture_output=True,
             text=True,
             timeout=60,
             check=True,
         )
-        home, version, loader_path = answer.stdout.splitlines()[-4:-1]
+        home, version, loader_path = output.stdout.splitlines()[-4:-1]
     except (OSError, subprocess.SubprocessError, ValueError) as error:
-        said = str(getattr(error, "stderr", None) or error).strip()
-        raise NoR(f"{rscript} does not start: {said}") from None
+        message = str(getattr(error, "stderr", None) or error).strip()
+        raise NoR(f"{rscript} does not start: {message}") from None
     return Installation(rscript, home, version, loader_path)

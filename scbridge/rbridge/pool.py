@@ -1,4 +1,4 @@
-"""The live workers. They outlast a fit and a test, and end with the program."""
+"""The live workers. They are reused across fits and tests, and are stopped at exit."""
 
 import atexit
 import os
@@ -19,8 +19,8 @@ _idle: defaultdict[str | None, list[Worker]] = defaultdict(list)
 
 
 @contextmanager
-def borrow(library: str | None) -> Iterator[Worker]:
-    """Lend an idle worker, or a new one. After an exception it may be mid-call, and is killed."""
+def use_worker(library: str | None) -> Iterator[Worker]:
+    """Yield an idle worker, or a new one. An exception kills it, since it may still be busy."""
     with _lock:
         worker = _idle[library].pop() if _idle[library] else None
         if worker is not None and not worker.alive:
@@ -51,15 +51,15 @@ def stop_workers() -> None:
         _idle.clear()
 
 
-def _disown_workers() -> None:
+def _detach_workers() -> None:
     """Leave the parent's workers alone after a fork. The child starts its own."""
     global _lock
     _lock = threading.Lock()
     for worker in _live:
-        worker.disown()
+        worker.detach()
     _live.clear()
     _idle.clear()
 
 
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_disown_workers)
+    os.register_at_fork(after_in_child=_detach_workers)

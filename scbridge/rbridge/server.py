@@ -1,4 +1,4 @@
-"""A worker's main program: embed R, and answer requests until the parent hangs up.
+"""A worker's main program: embed R, and answer requests until the parent closes the pipe.
 
 It uses only `rpy2.rinterface`, which is the same in rpy2 3.5 and 3.6 and has no global converters.
 Numbers travel as `Numbers`, so that the worker need not load NumPy.
@@ -30,7 +30,7 @@ def main() -> None:
     waiting: queue.SimpleQueue[Any] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(requests, waiting, Path.cwd()), daemon=True).start()
 
-    _deepen_stack()
+    _raise_stack_limit()
     from rpy2 import rinterface
 
     rinterface.initr()
@@ -43,13 +43,13 @@ def main() -> None:
         pickle.dump(reply, replies)
         replies.flush()
         action, arguments = waiting.get()
-        # After a crash, the log should hold the last words of this request alone.
+        # After a crash, the log should hold only the output of this request.
         os.ftruncate(2, 0)
         os.lseek(2, 0, os.SEEK_SET)
         reply = _from_r(named[action](_to_r(arguments)))
 
 
-def _deepen_stack() -> None:
+def _raise_stack_limit() -> None:
     """Let runaway recursion end as an R error: rpy2 turns off R's own check on the C stack."""
     if sys.platform == "linux":
         import resource
@@ -60,7 +60,7 @@ def _deepen_stack() -> None:
 
 
 def _listen(requests: IO[bytes], waiting: "queue.SimpleQueue[Any]", folder: Path) -> None:
-    """Pass requests on. Their end means that the parent has gone, even while R is busy."""
+    """Queue the requests. When the parent closes the pipe, exit at once, even if R is busy."""
     try:
         while True:
             waiting.put(pickle.load(requests))
@@ -94,7 +94,7 @@ def _to_r(value: Any) -> Any:
 
 
 def _from_r(value: Any) -> Any:
-    """Convert what `as_data` in bridge.R leaves: doubles, text, lists and NULL."""
+    """Convert what `as_data` in bridge.R returns: doubles, text, lists and NULL."""
     from rpy2 import rinterface
 
     if isinstance(value, rinterface.FloatSexpVector):

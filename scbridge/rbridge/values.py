@@ -1,4 +1,4 @@
-"""Convert between Python's values and those that cross to R. Text is only ever a value."""
+"""Convert between Python's values and those exchanged with R. Text is never parsed as code."""
 
 from array import array
 from collections.abc import Mapping

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 
 class Numbers(NamedTuple):
-    """Doubles in R's order, column by column. No other kind of number crosses."""
+    """Doubles in R's order, column by column. Every number is sent as a double."""
 
     values: "array[float]"
     shape: tuple[int, ...]

@@ -15,7 +15,7 @@ from typing import Any
 
 from scbridge.rbridge.installation import R_CODE, Installation
 
-_GONE = object()
+_PIPE_CLOSED = object()
 
 
 class WorkerLost(Exception):
@@ -27,7 +27,7 @@ class Worker:
 
     def __init__(self, r: Installation) -> None:
         self.loaded: dict[str, Any] = {}
-        """What the worker said of each function that it has loaded."""
+        """The reply to each successful load, by the function's key."""
         self._ready = False
         self._replies: queue.SimpleQueue[Any] = queue.SimpleQueue()
         # R runs any .Rprofile in its working folder, so it starts in an empty one of its own.
@@ -49,9 +49,11 @@ class Worker:
                 stderr=log,
                 cwd=self._folder,
                 env=environment,
-                # Its own group can be killed whole, with anything that R has started.
+                # A process group of its own can be killed together with anything that R starts.
                 start_new_session=True,
             )
+        assert self._process.stdin is not None
+        self._requests = self._process.stdin
         self._stopped = threading.Lock()
         threading.Thread(target=self._listen, daemon=True).start()
 
@@ -66,13 +68,12 @@ class Worker:
             self._receive(timeout)
             self._ready = True
 
-    def ask(self, action: str, arguments: dict[str, Any], timeout: float | None) -> Any:
+    def request(self, action: str, arguments: dict[str, Any], timeout: float | None) -> Any:
         """Send a request, and wait for its reply."""
-        assert self._process.stdin is not None
-        # If the worker has died, the wait for its reply says how.
+        # If the worker has died, `_receive` reports the cause.
         with contextlib.suppress(OSError, ValueError):
-            pickle.dump((action, arguments), self._process.stdin)
-            self._process.stdin.flush()
+            pickle.dump((action, arguments), self._requests)
+            self._requests.flush()
         return self._receive(timeout)
 
     def stop(self) -> None:
@@ -83,16 +84,14 @@ class Worker:
                     os.killpg(self._process.pid, signal.SIGKILL)
                 self._process.kill()
         self._process.wait()
-        assert self._process.stdin is not None
         with contextlib.suppress(OSError):
-            self._process.stdin.close()
+            self._requests.close()
         shutil.rmtree(self._folder, ignore_errors=True)
 
-    def disown(self) -> None:
-        """Let go of a forked copy of the pipe, whose closing is how a worker learns to end."""
-        assert self._process.stdin is not None
+    def detach(self) -> None:
+        """In a forked child, drop the copy of the pipe. A worker exits when all copies close."""
         with contextlib.suppress(ValueError), Path(os.devnull).open("wb") as nowhere:
-            os.dup2(nowhere.fileno(), self._process.stdin.fileno(), inheritable=False)
+            os.dup2(nowhere.fileno(), self._requests.fileno(), inheritable=False)
 
     def _listen(self) -> None:
         assert self._process.stdout is not None
@@ -102,7 +101,7 @@ class Worker:
         ):
             while True:
                 self._replies.put(pickle.load(stream))
-        self._replies.put(_GONE)
+        self._replies.put(_PIPE_CLOSED)
 
     def _receive(self, timeout: float | None) -> Any:
         try:
@@ -110,17 +109,17 @@ class Worker:
         except queue.Empty:
             self.stop()
             raise WorkerLost(f"R was stopped at its time limit of {timeout:g} seconds") from None
-        if reply is not _GONE:
+        if reply is not _PIPE_CLOSED:
             return reply
         with contextlib.suppress(subprocess.TimeoutExpired):
             self._process.wait(timeout=2)
-        last_words = self._last_words()
+        log_tail = self._log_tail()
         self.stop()
         code = self._process.returncode
         how = f"signal {-code}" if code < 0 else f"exit code {code}"
-        raise WorkerLost(f"the R worker died with {how}{last_words}")
+        raise WorkerLost(f"the R worker died with {how}{log_tail}")
 
-    def _last_words(self) -> str:
+    def _log_tail(self) -> str:
         try:
             lines = (self._folder / "log").read_text(errors="replace").strip().splitlines()
         except OSError:
