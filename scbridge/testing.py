@@ -37,8 +37,6 @@ class FitterCheckError(PluginError, AssertionError):
 def check_fitter(fitter: str | Fitter, study: Study | None = None) -> tuple[str, ...]:
     """Check that a fitter keeps the contract, and each claim that it makes of itself.
 
-    It makes about 40 fits. Passing is evidence and no proof: the checks see a few problems only.
-
     Parameters
     ----------
     fitter
@@ -49,12 +47,33 @@ def check_fitter(fitter: str | Fitter, study: Study | None = None) -> tuple[str,
 
     Returns
     -------
-    The names of the checks that applied, all of which passed.
+    tuple of str
+        The names of the checks that applied, all of which passed.
 
     Raises
     ------
     FitterCheckError
-        With every check that failed.
+        If any check fails. Its `failures` maps each failed check to what it found.
+
+    Notes
+    -----
+    The tests are valid only if a fit depends on its own problem and nothing else. So the
+    counterfactual must not change on a refit, in another batch or in a worker, or when the target's
+    outcomes outside the fit periods or the data of a non-donor change. The fitter must fit on all
+    periods, as the conformal test needs, or refuse to in `check`. What it claims by `lower_bound`,
+    `lags`, `treats_periods_alike`, `fixed_weights` and `uses_predictors` is checked too.
+
+    The checks make about 40 fits on three problems, so passing is evidence and not proof.
+
+    References
+    ----------
+    docs/plugins.md, "Checking a fitter", lists the checks.
+
+    Examples
+    --------
+    >>> import scbridge as sb
+    >>> "fixed_weights" in sb.testing.check_fitter("did")
+    True
     """
     study = _example_study() if study is None else study
     if not isinstance(study, Study):

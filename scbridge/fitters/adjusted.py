@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
+from scbridge._utils.docstrings import documented
 from scbridge.errors import StudyError
 from scbridge.fitters.options import check_fit_periods, column_names
 from scbridge.fitters.wrapper import Wrapper
@@ -14,23 +15,34 @@ from scbridge.plugin_api.covariates import covariate_names, covariate_values, re
 from scbridge.study import Panel
 
 
+@documented(Wrapper)
 @dataclass(frozen=True, kw_only=True)
 class WithCovariates(Wrapper):
     """A regression on the donors, such as sc, classo or did, with covariates added.
 
-    The counterfactual is the model's plus (X_t - mean X)'b, where X holds the target's own
-    covariates and the mean is over the fit periods. The model is fitted to what X leaves
-    unexplained of every unit, which solves equations (4) and (6) of Chernozhukov, Wüthrich and Zhu
-    (2021) for the weights and a free b together.
-
     Parameters
     ----------
-    model
-        A fitter, or the name of one.
-    model_options
-        The options of a named model, on top of those that the study has for it.
     covariates
         Columns of the study's predictors. The default is all of them but the outcome.
+
+    Notes
+    -----
+    The counterfactual is the model's plus (X_t - mean X)'b, where X holds the target's own
+    covariates and the mean is over the fit periods. The model is fitted to each unit's outcome less
+    the part that X explains. For sc, classo and did, that gives the joint least-squares estimate of
+    the model and b. The covariates' values from the start on enter the counterfactual, so the
+    treatment must not affect them.
+
+    References
+    ----------
+    {chernozhukov}, section 2.3.2.
+
+    Examples
+    --------
+    >>> import scbridge as sb
+    >>> fitter = sb.WithCovariates("classo", covariates=["ur", "poverty"])
+    >>> round(sb.fit(sb.datasets.texas().study, fitter).average_effect, 1)
+    20901.0
     """
 
     name: ClassVar[str] = "with_covariates"

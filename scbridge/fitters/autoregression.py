@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import ClassVar
 
 from scbridge._utils.checks import whole_number
+from scbridge._utils.docstrings import documented
 from scbridge._utils.phrases import counted
 from scbridge.errors import OptionError, StudyError
 from scbridge.fitters.wrapper import Wrapper
@@ -13,18 +14,32 @@ from scbridge.plugin_api.capabilities import capabilities
 from scbridge.study import Panel
 
 
+@documented()
 @dataclass(frozen=True, kw_only=True)
 class Autoregression:
     """The target's own past, with no donors.
 
-    Section 4.4.1 of Chernozhukov, Wüthrich and Zhu (2021), by least squares with a constant. It
-    predicts one step ahead in the fit periods, and from its own forecasts after them. The first
-    `lags` fit periods have no past, and are given gaps of zero.
-
     Parameters
     ----------
     lags
-        The order.
+        The order K.
+
+    Notes
+    -----
+    The model y_t = r_0 + r_1 y_{t-1} + ... + r_K y_{t-K} + u_t is fitted by least squares. It
+    predicts one step ahead in the fit periods, and from its own forecasts after them. The first K
+    fit periods have no lags. They get gaps of zero, and the conformal test leaves them out.
+
+    References
+    ----------
+    {chernozhukov}, section 4.4.1.
+
+    Examples
+    --------
+    >>> import scbridge as sb
+    >>> study = sb.datasets.california().study
+    >>> sb.fit(study, sb.Autoregression(lags=2)).gaps.head(2).tolist()
+    [0.0, 0.0]
     """
 
     name: ClassVar[str] = "ar"
@@ -45,22 +60,32 @@ class Autoregression:
         return Fit(autoregress(problem.target_outcomes, problem.fit_mask, self.lags, constant=True))
 
 
+@documented(Wrapper)
 @dataclass(frozen=True, kw_only=True)
 class WithARErrors(Wrapper):
     """Any panel fitter, with an autoregression on its errors.
 
-    Equation (11) and section 4.4.2 of Chernozhukov, Wüthrich and Zhu (2021): the model is fitted
-    first, and then an autoregression with no constant on its gaps. After the fit periods the gaps
-    are forecast. The weights and the intercept that it reports are the model's.
-
     Parameters
     ----------
-    model
-        A fitter, or the name of one.
-    model_options
-        The options of a named model, on top of those that the study has for it.
     lags
-        The order.
+        The order K of the autoregression.
+
+    Notes
+    -----
+    The model is fitted first. Its gaps e_t are then fitted by r_1 e_{t-1} + ... + r_K e_{t-K}, by
+    least squares, and that prediction is added to the model's counterfactual. After the fit periods
+    the gaps are forecast. The weights and the intercept that are reported are the model's.
+
+    References
+    ----------
+    {chernozhukov}, equation (11) and section 4.4.2.
+
+    Examples
+    --------
+    >>> import scbridge as sb
+    >>> study = sb.datasets.california().study
+    >>> round(sb.fit(study, sb.WithARErrors("did")).average_effect, 1)
+    -23.9
     """
 
     name: ClassVar[str] = "ar_errors"

@@ -6,24 +6,40 @@ from typing import ClassVar
 import numpy as np
 
 from scbridge._utils.checks import positive_number
+from scbridge._utils.docstrings import documented
 from scbridge._utils.types import Floats
 from scbridge.fitters.native import NativeFitter, weighted_fits
 from scbridge.plugin_api import Batch, BatchFit, Problem
 from scbridge.study import Panel
 
 
+@documented()
 @dataclass(frozen=True, kw_only=True)
 class ConstrainedLasso(NativeFitter):
     """Least squares with an intercept, and a bound on the weights' absolute sum.
-
-    Equation (6) of Chernozhukov, Wüthrich and Zhu (2021), over the fit periods. Where several
-    weights fit equally well it takes those of least norm, and flags the fit.
 
     Parameters
     ----------
     bound
         The most that the weights' absolute values may sum to. At 1, the paper's choice, the model
         contains both the synthetic control and difference-in-differences.
+
+    Notes
+    -----
+    With y_t the target's outcome and x_t the donors', μ and w minimise the sum over the fit periods
+    of (y_t - μ - x_t'w)^2, subject to ||w||_1 <= `bound`. The counterfactual is μ + x_t'w. If
+    several weights fit equally well, the fit takes those of least norm and sets `unique` to False.
+
+    References
+    ----------
+    {chernozhukov}, equation (6).
+
+    Examples
+    --------
+    >>> import scbridge as sb
+    >>> study = sb.datasets.california().study
+    >>> round(sb.fit(study, sb.ConstrainedLasso()).average_effect, 1)
+    -15.3
     """
 
     name: ClassVar[str] = "classo"

@@ -3,16 +3,32 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
+from scbridge._utils.docstrings import documented
 from scbridge.fitters.native import NativeFitter, weighted_fits
 from scbridge.numerics.solution import Solutions
 from scbridge.plugin_api import Batch, BatchFit
 
 
+@documented()
 @dataclass(frozen=True)
 class DifferenceInDifferences(NativeFitter):
     """Equal weights and an intercept.
 
-    Section 2.3.1 of Chernozhukov, Wüthrich and Zhu (2021), over the fit periods.
+    Notes
+    -----
+    The counterfactual is the donors' mean outcome plus a constant: the average, over the fit
+    periods, of the target's outcome less that mean. It assumes parallel trends.
+
+    References
+    ----------
+    {chernozhukov}, section 2.3.1.
+
+    Examples
+    --------
+    >>> import scbridge as sb
+    >>> study = sb.datasets.california().study
+    >>> round(sb.fit(study, sb.DifferenceInDifferences()).average_effect, 1)
+    -27.3
     """
 
     name: ClassVar[str] = "did"

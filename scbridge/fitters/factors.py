@@ -7,6 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from scbridge._utils.checks import positive_number, whole_number
+from scbridge._utils.docstrings import documented
 from scbridge._utils.phrases import counted
 from scbridge._utils.types import Floats
 from scbridge.errors import FitError, OptionError, StudyError
@@ -16,23 +17,38 @@ from scbridge.plugin_api.covariates import covariate_values
 from scbridge.study import Panel
 
 
+@documented()
 @dataclass(frozen=True, kw_only=True)
 class InteractiveFixedEffects:
     """Latent factors, fixed effects, and covariates with slopes that all units share.
 
-    Equations (8) and (15) of Chernozhukov, Wüthrich and Zhu (2021), by Bai's (2009) least squares
-    on the target and its donors over the fit periods. In any other period, the factors are the
-    regression of the donors on their loadings.
-
     Parameters
     ----------
     factors
-        How many. By default each fit counts the singular values that stand out from the noise, by
-        the threshold of Gavish and Donoho (2014).
+        The number of factors. By default each fit counts the singular values above the threshold of
+        Gavish and Donoho (2014), and takes at least one unless `additive` is true.
     covariates
-        Columns of the study's predictors.
+        Columns of the study's predictors. Every unit's own values enter.
     additive
-        Whether each unit and each period has a fixed effect besides. The paper's model has none.
+        Whether each unit and each period also has a fixed effect. The paper's model has none.
+
+    Notes
+    -----
+    The model is Y_jt = λ_j'F_t + X_jt'β + u_jt, and the counterfactual is the target's fitted
+    value. It is estimated by Bai's (2009) least squares on the target and its donors over the fit
+    periods. In any other period, the factors are the regression of the donors on their loadings.
+    With covariates the problem is not convex, and the fit takes the better of two starts.
+
+    References
+    ----------
+    {chernozhukov}, equations (8) and (15).
+
+    Examples
+    --------
+    >>> import scbridge as sb
+    >>> study = sb.datasets.california().study
+    >>> round(sb.fit(study, sb.InteractiveFixedEffects(factors=2)).average_effect, 1)
+    -16.1
     """
 
     name: ClassVar[str] = "ife"
@@ -92,17 +108,33 @@ class InteractiveFixedEffects:
         return factors, slopes_with[factors]
 
 
+@documented()
 @dataclass(frozen=True, kw_only=True)
 class FactorModel:
     """The principal components of the target and its donors.
 
-    Section 4.3.1 of Chernozhukov, Wüthrich and Zhu (2021). It is `InteractiveFixedEffects` with no
-    covariates and no additive effects.
-
     Parameters
     ----------
     factors
-        How many. By default each fit counts the singular values that stand out from the noise.
+        The number of factors. By default each fit counts the singular values above the threshold of
+        Gavish and Donoho (2014), and takes at least one.
+
+    Notes
+    -----
+    The model is Y_jt = λ_j'F_t + u_jt, and the counterfactual is the target's λ'F_t. The loadings
+    are the principal components of the outcomes in the fit periods, which are not centred. In any
+    other period, the factors are the regression of the donors on their loadings.
+
+    References
+    ----------
+    {chernozhukov}, section 4.3.1.
+
+    Examples
+    --------
+    >>> import scbridge as sb
+    >>> study = sb.datasets.california().study
+    >>> round(sb.fit(study, sb.FactorModel(factors=3)).average_effect, 1)
+    -21.3
     """
 
     name: ClassVar[str] = "factor"
@@ -127,23 +159,40 @@ class FactorModel:
         return self._general.fit(problem)
 
 
+@documented()
 @dataclass(frozen=True, kw_only=True)
 class MatrixCompletion:
     """The nearest matrix of small nuclear norm to the outcomes of the target and its donors.
 
-    Equation (17) of Chernozhukov, Wüthrich and Zhu (2021). The target's cells outside the fit
-    periods are missing, as in Athey et al. (2021). By default the penalty cuts from each singular
-    value the largest that noise alone would give, judged by their median over the fit periods.
-
     Parameters
     ----------
     penalty
-        Added to the sum of squared gaps for each unit of nuclear norm.
+        Added to the sum of squared gaps for each unit of nuclear norm. The default shrinks every
+        singular value by the largest that noise alone would give, which is estimated from the
+        median singular value in the fit periods.
     bound
         The most that the nuclear norm may be, the paper's K, instead of a penalty.
     additive
         Whether each unit and each period has a fixed effect, which is not shrunk. The paper's
         model has none, and so pulls every level toward zero.
+
+    Notes
+    -----
+    The matrix A minimises the sum of (Y_jt - A_jt)^2 over the known cells, plus `penalty` times
+    ||A||_*, or subject to ||A||_* <= `bound`. The nuclear norm ||A||_* is the sum of the singular
+    values. The target's cells outside the fit periods are missing, as in Athey et al. (2021). The
+    counterfactual is the target's part of A, with any fixed effects.
+
+    References
+    ----------
+    {chernozhukov}, equation (17).
+
+    Examples
+    --------
+    >>> import scbridge as sb
+    >>> study = sb.datasets.california().study
+    >>> round(sb.fit(study, sb.MatrixCompletion()).average_effect, 1)
+    -20.0
     """
 
     name: ClassVar[str] = "mc"

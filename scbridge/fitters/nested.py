@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, ClassVar
 import numpy as np
 
 from scbridge._utils.checks import positive_number
+from scbridge._utils.docstrings import documented
 from scbridge._utils.phrases import counted
 from scbridge._utils.types import Bools, Floats, Ints
 from scbridge.errors import OptionError
@@ -36,30 +37,49 @@ _TIES_UNRESOLVED = (
 )
 
 
+@documented()
 @dataclass(frozen=True, kw_only=True)
 class Nested(NativeFitter):
     """Abadie's synthetic control: match predictors, weighted by V.
 
-    The donors' weights minimise the V-weighted distance between predictors, equation (1) of Lei
-    and Sudijono (2024), after each predictor is divided by its standard deviation over the target
-    and its donors. By default V is chosen so that those weights best fit the outcome over the fit
-    periods. That problem is not convex. It is solved by branch and bound, and each fit returns a
-    lower bound on its loss, which proves it optimal unless the budget ran out.
-
     Parameters
     ----------
     v
-        A fixed V instead: one number a predictor, in order or by name, or "equal".
+        A fixed V: one number a predictor, in order or by name, or "equal". By default V is chosen
+        from the data.
     training, validation
         Two windows before the start. V is then chosen so that predictors measured in the training
         window best fit the outcome in the validation window, and is applied to the predictors as
         the study gives them. A predictor that lies inside the training window is used as it is.
         Any other is moved back by the distance between the windows' ends, and cut to the window.
-        Many V do equally well in validation and then give different weights, so there is no bound.
     effort
-        Multiplies each fit's budget of 50,000 nodes.
+        Multiplies each fit's budget of 50,000 branch-and-bound nodes.
     seed
-        Seeds the search over V that is made only where the budget runs out.
+        Seeds the heuristic search over V, which runs only if the budget runs out.
+
+    Notes
+    -----
+    Let X1 be the target's predictors and X0 the donors', each divided by its standard deviation
+    over the target and its donors. For a diagonal V, the weights minimise (X1 - X0 w)'V(X1 - X0 w)
+    subject to w >= 0 and sum(w) = 1. By default V is chosen so that those weights minimise the mean
+    squared gap over the fit periods. That problem is not convex, and is solved by branch and bound.
+    Each fit returns a lower bound on its loss, and is `certified` if the loss attains the bound.
+
+    There is no bound with a given V. Nor is there with a validation window, because many V do
+    equally well in it and then give different weights.
+
+    References
+    ----------
+    {abadie}.
+    {lei_sudijono}, equation (1).
+    docs/exact-fit.md describes the algorithm and its proof.
+
+    Examples
+    --------
+    >>> import scbridge as sb
+    >>> fit = sb.fit(sb.datasets.texas().study, sb.Nested())
+    >>> fit.certified
+    True
     """
 
     name: ClassVar[str] = "nested"

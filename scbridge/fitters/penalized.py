@@ -7,6 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from scbridge._utils.checks import check_choice, check_number, positive_number
+from scbridge._utils.docstrings import documented
 from scbridge._utils.types import Floats, Ints
 from scbridge.errors import OptionError
 from scbridge.fitters.options import check_fit_periods, column_names
@@ -18,7 +19,19 @@ from scbridge.study import Panel
 
 @dataclass(frozen=True, kw_only=True)
 class _Penalized:
-    """Equation (7) of Chernozhukov, Wüthrich and Zhu (2021), over the fit periods."""
+    """Equation (7) of Chernozhukov, Wüthrich and Zhu (2021), over the fit periods.
+
+    Parameters
+    ----------
+    penalty
+        λ, or how each fit chooses it among 31 values. "loo" holds out each fit period in turn.
+        "forward" forecasts each of the later half from those before it, and loses the conformal
+        test's exactness. Both take the largest λ within one standard error of the best.
+    shrink_to
+        "zero", or "equal" to penalise the distance from equal weights.
+    covariates
+        Columns of the study's predictors. The target's own values enter with no penalty.
+    """
 
     name: ClassVar[str]
 
@@ -113,38 +126,59 @@ def _split(data: Floats, covariates: Floats, rows: Ints) -> tuple[Floats, Floats
     return data[rows[0]] + mean_changes, fitted, changes - mean_changes - fitted
 
 
+@documented(_Penalized)
 @dataclass(frozen=True, kw_only=True)
 class Lasso(_Penalized):
     """Least squares with an intercept, and a penalty on the weights' absolute sum.
 
-    Equation (7) of Chernozhukov, Wüthrich and Zhu (2021), with P(w) = λ||w||_1. The loss is the
-    sum of squared gaps over the fit periods, and the donors are not rescaled.
+    Notes
+    -----
+    With y_t the target's outcome and x_t the donors', μ and w minimise the sum over the fit periods
+    of (y_t - μ - x_t'w)^2, plus λ||w||_1. The counterfactual is μ + x_t'w. The donors are not
+    rescaled. If several weights tie, the fit takes one of them and sets `unique` to False.
 
-    Parameters
+    References
     ----------
-    penalty
-        λ, or how each fit chooses it. "loo" holds out each fit period in turn. "forward" forecasts
-        each of the later half from those before it, and loses the conformal test's exactness.
-        Both take the largest λ within one standard error of the best.
-    shrink_to
-        "zero", or "equal" to penalise the distance from the weights of `did`.
-    covariates
-        Columns of the study's predictors. The target's own values enter with no penalty.
+    {chernozhukov}, equation (7).
+
+    Examples
+    --------
+    >>> import scbridge as sb
+    >>> study = sb.datasets.california().study
+    >>> round(sb.fit(study, sb.Lasso(penalty=100)).average_effect, 1)
+    -16.3
     """
 
     name: ClassVar[str] = "lasso"
 
 
+@documented(_Penalized)
 @dataclass(frozen=True, kw_only=True)
 class ElasticNet(_Penalized):
     """Least squares with an intercept, and both the lasso's and the ridge's penalty.
-
-    As `Lasso`, with P(w) = λ((1 - α)||w||_2^2 + α||w||_1).
 
     Parameters
     ----------
     l1_ratio
         α. At 0 it is ridge regression, and at 1 the lasso.
+
+    Notes
+    -----
+    With y_t the target's outcome and x_t the donors', μ and w minimise the sum over the fit periods
+    of (y_t - μ - x_t'w)^2, plus λ((1 - α)||w||_2^2 + α||w||_1). The counterfactual is
+    μ + x_t'w. The donors are not rescaled.
+
+    References
+    ----------
+    {chernozhukov}, equation (7).
+    Zou and Hastie (2005), "Regularization and Variable Selection Via the Elastic Net".
+
+    Examples
+    --------
+    >>> import scbridge as sb
+    >>> study = sb.datasets.california().study
+    >>> round(sb.fit(study, sb.ElasticNet(penalty=100)).average_effect, 1)
+    -15.9
     """
 
     name: ClassVar[str] = "elastic_net"
@@ -161,17 +195,35 @@ class ElasticNet(_Penalized):
         return self.l1_ratio
 
 
+@documented(_Penalized)
 @dataclass(frozen=True, kw_only=True)
 class Lava(ElasticNet):
     """Least squares with an intercept, on many small weights plus a few large ones.
-
-    As `Lasso`, with P(w) the least λ((1 - α)||a||_2^2 + α||b||_1) over a + b = w.
 
     Parameters
     ----------
     l1_ratio
         α, strictly between 0 and 1. A weight is penalised by its square up to α / (2 - 2α), which
         is 1/8 by default, and by its absolute value beyond.
+
+    Notes
+    -----
+    With y_t the target's outcome and x_t the donors', μ and w minimise the sum over the fit periods
+    of (y_t - μ - x_t'w)^2, plus the least λ((1 - α)||a||_2^2 + α||b||_1) over a + b = w.
+    The counterfactual is μ + x_t'w. The donors are not rescaled.
+
+    References
+    ----------
+    {chernozhukov}, equation (7).
+    Chernozhukov, Hansen and Liao (2017), "A Lava Attack on the Recovery of Sums of Dense and Sparse
+        Signals".
+
+    Examples
+    --------
+    >>> import scbridge as sb
+    >>> study = sb.datasets.california().study
+    >>> round(sb.fit(study, sb.Lava(penalty=100)).average_effect, 1)
+    -16.8
     """
 
     name: ClassVar[str] = "lava"

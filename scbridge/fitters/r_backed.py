@@ -15,7 +15,17 @@ from scbridge.rbridge.pool import stop_workers
 
 
 class RBacked(ABC):
-    """A frozen dataclass with a `library`, a `timeout` and a `seed`, that calls one R function."""
+    """The base of the frozen dataclasses that fit by calling one R function.
+
+    Parameters
+    ----------
+    library
+        An R library that is searched first. It must hold `package`, unless that comes with R.
+    timeout
+        The seconds after which a fit is stopped and counted as failed. None waits for ever.
+    seed
+        Given to `set.seed` before every fit.
+    """
 
     # A thread only waits for its R worker, which is a process of its own.
     releases_gil: ClassVar[bool] = True

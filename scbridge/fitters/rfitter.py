@@ -8,6 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from scbridge._utils.docstrings import documented
 from scbridge._utils.phrases import listing, suggestion
 from scbridge.errors import FitError, OptionError
 from scbridge.fitters.options import check_type
@@ -23,15 +24,10 @@ from scbridge.study import Panel, Study
 _DATA_NAMES = ("X1", "X0", "Z1", "Z0", "Y1", "Y0", "fit_mask")
 
 
+@documented(RBacked)
 @dataclass(frozen=True)
 class RFitter(RBacked):
     """An R function, from a package or a file, as a fitter.
-
-    By default the function gets those of these matrices that it names as arguments: `X1` and `X0`
-    (predictors), `Z1` and `Z0` (outcomes in the fit periods), `Y1` and `Y0` (outcomes in all
-    periods) and the logical vector `fit_mask`. A 1 marks the target and a 0 its donors. It returns
-    the donors' weights, or a list with `weights` or `counterfactual`, and perhaps `intercept` and
-    `predictor_weights`.
 
     Parameters
     ----------
@@ -48,8 +44,26 @@ class RFitter(RBacked):
         arrive as arrays, text as lists of strings, and named lists and S4 objects as dicts.
     name
         The label in results. The default is the function's name.
-    library, timeout, seed
-        As for `RSynth`.
+
+    Notes
+    -----
+    By default the function gets those of these matrices that it names as arguments: `X1` and `X0`
+    (predictors), `Z1` and `Z0` (outcomes in the fit periods), `Y1` and `Y0` (outcomes in all
+    periods) and the logical vector `fit_mask`. A 1 marks the target and a 0 its donors. It returns
+    the donors' weights, or a list with `weights` or `counterfactual`, and perhaps `intercept` and
+    `predictor_weights`. If it returns no counterfactual, that is Y0 w plus any intercept.
+
+    References
+    ----------
+    docs/r.md, "Any R function as a fitter".
+
+    Examples
+    --------
+    With `ridge <- function(Z1, Z0, lambda)` defined in ridge.R:
+
+    >>> import scbridge as sb
+    >>> ridge = sb.RFitter("ridge", file="ridge.R", options={"lambda": 10})
+    >>> fit = sb.fit(sb.datasets.california().study, ridge)  # doctest: +SKIP
     """
 
     function: str

@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from scbridge._utils.checks import positive_number
+from scbridge._utils.docstrings import documented
 from scbridge._utils.phrases import listing, suggestion
 from scbridge.errors import OptionError
 from scbridge.fitters.given_v import GivenV, check_has_predictors, checked_v, ordered_v
@@ -36,25 +37,51 @@ _METHODS = (
 )
 
 
+@documented(RBacked)
 @dataclass(frozen=True, kw_only=True)
 class RSynth(RBacked):
     """The R package Synth, which gives the very numbers that it gives in R.
 
-    `synth()` is handed the matrices that `dataprep()` would build, bit for bit. An option that is
-    left as None keeps Synth's default, so V is chosen from the data.
-
     Parameters
     ----------
-    custom_v, optimxmethod, genoud, quadopt, margin_ipop, sigf_ipop, bound_ipop
-        Synth's arguments. `custom_v` may also be given by name, or as "equal".
+    custom_v
+        A fixed V: one number a predictor, in order or by name, or "equal".
+    optimxmethod
+        The optimx method, or several, by which Synth searches for V, such as "BFGS" or "All".
+    genoud
+        Whether Synth starts that search with the genetic optimiser of rgenoud.
+    quadopt
+        The solver for the weights: "ipop", or "LowRankQP", which needs Synth 1.1-6.
+    margin_ipop, sigf_ipop, bound_ipop
+        Synth's `Margin.ipop`, `Sigf.ipop` and `Bound.ipop`: how close ipop gets to the constraints,
+        its precision in significant figures, and its clipping bound.
     extra
         Any other arguments of the installed `synth()`, by their R names.
     library
         An R library that holds the Synth to use. A study file cannot set it.
-    timeout
-        The seconds after which a fit is stopped and counted as failed. None waits for ever.
     seed
         Given to `set.seed` before every fit. It matters only with `genoud`.
+
+    Notes
+    -----
+    With X1 the target's scaled predictors and X0 the donors', the weights minimise
+    (X1 - X0 w)'V(X1 - X0 w) subject to w >= 0 and sum(w) = 1. Synth searches for the diagonal V
+    whose weights best fit the outcome in the fit periods, and may stop short of the optimum.
+
+    `synth()` is given the matrices that `dataprep()` would build, bit for bit. An option that is
+    left as None keeps Synth's default. It needs R, rpy2 and Synth: `scbridge doctor` checks them.
+
+    References
+    ----------
+    Abadie, Diamond and Hainmueller (2011), "Synth: An R Package for Synthetic Control Methods in
+        Comparative Case Studies".
+    docs/r.md says where results can differ from those of an R session.
+
+    Examples
+    --------
+    >>> import scbridge as sb
+    >>> fitter = sb.RSynth(optimxmethod="BFGS")
+    >>> fit = sb.fit(sb.datasets.texas().study, fitter)  # doctest: +SKIP
     """
 
     name: ClassVar[str] = "rsynth"

@@ -6,6 +6,7 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from scbridge._utils.docstrings import documented
 from scbridge._utils.types import Floats
 from scbridge.errors import FitError, OptionError
 from scbridge.fitters.native import NativeFitter, weighted_fits
@@ -13,12 +14,27 @@ from scbridge.numerics.solution import NoConvergence
 from scbridge.plugin_api import Batch, BatchFit, Problem
 
 
+@documented()
 @dataclass(frozen=True)
 class SyntheticControl(NativeFitter):
     """Least squares on the simplex, with outcomes only.
 
-    Equation (4) of Chernozhukov, Wüthrich and Zhu (2021), over the fit periods. Where several
-    weights fit equally well it takes those of least norm, and flags the fit.
+    Notes
+    -----
+    With y_t the target's outcome and x_t the donors', the weights minimise the sum over the fit
+    periods of (y_t - x_t'w)^2, subject to w >= 0 and sum(w) = 1. The counterfactual is x_t'w. If
+    several weights fit equally well, the fit takes those of least norm and sets `unique` to False.
+
+    References
+    ----------
+    {chernozhukov}, equation (4).
+
+    Examples
+    --------
+    >>> import scbridge as sb
+    >>> study = sb.datasets.california().study
+    >>> round(sb.fit(study, sb.SyntheticControl()).average_effect, 1)
+    -19.5
     """
 
     name: ClassVar[str] = "sc"
@@ -41,14 +57,44 @@ class SyntheticControl(NativeFitter):
         return range_on_simplex(donor_effects(problem), z, np.asarray(self.fit(problem).weights))
 
 
+@documented()
 def simplex_weights(donors: ArrayLike, target: ArrayLike) -> tuple[Floats, bool]:
     """Minimise ||target - donors @ w|| over weights that are not negative and sum to one.
 
-    Returns the minimiser of least norm, and whether it is the only one.
+    Parameters
+    ----------
+    donors
+        A matrix, (rows, donors). A row may be a period or a predictor.
+    target
+        A vector, (rows,).
+
+    Returns
+    -------
+    weights
+        The minimiser of least norm, (donors,).
+    unique
+        Whether it is the only minimiser.
+
+    Raises
+    ------
+    OptionError
+        If the shapes do not agree, or a value is not finite.
+    FitError
+        If the solver does not converge.
+
+    Notes
+    -----
+    This is the solver of the `sc` fitter. It is an active-set method, so the solution is exact up
+    to rounding. The rows are not rescaled, and there is no intercept.
+
+    References
+    ----------
+    {chernozhukov}, equation (4).
 
     Examples
     --------
-    >>> weights, unique = simplex_weights([[0, 4], [1, 1]], [1, 2])
+    >>> import scbridge as sb
+    >>> weights, unique = sb.simplex_weights([[0, 4], [1, 1]], [1, 2])
     >>> weights.round(6).tolist(), unique
     ([0.75, 0.25], True)
     """

@@ -19,7 +19,15 @@ from scbridge.study.fitter_options import read_fitter_options
 
 @dataclass(frozen=True)
 class Wrapper:
-    """A fitter around a `model`, which is a fitter or the name of one with its `model_options`."""
+    """A fitter that is built on another.
+
+    Parameters
+    ----------
+    model
+        The inner fitter, or its registered name.
+    model_options
+        The options of a named model, on top of those that the study has for it.
+    """
 
     model: str | Fitter = "sc"
     _: KW_ONLY

@@ -129,16 +129,69 @@ def installed() -> Registry:
 
 
 def available_fitters() -> tuple[FitterEntry, ...]:
-    """List the registered fitters, built-in and third-party, in order of name."""
+    """List the registered fitters, built-in and third-party, in order of name.
+
+    Returns
+    -------
+    tuple of FitterEntry
+        Each has the fitter's `name`, `description` and `options`, and the `owner` and `version` of
+        the distribution that registered it.
+
+    Notes
+    -----
+    Plugins are found through the `scbridge` entry-point group, once in each process. One that fails
+    to load gives a warning and is left out. A listed fitter may still need other software, as
+    "rsynth" needs R.
+
+    References
+    ----------
+    docs/fitters.md describes the built-in fitters, and docs/plugins.md how to register another.
+
+    Examples
+    --------
+    >>> import scbridge as sb
+    >>> entries = {entry.name: entry for entry in sb.available_fitters()}
+    >>> entries["classo"].options
+    ('bound',)
+    """
     return tuple(installed().entries)
 
 
 def get_fitter(name: str, /, **options: Any) -> Fitter:
-    """Build a registered fitter with some options. R's spelling, `custom.v`, works for `custom_v`.
+    """Build a registered fitter with some options.
+
+    Parameters
+    ----------
+    name
+        A registered name, such as "sc" or "nested". `scbridge fitters` lists them.
+    options
+        The fitter's own options, as keywords. R's spelling, `custom.v`, works for `custom_v`.
+
+    Returns
+    -------
+    Fitter
+        An object to pass as `fitter` to any fit or test.
+
+    Raises
+    ------
+    OptionError
+        If the name or an option is unknown, or an option's value is refused.
+    PluginError
+        If two plugins claim the name, or the plugin cannot build the fitter.
+
+    Notes
+    -----
+    The fitter gets only these options. Those that a study has for this name are not added, whereas
+    they are when the name itself is passed as `fitter`.
+
+    References
+    ----------
+    docs/fitters.md gives the options of each built-in fitter.
 
     Examples
     --------
-    >>> get_fitter("classo", bound=2)
+    >>> import scbridge as sb
+    >>> sb.get_fitter("classo", bound=2)
     ConstrainedLasso(bound=2.0)
     """
     entry = installed().find(name)
