@@ -1,20 +1,20 @@
 """Abadie's synthetic control, with predictors and their weights V."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
 from scbridge._utils.checks import positive_number
+from scbridge._utils.docstrings import documented
 from scbridge._utils.phrases import counted
 from scbridge._utils.types import Bools, Floats, Ints
 from scbridge.errors import OptionError
 from scbridge.fitters.given_v import GivenV, check_has_predictors, checked_v, ordered_v
 from scbridge.fitters.native import NativeFitter, weighted_fits
 from scbridge.fitters.options import seed_number
-from scbridge.fitters.simplex import donor_effects
+from scbridge.fitters.sc import donor_effects
 from scbridge.numerics.solution import Solution, Solutions
 from scbridge.plugin_api import Batch, BatchFit, Problem
 from scbridge.plugin_api.certificate import is_certified, measure
@@ -31,36 +31,55 @@ _MATCHED_IN_TRAINING = (
     "The training predictors can be matched exactly, so validation cannot choose V. "
     "It is equal for all predictors."
 )
-_UNSETTLED = (
+_TIES_UNRESOLVED = (
     "The budget ran out while choosing among equally good weights, so these may not be the ones "
     "of least norm. A higher effort may take others."
 )
 
 
+@documented()
 @dataclass(frozen=True, kw_only=True)
 class Nested(NativeFitter):
     """Abadie's synthetic control: match predictors, weighted by V.
 
-    The donors' weights minimise the V-weighted distance between predictors, equation (1) of Lei
-    and Sudijono (2024), after each predictor is divided by its standard deviation over the target
-    and its donors. By default V is chosen so that those weights best fit the outcome over the fit
-    periods. That problem is not convex. It is solved by branch and bound, and each fit returns a
-    lower bound on its loss, which proves it optimal unless the budget ran out.
-
     Parameters
     ----------
     v
-        A fixed V instead: one number a predictor, in order or by name, or "equal".
+        A fixed V: one number a predictor, in order or by name, or "equal". By default V is chosen
+        from the data.
     training, validation
         Two windows before the start. V is then chosen so that predictors measured in the training
         window best fit the outcome in the validation window, and is applied to the predictors as
         the study gives them. A predictor that lies inside the training window is used as it is.
         Any other is moved back by the distance between the windows' ends, and cut to the window.
-        Many V do equally well in validation and then give different weights, so there is no bound.
     effort
-        Multiplies each fit's budget of 50,000 nodes.
+        Multiplies each fit's budget of 50,000 branch-and-bound nodes.
     seed
-        Seeds the search over V that is made only where the budget runs out.
+        Seeds the heuristic search over V, which runs only if the budget runs out.
+
+    Notes
+    -----
+    Let X1 be the target's predictors and X0 the donors', each divided by its standard deviation
+    over the target and its donors. For a diagonal V, the weights minimise (X1 - X0 w)'V(X1 - X0 w)
+    subject to w >= 0 and sum(w) = 1. By default V is chosen so that those weights minimise the mean
+    squared gap over the fit periods. That problem is not convex, and is solved by branch and bound.
+    Each fit returns a lower bound on its loss, and is `certified` if the loss attains the bound.
+
+    There is no bound with a given V. Nor is there with a validation window, because many V do
+    equally well in it and then give different weights.
+
+    References
+    ----------
+    {abadie}.
+    {lei_sudijono}, equation (1).
+    docs/exact-fit.md describes the algorithm and its proof.
+
+    Examples
+    --------
+    >>> import scbridge as sb
+    >>> fit = sb.fit(sb.datasets.texas().study, sb.Nested())
+    >>> fit.certified
+    True
     """
 
     name: ClassVar[str] = "nested"
@@ -101,20 +120,18 @@ class Nested(NativeFitter):
         if self.v is not None:
             ordered_v(self.v, panel, "v")
         elif self.training is not None:
-            self._training_data(panel)
+            self._data_for_v(panel)
         else:
             super().check(panel)
 
     def fit_batch(self, batch: Batch) -> BatchFit:
         """Solve each problem of a batch on its own."""
         panel, validated = batch.panel, self.training is not None
-        data = panel.predictors, panel.outcomes[panel.fit_mask]
-        if validated:
-            data = self._training_data(panel)
+        data = self._data_for_v(panel)
         given = ordered_v("equal" if self.v is None else self.v, panel, "v")
         v = np.tile(given / math.fsum(given), (len(batch), 1))
         bounds = np.full(len(batch), np.nan)
-        warnings: dict[int, Sequence[str]] = {}
+        warnings: dict[int, list[str]] = {}
 
         def solve(fit: int) -> Solution:
             target, donors = batch.targets[fit], batch.donor_masks[fit]
@@ -124,8 +141,8 @@ class Nested(NativeFitter):
                     warnings[fit] = [_MATCHED_IN_TRAINING if validated else _MATCHED]
                 else:
                     v[fit] = best.v
-                if not best.settled:
-                    warnings[fit] = [_UNSETTLED]
+                if not best.resolved:
+                    warnings[fit] = [_TIES_UNRESOLVED]
                 if not validated:
                     bounds[fit] = best.bound / len(data[1])
                     return Solution(best.weights, best.unique)
@@ -136,8 +153,8 @@ class Nested(NativeFitter):
         # Rounding alone must not leave a bound above its loss.
         losses, magnitudes = measure(batch, fits.counterfactuals)
         np.minimum(bounds, losses, out=bounds, where=is_certified(losses, bounds, magnitudes))
-        claimed = bounds if self.v is None and not validated else None
-        return replace(fits, predictor_weights=v, lower_bounds=claimed, warnings=warnings)
+        lower_bounds = bounds if self.v is None and not validated else None
+        return replace(fits, predictor_weights=v, lower_bounds=lower_bounds, warnings=warnings)
 
     def effect_range(self, problem: Problem) -> tuple[float, float] | None:
         """Return the least and greatest average effect of the equally good weights."""
@@ -146,13 +163,12 @@ class Nested(NativeFitter):
 
         panel, effects = problem.panel, donor_effects(problem)
         if self.v is None and self.training is None:
-            data = panel.predictors, panel.outcomes[panel.fit_mask]
-            nested = self._problem(*data, problem.target_index, problem.donor_indices)
-            return nested.range_of(effects)
+            target, donors = problem.target_index, problem.donor_indices
+            return self._problem(*self._data_for_v(panel), target, donors).range_of(effects)
         fit = self.fit(problem)
         a = scaled_differences(problem.donor_predictors, problem.target_predictors)
-        matter = np.asarray(fit.predictor_weights) > 0
-        return range_on_simplex(effects, a[matter], np.asarray(fit.weights))
+        weighted = np.asarray(fit.predictor_weights) > 0
+        return range_on_simplex(effects, a[weighted], np.asarray(fit.weights))
 
     def _problem(
         self, predictors: Floats, outcomes: Floats, target: int, donors: Bools | Ints
@@ -162,10 +178,10 @@ class Nested(NativeFitter):
         z = outcomes[:, donors] - outcomes[:, target, None]
         return NestedProblem(predictors[:, donors], predictors[:, target], z, self.effort)
 
-    def _training_data(self, panel: Panel) -> tuple[Floats, Floats]:
-        """Return the predictors of the training window, and the outcomes of the validation one."""
-        assert self.training is not None
-        assert self.validation is not None
+    def _data_for_v(self, panel: Panel) -> tuple[Floats, Floats]:
+        """Return the predictors and the outcomes on which V is chosen."""
+        if self.training is None or self.validation is None:
+            return panel.predictors, panel.outcomes[panel.fit_mask]
         training = panel.locate(self.training, "training")
         validation = panel.locate(self.validation, "validation")
         if training[-1] >= validation[0]:

@@ -1,16 +1,16 @@
 """Penalised regressions on the donors: the lasso, the elastic net and lava."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
 
-from scbridge._utils.checks import check_choice, positive_number
+from scbridge._utils.checks import check_choice, check_number, positive_number
+from scbridge._utils.docstrings import documented
 from scbridge._utils.types import Floats, Ints
 from scbridge.errors import OptionError
-from scbridge.fitters.options import check_fit_periods, column_names, fraction
+from scbridge.fitters.options import check_fit_periods, column_names
 from scbridge.numerics.linear import explained
 from scbridge.plugin_api import Fit, Problem
 from scbridge.plugin_api.covariates import covariate_values
@@ -18,8 +18,20 @@ from scbridge.study import Panel
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Penalized(ABC):
-    """Equation (7) of Chernozhukov, Wüthrich and Zhu (2021), over the fit periods."""
+class _Penalized:
+    """Equation (7) of Chernozhukov, Wüthrich and Zhu (2021), over the fit periods.
+
+    Parameters
+    ----------
+    penalty
+        λ, or how each fit chooses it among 31 values. "loo" holds out each fit period in turn.
+        "forward" forecasts each of the later half from those before it, and loses the conformal
+        test's exactness. Both take the largest λ within one standard error of the best.
+    shrink_to
+        "zero", or "equal" to penalise the distance from equal weights.
+    covariates
+        Columns of the study's predictors. The target's own values enter with no penalty.
+    """
 
     name: ClassVar[str]
 
@@ -36,9 +48,9 @@ class _Penalized(ABC):
         object.__setattr__(self, "covariates", column_names(self.covariates))
 
     @property
-    @abstractmethod
     def _mix(self) -> float:
-        """The paper's α."""
+        """The paper's α, the share of the l1 penalty. It is 1 for the lasso."""
+        return 1.0
 
     def _path(self, x: Floats, y: Floats, penalties: Floats) -> Floats:
         from scbridge.numerics.penalized import elastic_net_path
@@ -72,10 +84,10 @@ class _Penalized(ABC):
         from scbridge.numerics.penalized import lasso_is_unique, penalty_grid
 
         donors, rows = problem.donor_outcomes, np.flatnonzero(problem.fit_mask)
-        focus = np.full(donors.shape[1], (self.shrink_to == "equal") / donors.shape[1])
-        data = np.column_stack([problem.target_outcomes - donors @ focus, donors])
+        centre = np.full(donors.shape[1], (self.shrink_to == "equal") / donors.shape[1])
+        data = np.column_stack([problem.target_outcomes - donors @ centre, donors])
         covariates = problem.target_covariates(self.covariates)
-        means, moves, rest = _split(data, covariates, rows)
+        means, fitted, rest = _split(data, covariates, rows)
         x, y = rest[rows, 1:], rest[rows, 0]
 
         if isinstance(self.penalty, str):
@@ -86,8 +98,8 @@ class _Penalized(ABC):
         weights = self._path(x, y, penalties)[-1]
         intercept = float(means[0] - means[1:] @ weights)
         return Fit(
-            donors @ (focus + weights) + intercept + moves[:, 0] - moves[:, 1:] @ weights,
-            weights=focus + weights,
+            donors @ (centre + weights) + intercept + fitted[:, 0] - fitted[:, 1:] @ weights,
+            weights=centre + weights,
             intercept=intercept,
             unique=self._mix < 1 or lasso_is_unique(x, y, weights, penalties[-1]),
         )
@@ -110,46 +122,63 @@ def _split(data: Floats, covariates: Floats, rows: Ints) -> tuple[Floats, Floats
     """Split each column into its mean, what the covariates explain, and the rest, on some rows."""
     # Subtracting one period first makes a constant unit exactly zero.
     changes = data - data[rows[0]]
-    mean_changes, moves = changes[rows].mean(axis=0), explained(covariates, changes, rows)
-    return data[rows[0]] + mean_changes, moves, changes - mean_changes - moves
+    mean_changes, fitted = changes[rows].mean(axis=0), explained(covariates, changes, rows)
+    return data[rows[0]] + mean_changes, fitted, changes - mean_changes - fitted
 
 
+@documented(_Penalized)
 @dataclass(frozen=True, kw_only=True)
 class Lasso(_Penalized):
     """Least squares with an intercept, and a penalty on the weights' absolute sum.
 
-    Equation (7) of Chernozhukov, Wüthrich and Zhu (2021), with P(w) = λ||w||_1. The loss is the
-    sum of squared gaps over the fit periods, and the donors are not rescaled.
+    Notes
+    -----
+    With y_t the target's outcome and x_t the donors', μ and w minimise the sum over the fit periods
+    of (y_t - μ - x_t'w)^2, plus λ||w||_1. The counterfactual is μ + x_t'w. The donors are not
+    rescaled. If several weights tie, the fit takes one of them and sets `unique` to False.
 
-    Parameters
+    References
     ----------
-    penalty
-        λ, or how each fit chooses it. "loo" holds out each fit period in turn. "forward" forecasts
-        each of the later half from those before it, and loses the conformal test's exactness.
-        Both take the largest λ within one standard error of the best.
-    shrink_to
-        "zero", or "equal" to penalise the distance from the weights of `did`.
-    covariates
-        Columns of the study's predictors. The target's own values enter with no penalty.
+    {chernozhukov}, equation (7).
+
+    Examples
+    --------
+    >>> import scbridge as sb
+    >>> study = sb.datasets.california().study
+    >>> round(sb.fit(study, sb.Lasso(penalty=100)).average_effect, 1)
+    -16.3
     """
 
     name: ClassVar[str] = "lasso"
 
-    @property
-    def _mix(self) -> float:
-        return 1.0
 
-
+@documented(_Penalized)
 @dataclass(frozen=True, kw_only=True)
 class ElasticNet(_Penalized):
     """Least squares with an intercept, and both the lasso's and the ridge's penalty.
-
-    As `Lasso`, with P(w) = λ((1 - α)||w||_2^2 + α||w||_1).
 
     Parameters
     ----------
     l1_ratio
         α. At 0 it is ridge regression, and at 1 the lasso.
+
+    Notes
+    -----
+    With y_t the target's outcome and x_t the donors', μ and w minimise the sum over the fit periods
+    of (y_t - μ - x_t'w)^2, plus λ((1 - α)||w||_2^2 + α||w||_1). The counterfactual is
+    μ + x_t'w. The donors are not rescaled.
+
+    References
+    ----------
+    {chernozhukov}, equation (7).
+    Zou and Hastie (2005), "Regularization and Variable Selection Via the Elastic Net".
+
+    Examples
+    --------
+    >>> import scbridge as sb
+    >>> study = sb.datasets.california().study
+    >>> round(sb.fit(study, sb.ElasticNet(penalty=100)).average_effect, 1)
+    -15.9
     """
 
     name: ClassVar[str] = "elastic_net"
@@ -158,24 +187,43 @@ class ElasticNet(_Penalized):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        object.__setattr__(self, "l1_ratio", fraction(self.l1_ratio, "l1_ratio"))
+        mix = check_number(self.l1_ratio, "l1_ratio", "a number from 0 to 1", lambda x: 0 <= x <= 1)
+        object.__setattr__(self, "l1_ratio", mix)
 
     @property
     def _mix(self) -> float:
         return self.l1_ratio
 
 
+@documented(_Penalized)
 @dataclass(frozen=True, kw_only=True)
 class Lava(ElasticNet):
     """Least squares with an intercept, on many small weights plus a few large ones.
-
-    As `Lasso`, with P(w) the least λ((1 - α)||a||_2^2 + α||b||_1) over a + b = w.
 
     Parameters
     ----------
     l1_ratio
         α, strictly between 0 and 1. A weight is penalised by its square up to α / (2 - 2α), which
         is 1/8 by default, and by its absolute value beyond.
+
+    Notes
+    -----
+    With y_t the target's outcome and x_t the donors', μ and w minimise the sum over the fit periods
+    of (y_t - μ - x_t'w)^2, plus the least λ((1 - α)||a||_2^2 + α||b||_1) over a + b = w.
+    The counterfactual is μ + x_t'w. The donors are not rescaled.
+
+    References
+    ----------
+    {chernozhukov}, equation (7).
+    Chernozhukov, Hansen and Liao (2017), "A Lava Attack on the Recovery of Sums of Dense and Sparse
+        Signals".
+
+    Examples
+    --------
+    >>> import scbridge as sb
+    >>> study = sb.datasets.california().study
+    >>> round(sb.fit(study, sb.Lava(penalty=100)).average_effect, 1)
+    -16.8
     """
 
     name: ClassVar[str] = "lava"

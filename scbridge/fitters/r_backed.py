@@ -10,12 +10,22 @@ from scbridge.errors import OptionError
 from scbridge.fitters.options import seed_number
 from scbridge.plugin_api import Problem
 from scbridge.rbridge.doctor import require
-from scbridge.rbridge.function import Answer, RFunction, absolute
+from scbridge.rbridge.function import CallResult, RFunction, absolute
 from scbridge.rbridge.pool import stop_workers
 
 
 class RBacked(ABC):
-    """A frozen dataclass with a `library`, a `timeout` and a `seed`, that calls one R function."""
+    """The base of the frozen dataclasses that fit by calling one R function.
+
+    Parameters
+    ----------
+    library
+        An R library that is searched first. It must hold `package`, unless that comes with R.
+    timeout
+        The seconds after which a fit is stopped and counted as failed. None waits for ever.
+    seed
+        Given to `set.seed` before every fit.
+    """
 
     # A thread only waits for its R worker, which is a process of its own.
     releases_gil: ClassVar[bool] = True
@@ -46,9 +56,8 @@ class RBacked(ABC):
         """Kill the R workers, even in the middle of a fit."""
         stop_workers()
 
-    def _call(self, arguments: dict[str, object]) -> Answer:
-        value, warnings = self._function.call(arguments, seed=self.seed, timeout=self.timeout)
-        return Answer(value, [f"R warned: {warning}" for warning in warnings])
+    def _call(self, arguments: dict[str, object]) -> CallResult:
+        return self._function.call(arguments, seed=self.seed, timeout=self.timeout)
 
 
 def synth_matrices(problem: Problem) -> dict[str, Floats]:

@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from scbridge._utils.checks import positive_number
+from scbridge._utils.docstrings import documented
 from scbridge._utils.phrases import listing, suggestion
 from scbridge.errors import OptionError
 from scbridge.fitters.given_v import GivenV, check_has_predictors, checked_v, ordered_v
@@ -29,32 +30,58 @@ _R_NAMES = {
 }
 _IPOP = ("margin_ipop", "sigf_ipop", "bound_ipop")
 _NOT_EXTRA = {"data.prep.obj", "X1", "X0", "Z1", "Z0", "...", *_R_NAMES.values()}
-# optimx goes on without a method that it does not know, and Synth turns its warnings off.
+# optimx skips an unknown method, and Synth turns its warnings off, so the names are checked here.
 _METHODS = (
     *("All", "BFGS", "CG", "L-BFGS-B", "Nelder-Mead", "Rcgmin", "Rvmmin", "bobyqa"),
     *("hjkb", "newuoa", "nlm", "nlminb", "nmkb", "spg", "ucminf"),
 )
 
 
+@documented(RBacked)
 @dataclass(frozen=True, kw_only=True)
 class RSynth(RBacked):
     """The R package Synth, which gives the very numbers that it gives in R.
 
-    `synth()` is handed the matrices that `dataprep()` would build, bit for bit. An option that is
-    left as None keeps Synth's default, so V is chosen from the data.
-
     Parameters
     ----------
-    custom_v, optimxmethod, genoud, quadopt, margin_ipop, sigf_ipop, bound_ipop
-        Synth's arguments. `custom_v` may also be given by name, or as "equal".
+    custom_v
+        A fixed V: one number a predictor, in order or by name, or "equal".
+    optimxmethod
+        The optimx method, or several, by which Synth searches for V, such as "BFGS" or "All".
+    genoud
+        Whether Synth starts that search with the genetic optimiser of rgenoud.
+    quadopt
+        The solver for the weights: "ipop", or "LowRankQP", which needs Synth 1.1-6.
+    margin_ipop, sigf_ipop, bound_ipop
+        Synth's `Margin.ipop`, `Sigf.ipop` and `Bound.ipop`: how close ipop gets to the constraints,
+        its precision in significant figures, and its clipping bound.
     extra
         Any other arguments of the installed `synth()`, by their R names.
     library
         An R library that holds the Synth to use. A study file cannot set it.
-    timeout
-        The seconds after which a fit is stopped and counted as failed. None waits for ever.
     seed
         Given to `set.seed` before every fit. It matters only with `genoud`.
+
+    Notes
+    -----
+    With X1 the target's scaled predictors and X0 the donors', the weights minimise
+    (X1 - X0 w)'V(X1 - X0 w) subject to w >= 0 and sum(w) = 1. Synth searches for the diagonal V
+    whose weights best fit the outcome in the fit periods, and may stop short of the optimum.
+
+    `synth()` is given the matrices that `dataprep()` would build, bit for bit. An option that is
+    left as None keeps Synth's default. It needs R, rpy2 and Synth: `scbridge doctor` checks them.
+
+    References
+    ----------
+    Abadie, Diamond and Hainmueller (2011), "Synth: An R Package for Synthetic Control Methods in
+        Comparative Case Studies".
+    docs/r.md says where results can differ from those of an R session.
+
+    Examples
+    --------
+    >>> import scbridge as sb
+    >>> fitter = sb.RSynth(optimxmethod="BFGS")
+    >>> fit = sb.fit(sb.datasets.texas().study, fitter)  # doctest: +SKIP
     """
 
     name: ClassVar[str] = "rsynth"
@@ -110,7 +137,7 @@ class RSynth(RBacked):
         self._options(panel)
         arguments, versions = require(self._function)
         synth = f"Synth {versions['Synth']}"
-        # synth() swallows an argument that it does not know.
+        # synth() silently ignores an argument that it does not know.
         known = [name for name in arguments if name not in _NOT_EXTRA]
         for name in self.extra or ():
             if name not in known:
@@ -138,9 +165,8 @@ class RSynth(RBacked):
         )
 
     def _options(self, panel: Panel) -> dict[str, Any]:
-        options = {name: getattr(self, option) for option, name in _R_NAMES.items()}
+        given = {name: getattr(self, option) for option, name in _R_NAMES.items()}
+        options = {name: value for name, value in given.items() if value is not None}
         if self.custom_v is not None:
             options["custom.v"] = ordered_v(self.custom_v, panel, "custom_v")
-        return {name: value for name, value in options.items() if value is not None} | dict(
-            self.extra or {}
-        )
+        return options | dict(self.extra or {})

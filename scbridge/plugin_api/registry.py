@@ -74,20 +74,20 @@ class Registry:
         self.entries.sort(key=lambda entry: (entry.name, entry.owner))
 
     def _load(self, point: EntryPoint) -> Mapping[str, Callable[..., Fitter]]:
-        """Call one plugin's hook on its own, so that its fitters and its faults have an owner."""
+        """Call one plugin's hook alone, so that its fitters and errors can be attributed to it."""
         plugin = point.load()
         try:
             self._manager.register(plugin)
             self._manager.check_pending()
-            answers = self._manager.hook.scbridge_fitters()
+            results = self._manager.hook.scbridge_fitters()
         finally:
             if self._manager.is_registered(plugin):
                 self._manager.unregister(plugin)
-        if not answers:
+        if not results:
             raise PluginError(
                 "it has no scbridge_fitters hook, marked @scbridge.hookimpl, that answers"
             )
-        fitters = answers[0]
+        fitters = results[0]
         if not isinstance(fitters, Mapping) or not all(
             isinstance(name, str) and callable(factory) for name, factory in fitters.items()
         ):
@@ -129,16 +129,69 @@ def installed() -> Registry:
 
 
 def available_fitters() -> tuple[FitterEntry, ...]:
-    """List the registered fitters, built-in and third-party, in order of name."""
+    """List the registered fitters, built-in and third-party, in order of name.
+
+    Returns
+    -------
+    tuple of FitterEntry
+        Each has the fitter's `name`, `description` and `options`, and the `owner` and `version` of
+        the distribution that registered it.
+
+    Notes
+    -----
+    Plugins are found through the `scbridge` entry-point group, once in each process. One that fails
+    to load gives a warning and is left out. A listed fitter may still need other software, as
+    "rsynth" needs R.
+
+    References
+    ----------
+    docs/fitters.md describes the built-in fitters, and docs/plugins.md how to register another.
+
+    Examples
+    --------
+    >>> import scbridge as sb
+    >>> entries = {entry.name: entry for entry in sb.available_fitters()}
+    >>> entries["classo"].options
+    ('bound',)
+    """
     return tuple(installed().entries)
 
 
 def get_fitter(name: str, /, **options: Any) -> Fitter:
-    """Build a registered fitter with some options. R's spelling, `custom.v`, works for `custom_v`.
+    """Build a registered fitter with some options.
+
+    Parameters
+    ----------
+    name
+        A registered name, such as "sc" or "nested". `scbridge fitters` lists them.
+    options
+        The fitter's own options, as keywords. R's spelling, `custom.v`, works for `custom_v`.
+
+    Returns
+    -------
+    Fitter
+        An object to pass as `fitter` to any fit or test.
+
+    Raises
+    ------
+    OptionError
+        If the name or an option is unknown, or an option's value is refused.
+    PluginError
+        If two plugins claim the name, or the plugin cannot build the fitter.
+
+    Notes
+    -----
+    The fitter gets only these options. Those that a study has for this name are not added, whereas
+    they are when the name itself is passed as `fitter`.
+
+    References
+    ----------
+    docs/fitters.md gives the options of each built-in fitter.
 
     Examples
     --------
-    >>> get_fitter("classo", bound=2)
+    >>> import scbridge as sb
+    >>> sb.get_fitter("classo", bound=2)
     ConstrainedLasso(bound=2.0)
     """
     entry = installed().find(name)
