@@ -207,7 +207,7 @@ def _reordered(panel: Panel, order: Ints) -> Panel:
     columns = {name: values[order] for name, values in panel._columns.items()}
     moved = replace(panel, outcomes=panel.outcomes[order], _columns=columns)
     predictors = panel.predictors.copy()
-    for row, (_, window) in enumerate(panel._recipes):
+    for row, (_, window) in enumerate(panel._predictor_windows):
         # A column with gaps may now have no value in the window.
         with suppress(StudyError):
             predictors[row] = moved.remeasure(row, window)

@@ -40,10 +40,11 @@ def test_a_function_has_every_section(name):
     assert [heading for heading in headings if heading in wanted] == wanted
 
 
-@pytest.mark.parametrize("name", FUNCTIONS)
+@pytest.mark.parametrize("name", FUNCTIONS | BUILT)
 def test_its_example_runs_when_pasted_into_a_new_interpreter(name):
-    example = doctest.DocTestParser().get_doctest(FUNCTIONS[name].__doc__, {}, name, None, 0)
-    failed, tried = doctest.DocTestRunner().run(example)
+    text = (FUNCTIONS | BUILT)[name].__doc__
+    example = doctest.DocTestParser().get_doctest(text, {}, name, None, 0)
+    failed, tried = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(example)
     assert (failed, tried > 0) == (0, True)
 
 

@@ -56,7 +56,7 @@ _REFERENCES = {
 
 _HEADING = "Parameters\n----------\n"
 _SECTION = re.compile(r"\n\n(?=\w[\w ]*\n---)")
-_ENTRY = re.compile(r"^(\w.*)\n((?: +.*\n)+)", re.MULTILINE)
+_ENTRY = re.compile(r"^([\w*].*)\n((?: +.*\n)+)", re.MULTILINE)
 _CITATION = re.compile(rf"^{{({'|'.join(_REFERENCES)})}}(.*)", re.MULTILINE)
 
 

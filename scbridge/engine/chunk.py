@@ -12,7 +12,7 @@ from scbridge.engine.plan import Plan
 from scbridge.errors import FitError
 from scbridge.plugin_api import Batch, BatchFit, Fit, Fitter, Problem
 from scbridge.plugin_api.capabilities import capabilities
-from scbridge.plugin_api.certificate import is_contradicted, measure
+from scbridge.plugin_api.certificate import is_contradicted, losses_and_magnitudes
 from scbridge.study.panel import Panel
 
 FALSE_BOUND = "The fitter returned a lower bound that its own fit contradicts"
@@ -133,7 +133,7 @@ def _checked(answer: object, batch: Batch) -> Fits:
 def _false_bounds(batch: Batch, counterfactuals: Floats, bounds: Floats) -> dict[int, str]:
     # The numbers of a row that has already failed may be anything.
     with np.errstate(all="ignore"):
-        losses, magnitudes = measure(batch, counterfactuals)
+        losses, magnitudes = losses_and_magnitudes(batch, counterfactuals)
         rows = np.flatnonzero(is_contradicted(losses, bounds, magnitudes)).tolist()
     return {
         row: f"{FALSE_BOUND}: the bound is {bounds[row]:.9g}, and the loss {losses[row]:.9g}."

@@ -17,7 +17,7 @@ from scbridge.fitters.options import seed_number
 from scbridge.fitters.sc import donor_effects
 from scbridge.numerics.solution import Solution, Solutions
 from scbridge.plugin_api import Batch, BatchFit, Problem
-from scbridge.plugin_api.certificate import is_certified, measure
+from scbridge.plugin_api.certificate import is_certified, losses_and_magnitudes
 from scbridge.study import Panel, Periods, freeze
 
 if TYPE_CHECKING:
@@ -151,7 +151,7 @@ class Nested(NativeFitter):
         solutions = Solutions.start(batch.donor_masks).solve(range(len(batch)), solve)
         fits = weighted_fits(batch, solutions, intercept=False)
         # Rounding alone must not leave a bound above its loss.
-        losses, magnitudes = measure(batch, fits.counterfactuals)
+        losses, magnitudes = losses_and_magnitudes(batch, fits.counterfactuals)
         np.minimum(bounds, losses, out=bounds, where=is_certified(losses, bounds, magnitudes))
         lower_bounds = bounds if self.v is None and not validated else None
         return replace(fits, predictor_weights=v, lower_bounds=lower_bounds, warnings=warnings)

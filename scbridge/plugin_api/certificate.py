@@ -13,7 +13,7 @@ ROUNDING = 1e-11
 _GAP_ERROR = 1e-14
 
 
-def measure(batch: Batch, counterfactuals: Floats) -> tuple[Floats, Floats]:
+def losses_and_magnitudes(batch: Batch, counterfactuals: Floats) -> tuple[Floats, Floats]:
     """Return each fit's loss, and the magnitude of the outcomes of its own target and donors."""
     outcomes = batch.panel.outcomes[batch.panel.fit_mask]
     gaps = outcomes.T[batch.targets] - counterfactuals[:, batch.panel.fit_mask]

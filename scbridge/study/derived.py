@@ -27,7 +27,7 @@ def with_outcomes(study: Study, outcomes: Floats) -> Study:
     )
     moved = (outcomes != panel.outcomes).any(axis=1)
     predictors = panel.predictors.copy()
-    for row, (predictor, window) in enumerate(panel._recipes):
+    for row, (predictor, window) in enumerate(panel._predictor_windows):
         if predictor.column == study.outcome and moved[window].any():
             predictors[row] = changed.panel.remeasure(row, window)
     return with_panel(changed, predictors=predictors)
@@ -53,6 +53,8 @@ def late_predictors(study: Study) -> list[str]:
     panel = study.panel
     return [
         name
-        for name, (predictor, window) in zip(panel.predictor_names, panel._recipes, strict=False)
+        for name, (predictor, window) in zip(
+            panel.predictor_names, panel._predictor_windows, strict=False
+        )
         if predictor.column == study.outcome and window[-1] >= panel.n_pre
     ]

@@ -46,7 +46,7 @@ class Panel:
     fit_mask: Bools
     predictor_names: tuple[str, ...]
     predictors: Floats
-    _recipes: tuple[tuple[Predictor, Ints], ...] = field(default=())
+    _predictor_windows: tuple[tuple[Predictor, Ints], ...] = field(default=())
     """Each predictor with the positions of its periods. Empty if only the values were given."""
     _columns: Mapping[str, Floats] = field(default_factory=dict)
     """The columns that the predictors are computed from, each (periods, units)."""
@@ -95,15 +95,17 @@ class Panel:
         return measure(definition, self._columns[definition.column][window], self.units, owner)
 
     def _definition(self, predictor: int) -> tuple[Predictor, Ints]:
-        if not self._recipes:
+        if not self._predictor_windows:
             raise StudyError("The predictors were given as numbers, so they have no periods.")
-        return self._recipes[predictor]
+        return self._predictor_windows[predictor]
 
 
 def predictor_warnings(panel: Panel) -> Iterator[str]:
     """Warn of predictors that have missing values, or that use periods from the start on."""
     incomplete, late = [], []
-    for name, (predictor, window) in zip(panel.predictor_names, panel._recipes, strict=True):
+    for name, (predictor, window) in zip(
+        panel.predictor_names, panel._predictor_windows, strict=True
+    ):
         missing = np.isnan(panel._columns[predictor.column][window])
         if missing.any():
             incomplete.append(f"{name} lacks {missing.sum():,} of {missing.size:,} cells")

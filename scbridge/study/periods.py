@@ -36,7 +36,8 @@ class Span:
 
     Examples
     --------
-    >>> Span("2019Q1", "2020Q4")
+    >>> import scbridge as sb
+    >>> sb.Span("2019Q1", "2020Q4")
     Span(first='2019Q1', last='2020Q4')
     """
 

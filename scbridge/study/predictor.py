@@ -67,7 +67,8 @@ class Predictor:
 
     Examples
     --------
-    >>> Predictor("retprice", range(1980, 1989)).periods
+    >>> import scbridge as sb
+    >>> sb.Predictor("retprice", range(1980, 1989)).periods
     Span(first=1980, last=1988)
     """
 

@@ -25,7 +25,9 @@ def starting_at(study: Study, n_pre: int) -> Study:
     if fit_mask.sum() < 2:
         raise StudyError(f"A start in {start} leaves fewer than 2 periods to fit on.")
     windows, values, dropped = [], [], []
-    for name, (predictor, given) in zip(panel.predictor_names, panel._recipes, strict=True):
+    for name, (predictor, given) in zip(
+        panel.predictor_names, panel._predictor_windows, strict=True
+    ):
         window = np.arange(n_pre) if predictor.periods is None else given[given < n_pre]
         cells = panel._columns[predictor.column][window]
         if np.isnan(cells).all(axis=0).any():
@@ -39,7 +41,7 @@ def starting_at(study: Study, n_pre: int) -> Study:
         fit_mask=fit_mask,
         predictor_names=label_predictors(windows, panel.periods),
         predictors=np.reshape(values, (len(windows), len(panel.units))),
-        _recipes=tuple(windows),
+        _predictor_windows=tuple(windows),
     )
     moved._warnings = tuple(predictor_warnings(moved.panel))
     if dropped:

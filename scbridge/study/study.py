@@ -23,7 +23,7 @@ from scbridge.study.panel import Panel, predictor_warnings
 from scbridge.study.periods import Period, Periods, describe, locate_or_pre
 from scbridge.study.predictor import Predictor, label_predictors, list_predictors, measure
 from scbridge.study.rows import rows_in_time, select_rows
-from scbridge.study.table import as_frame, column, positions
+from scbridge.study.table import as_frame, check_table, column
 from scbridge.study.units import Units, read_units
 from scbridge.study.wide import long_table, totals
 
@@ -73,9 +73,9 @@ class Study:
 
     Examples
     --------
-    >>> from scbridge import datasets
-    >>> Study(datasets.california().data, unit="state", time="year", outcome="cigsale",
-    ...       treated="California", start=1989, predictors=[Predictor("cigsale", [1975])])
+    >>> import scbridge as sb
+    >>> sb.Study(sb.datasets.california().data, unit="state", time="year", outcome="cigsale",
+    ...     treated="California", start=1989, predictors=[sb.Predictor("cigsale", [1975])])
     <Study of cigsale: California treated from 1989, 38 donors, 31 periods, 1 predictor>
     """
 
@@ -112,7 +112,7 @@ class Study:
         if wide is not None:
             others = [unit_name, treatment, *(predictor.column for predictor in chosen)]
             data = long_table(data, wide, unit, time, outcome, filter(None, others))
-        _check_table(data, {"unit": unit, "time": time, "outcome": outcome})
+        check_table(data, {"unit": unit, "time": time, "outcome": outcome})
         if not isinstance(drop_incomplete, bool):
             raise StudyError(f"drop_incomplete must be true or false, not {drop_incomplete!r}.")
 
@@ -152,7 +152,7 @@ class Study:
             fit_mask=_fit_mask(periods, fit_periods, n_pre),
             predictor_names=labels,
             predictors=np.reshape(values, (len(chosen), len(grid.units))),
-            _recipes=windows,
+            _predictor_windows=windows,
             _columns=columns,
         )
         if not isinstance(fitter, str | None):
@@ -214,7 +214,7 @@ class Study:
     @property
     def predictors(self) -> tuple[Predictor, ...]:
         """The predictors, as they were given."""
-        return tuple(predictor for predictor, _ in self._panel._recipes)
+        return tuple(predictor for predictor, _ in self._panel._predictor_windows)
 
     @property
     def fitter(self) -> str:
@@ -237,15 +237,6 @@ class Study:
             f"{counted(len(self.donors), 'donor')}, {counted(len(self.periods), 'period')}, "
             f"{counted(len(self.predictors), 'predictor')}>"
         )
-
-
-def _check_table(data: pd.DataFrame, roles: dict[str, str]) -> None:
-    for role, name in roles.items():
-        column(data, name, role)
-    if len({positions(data, name)[0] for name in roles.values()}) < len(roles):
-        raise StudyError(f"unit, time and outcome must be three different columns, not {roles}.")
-    if data.empty:
-        raise StudyError("The data has no rows.")
 
 
 def _unit_warnings(

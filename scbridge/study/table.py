@@ -96,8 +96,8 @@ def read_data(
 
     Examples
     --------
-    >>> from scbridge import datasets
-    >>> read_data(datasets.california().study_file.with_suffix(".csv")).head(2)
+    >>> import scbridge as sb
+    >>> sb.read_data(sb.datasets.california().study_file.with_suffix(".csv")).head(2)
             state  year  cigsale
     line...
     2     Alabama  1970     89.8
@@ -255,3 +255,13 @@ def _has_meaningful_decimals(texts: set[str]) -> bool:
     dotted = [text for text in texts if "." in text]
     are_months = bool(texts) and all(map(DOTTED_MONTH.fullmatch, texts))
     return are_months or len(set(map(float, dotted))) < len(dotted)
+
+
+def check_table(data: pd.DataFrame, roles: dict[str, str]) -> None:
+    """Refuse a table with no rows, or one that uses a column for two roles."""
+    for role, name in roles.items():
+        column(data, name, role)
+    if len({positions(data, name)[0] for name in roles.values()}) < len(roles):
+        raise StudyError(f"unit, time and outcome must be three different columns, not {roles}.")
+    if data.empty:
+        raise StudyError("The data has no rows.")

@@ -77,7 +77,7 @@ def test_shares_of_schooling_give_the_counts_that_differ(levels, quadratic, fami
     heads = np.vstack([heads[: levels - 1], sum(heads[levels - 1 :])])
     predictors = np.vstack([100 * heads / heads.sum(axis=0), rest])
     names = tuple(map(str, range(len(predictors))))
-    study = with_panel(study, predictors=predictors, predictor_names=names, _recipes=())
+    study = with_panel(study, predictors=predictors, predictor_names=names, _predictor_windows=())
     options = {"statistic": "t", "alternative": "less", "max_mspe_ratio": 5, "n_jobs": -1}
     test = sb.placebo_test(study, reference.synth(), **options)
     assert (test.count, test.total) == (2, 14)

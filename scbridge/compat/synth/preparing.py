@@ -89,7 +89,7 @@ class Dataprep(Study):
         names = tuple(map(str, self.X1.index))
         if names == self._panel.predictor_names and np.array_equal(values, self._panel.predictors):
             return self._panel
-        return replace(self._panel, predictor_names=names, predictors=values, _recipes=())
+        return replace(self._panel, predictor_names=names, predictors=values, _predictor_windows=())
 
 
 @documented()

@@ -104,14 +104,13 @@ def analyze_experiment(
     --------
     Eight markets with independent sales, two of which gain 5 in the last three of 20 weeks:
 
-    >>> import numpy as np, pandas as pd
-    >>> from scbridge import design_experiment
+    >>> import numpy as np, pandas as pd, scbridge as sb
     >>> data = pd.DataFrame({"week": np.repeat(range(20), 8), "market": np.tile(range(8), 20)})
     >>> data["sales"] = np.random.default_rng(0).normal(100, 1, len(data))
-    >>> design = design_experiment(data[data["week"] < 17], unit="market", time="week",
-    ...                            outcome="sales", n_treated=2)
+    >>> design = sb.design_experiment(data[data["week"] < 17], unit="market", time="week",
+    ...     outcome="sales", n_treated=2)
     >>> data.loc[(data["week"] >= 17) & data["market"].isin(design.treated), "sales"] += 5
-    >>> test = analyze_experiment(design, data)
+    >>> test = sb.analyze_experiment(design, data)
     >>> round(test.effect), test.count, test.total
     (5, 1, 20)
     """

@@ -10,8 +10,7 @@ from scbridge._utils.types import Ints
 from scbridge.study import as_frame
 from scbridge.study.grid import Grid
 from scbridge.study.periods import read_periods
-from scbridge.study.study import _check_table
-from scbridge.study.table import column
+from scbridge.study.table import check_table, column
 from scbridge.study.units import Units, read_units
 
 
@@ -26,7 +25,7 @@ def read_outcomes(
     `columns` names the unit, time, outcome and unit_name. Only the kept cells must be complete.
     """
     table = as_frame(data)
-    _check_table(table, {role: columns[role] for role in ("unit", "time", "outcome")})
+    check_table(table, {role: columns[role] for role in ("unit", "time", "outcome")})
     named = columns["unit_name"] is not None
     names = column(table, columns["unit_name"], "unit_name") if named else None
     units = read_units(column(table, columns["unit"], "unit"), names)

@@ -75,10 +75,10 @@ def design_power(
 
     Examples
     --------
-    >>> from scbridge import datasets, design_experiment
-    >>> design = design_experiment(datasets.california().data, unit="state", time="year",
-    ...                            outcome="cigsale", n_treated=2, fit_periods=range(1970, 1989))
-    >>> round(design_power(design, horizon=3, alpha=0.1, draws=5).mde, 1)
+    >>> import scbridge as sb
+    >>> design = sb.design_experiment(sb.datasets.california().data, unit="state", time="year",
+    ...     outcome="cigsale", n_treated=2, fit_periods=range(1970, 1989))
+    >>> round(sb.design_power(design, horizon=3, alpha=0.1, draws=5).mde, 1)
     6.5
     """
     redesigns, level = Redesigns(design, time_limit, n_jobs, progress), exact_level(alpha)

@@ -134,9 +134,9 @@ def design_experiment(
 
     Examples
     --------
-    >>> from scbridge import datasets
-    >>> design = design_experiment(datasets.california().data, unit="state", time="year",
-    ...                            outcome="cigsale", n_treated=3, fit_periods=range(1970, 1989))
+    >>> import scbridge as sb
+    >>> design = sb.design_experiment(sb.datasets.california().data, unit="state", time="year",
+    ...     outcome="cigsale", n_treated=3, fit_periods=range(1970, 1989))
     >>> len(design.treated), design.status, design.gap
     (3, 'optimal', 0.0)
     """

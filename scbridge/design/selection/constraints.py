@@ -35,7 +35,8 @@ class LinearConstraint:
 
     Examples
     --------
-    >>> LinearConstraint(["Ohio", "Indiana"], at_most=1, name="neighbours").at_most
+    >>> import scbridge as sb
+    >>> sb.LinearConstraint(["Ohio", "Indiana"], at_most=1, name="neighbours").at_most
     1
     """
 

@@ -14,7 +14,7 @@ from scbridge._utils.types import Bools, Floats
 from scbridge.engine import Fits, Plan
 from scbridge.errors import StudyError
 from scbridge.inference.common.statistics import mean_square, rmspe_ratio
-from scbridge.plugin_api.certificate import is_certified, measure
+from scbridge.plugin_api.certificate import is_certified, losses_and_magnitudes
 from scbridge.plugin_api.resolve import ResolvedFitter, unknown_fitters
 from scbridge.results.proof import Effort, FailedFit, Proof, UnprovedFit
 from scbridge.results.settings import own_versions
@@ -77,7 +77,7 @@ class Run:
             for first in range(0, len(self.plan), _FITS_AT_ONCE):
                 rows = slice(first, first + _FITS_AT_ONCE)
                 batch = self.plan.batch(self.study.panel, rows)
-                losses, magnitudes = measure(batch, self.fits.counterfactuals[rows])
+                losses, magnitudes = losses_and_magnitudes(batch, self.fits.counterfactuals[rows])
                 proved[rows] = is_certified(losses, bounds[rows], magnitudes)
         return proved
 

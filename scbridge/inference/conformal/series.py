@@ -101,9 +101,9 @@ def _across_periods(study: Study, groups: Ints, n_pre: int) -> Study:
         periods=panel.periods[groups[:, -1]],
         n_pre=n_pre,
         fit_mask=np.arange(len(groups)) < n_pre,
-        _recipes=tuple(
+        _predictor_windows=tuple(
             (predictor, np.flatnonzero(np.isin(groups, window).any(axis=1)))
-            for predictor, window in panel._recipes
+            for predictor, window in panel._predictor_windows
         ),
         **_series(study, lambda values: values[groups].mean(axis=1)),
     )

@@ -125,10 +125,9 @@ def test_a_worker_without_r_gives_the_doctors_advice(client, tmp_path):
     def lose_r(lost):
         import os
 
-        from scbridge.rbridge import installation, pool
+        from scbridge.rbridge import pool
 
         pool.stop_workers()
-        getattr(installation.find_r, "cache_clear", list)()
         os.environ.update(R_HOME=str(tmp_path)) if lost else os.environ.pop("R_HOME")
 
     (tmp_path / "mean.R").write_text("mean_of <- function(Z0) rep(1 / ncol(Z0), ncol(Z0))")
