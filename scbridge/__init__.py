@@ -13,6 +13,8 @@ Examples
 
 import lazy_loader
 
+from scbridge import errors as errors
+
 __version__ = "0.1.0"
 
 # A name is imported on first use, so that `scbridge --help` need not wait for pandas.

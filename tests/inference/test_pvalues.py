@@ -7,9 +7,8 @@ import pytest
 from hypothesis import given, strategies as st
 
 import scbridge as sb
-from scbridge._utils.checks import exact_level
-from scbridge.inference.tournament.formulas import most_lto_rejections
 from tests import panels
+from tests.inference.cases import shocked
 
 LEVELS = [Fraction(k, 60) for k in range(1, 60)]
 
@@ -69,20 +68,6 @@ def test_treating_each_unit_in_turn_rejects_within_the_bound(units, seed, fitter
             assert rejections / units <= tests[0].type1_bound(alpha)
 
 
-@pytest.mark.parametrize("n", [4, 5, 17, 39, 100])
-def test_the_bound_is_theorem_2_1(n):
-    for alpha in np.random.default_rng(n).uniform(0, 2 / 3, 100):
-        inner = -4 / (3 * n**2) + 1 / n + alpha * (1 - 1 / n) * (1 - 2 / n)
-        f = (3 - 3 / n - math.sqrt(9 * (1 - 1 / n) ** 2 - 12 * inner)) / 2
-        assert most_lto_rejections(n, exact_level(alpha)) == math.floor(n * f)
-
-
-@pytest.mark.parametrize("n", [17, 39])
-def test_the_bound_steps_up_exactly_at_one_over_n_minus_one(n):
-    assert most_lto_rejections(n, exact_level(1 / (n - 1))) == 2
-    assert most_lto_rejections(n, exact_level(1 / (n - 1) - 1e-12)) == 1
-
-
 def test_a_pvalue_equal_to_the_level_rejects():
     study = panels.with_ratios([8, 10, 9, 1, 2, 3, 4, 5, 6, 7])
     at, below = (sb.placebo_test(study, panels.Zero(), alpha=alpha) for alpha in (0.3, 0.2999999))
@@ -97,12 +82,6 @@ def test_a_tie_is_relative_and_counts_against_rejection(rival, counts, size):
         panels.with_ratios(size * np.array([1, rival, 0.1, 0.2, 0.3])), panels.Zero()
     )
     assert (result.placebo.count, result.lto.count) == counts
-
-
-def shocked():
-    outcomes = panels.factor_outcomes()
-    outcomes[8:, 0] += 1000
-    return panels.study(outcomes)
 
 
 def test_a_failed_fit_is_listed_and_counts_against_rejection():
@@ -134,27 +113,6 @@ def test_an_exact_fit_has_an_infinite_ratio(scale):
 
     outcomes[:8, 1] = outcomes[:8, 0]
     assert sb.placebo_test(panels.study(outcomes)).count == 2
-
-
-def test_the_treated_unit_is_a_donor_for_placebos_unless_it_is_dropped():
-    study = shocked()
-    kept, dropped = (
-        sb.placebo_test(study, panels.DonorMean(), include_treated=keep) for keep in (True, False)
-    )
-    last = study.panel.outcomes[-1]
-    assert kept.gaps["u07"].iloc[-1] == pytest.approx(last[7] - last[:7].mean())
-    assert dropped.gaps["u07"].iloc[-1] == pytest.approx(last[7] - last[1:7].mean())
-    assert dropped.gaps["u00"].equals(kept.gaps["u00"])
-    assert "u00 is a donor" in kept.summary()
-    assert "u00 is not a donor" in dropped.summary()
-    assert dropped.type1_bound() is None
-    assert "no exact guarantee" in dropped.guarantee
-
-
-def test_a_level_out_of_reach_points_to_leave_two_out():
-    with pytest.warns(sb.ScbridgeWarning, match="cannot be below 1/8.*leave-two-out"):
-        assert sb.placebo_test(shocked()).min_pvalue == 1 / 8
-    assert not any("cannot" in w for w in sb.placebo_test(shocked(), alpha=1 / 8).warnings)
 
 
 @pytest.mark.parametrize(
