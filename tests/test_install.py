@@ -69,7 +69,7 @@ def test_the_demo_runs_and_compiles_only_once(installed):
     first = scbridge(installed, "demo", "--plot", "demo.png")
     assert "Texas" in first.stdout
     assert (installed / "home/demo.png").read_bytes().startswith(b"\x89PNG")
-    assert "Compiling" not in scbridge(installed, "demo", "--fitter", "sc").stderr
+    assert "Compiling" not in scbridge(installed, "demo", "california").stderr
     assert not list(package(installed).rglob("*.nbi"))
 
 
