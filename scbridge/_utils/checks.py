@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable, Collection
 from fractions import Fraction
 from numbers import Integral, Real
-from typing import Any
 
 from scbridge._utils.phrases import suggestion
 from scbridge.errors import OptionError
@@ -17,9 +16,10 @@ def check_number(value: object, option: str, rule: str, holds: Callable[[float],
     return float(value)
 
 
-def check_integer(value: Any, option: str, rule: str, holds: Callable[[float], bool]) -> int:
+def check_integer(value: object, option: str, rule: str, holds: Callable[[int], bool]) -> int:
     """Check an integer, with the arguments of `check_number`."""
-    check_number(value, option, rule, lambda number: isinstance(value, Integral) and holds(number))
+    if isinstance(value, bool) or not isinstance(value, Integral) or not holds(int(value)):
+        raise OptionError(f"{option} must be {rule}, not {value!r}.")
     return int(value)
 
 

@@ -13,8 +13,8 @@ _PARAMETERS = """
 study
     The data, the treated unit and the start, as a `Study`.
 fitter
-    A registered name, such as "sc", or a configured object. The default is the study's own:
-    "nested" if it has predictors, and "sc" if not.
+    A registered name, such as "sc", or a configured object. The default is the study's. Unless it
+    names one, that is "nested" with predictors and "sc" without.
 alpha
     The level at which the result gives its verdict.
 statistic

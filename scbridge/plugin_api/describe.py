@@ -6,7 +6,7 @@ import uuid
 from collections.abc import Mapping
 from typing import Any
 
-from scbridge._utils.fingerprint import Opaque, fingerprint
+from scbridge._utils.fingerprint import fingerprint
 from scbridge._utils.plain import label, plain
 from scbridge.plugin_api.capabilities import capabilities
 from scbridge.plugin_api.protocol import Fitter
@@ -76,6 +76,6 @@ def digest(content: bytes) -> str:
 def _option_digest(value: Any) -> str:
     try:
         return digest(fingerprint(value))
-    except (Opaque, RecursionError):
+    except Exception:
         # Its state cannot be read, so it must not match the record of any other value.
         return f"unknown:{uuid.uuid4().hex[:16]}"
