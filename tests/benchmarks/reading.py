@@ -64,6 +64,7 @@ def measure(path):
     import rdata  # noqa: F401
 
     from scbridge.cli.inputs import StudyOptions
+    from scbridge.study import Study  # noqa: F401
 
     columns = StudyOptions(
         unit="unit", time="time", outcome="y", treated="Region 0", start="1990", predictor=["x"]
