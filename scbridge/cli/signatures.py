@@ -31,12 +31,13 @@ def command_for(
     """Return a command that loads a study, calls `function` on it, and shows the result."""
     parameters = signature(function).parameters
     groups: dict[str, type] = {"fitting": FitterOptions} if "fitter" in parameters else {}
-    groups |= {"workers": WorkerOptions} if parameters.keys() >= _WORKERS else {}
+    shared = _WORKERS if parameters.keys() >= _WORKERS else set()
+    groups |= {"workers": WorkerOptions} if shared else {}
     groups |= {"output": OutputOptions, "columns": StudyOptions}
     own = {
         name: _flag(function, parameter, renamed.get(name, name))
         for name, parameter in parameters.items()
-        if name not in {"study", "fitter", *_WORKERS}
+        if name not in {"study", "fitter", *shared}
     }
 
     def command(study: Path, /, **given: Any) -> None:
