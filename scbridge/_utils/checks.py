@@ -53,3 +53,8 @@ def check_choice(value: object, option: str, choices: Collection[str]) -> None:
     """Check an option that is one of some words."""
     if not isinstance(value, str) or value not in choices:
         raise OptionError(f"{option} cannot be {value!r}. {suggestion(value, choices)}")
+
+
+def check_power(power: object) -> None:
+    """Check the power at which an effect counts as detectable."""
+    check_number(power, "power", "between 0 and 1, such as 0.8", lambda share: 0 < share < 1)

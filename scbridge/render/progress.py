@@ -19,8 +19,10 @@ _QUIET_SECONDS, _SECONDS_BETWEEN_LINES = 1.0, 15.0
 
 def is_shown(wanted: bool | None) -> bool:
     """Decide the argument `progress`. By default it shows in a terminal or a notebook."""
+    if wanted is not None:
+        return wanted
     console = Console(stderr=True)
-    return console.is_interactive or console.is_jupyter if wanted is None else wanted
+    return console.is_interactive or console.is_jupyter
 
 
 @contextmanager
@@ -29,13 +31,16 @@ def status_line(wanted: bool | None) -> Iterator[Callable[[Callable[[], str]], N
 
     A terminal gets one line that changes. A notebook or a log gets a new line now and then.
     """
+    if not is_shown(wanted):
+        yield lambda line: None
+        return
     console, due = Console(stderr=True), monotonic() + _QUIET_SECONDS
     live = Live(console=console, transient=True, auto_refresh=False, redirect_stdout=False)
-    shown, in_place = is_shown(wanted), console.is_interactive and not console.is_jupyter
+    in_place = console.is_interactive and not console.is_jupyter
 
     def show(line: Callable[[], str]) -> None:
         nonlocal due
-        if not shown or monotonic() < due:
+        if monotonic() < due:
             return
         if in_place:
             live.start()

@@ -1,7 +1,6 @@
 """Write a study's report."""
 
 import sys
-import warnings
 from collections.abc import Iterable
 from fractions import Fraction
 from pathlib import Path
@@ -9,7 +8,6 @@ from typing import Any
 
 from scbridge._utils.docstrings import documented
 from scbridge.engine import CachePath
-from scbridge.errors import ScbridgeWarning
 from scbridge.plugin_api import Fitter
 from scbridge.render.document import as_text
 from scbridge.render.files import FilePath, destination, write
@@ -19,6 +17,7 @@ from scbridge.reporting.findings import compute
 from scbridge.reporting.outline import Outline
 from scbridge.reporting.provenance import recipe
 from scbridge.reporting.result import Report
+from scbridge.results.base import warn_caller
 from scbridge.study import Study
 
 _MARK = b'<meta name="generator" content="scbridge">'
@@ -114,9 +113,7 @@ def report(
         _certificate=tuple(wording.certificate(found)),
     )
     write(file, made.html.encode(errors="replace"), "report")
-    for message in made.warnings:
-        if message not in outline.data_warnings:
-            warnings.warn(message, ScbridgeWarning, stacklevel=2)
+    warn_caller(made.warnings, outline.data_warnings)
     return made
 
 

@@ -361,10 +361,15 @@ class TestResult(LevelResult):
 
 
 def emit_warnings(result: Result, already_said: Iterable[str]) -> None:
-    """Raise a result's warnings, at the line of the user's code that called scbridge."""
+    """Raise those of a result's warnings that were not raised before."""
+    warn_caller(result.warnings, already_said)
+
+
+def warn_caller(messages: Iterable[str], already_said: Iterable[str]) -> None:
+    """Raise warnings at the line of the user's code that called scbridge."""
     said, frame, depth = set(already_said), inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").startswith("scbridge."):
         frame, depth = frame.f_back, depth + 1
-    for message in result.warnings:
+    for message in messages:
         if message not in said:
             warnings.warn(message, ScbridgeWarning, stacklevel=depth)

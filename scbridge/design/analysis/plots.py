@@ -3,13 +3,13 @@
 from matplotlib.axes import Axes
 
 from scbridge.design.analysis.result import ExperimentResult
-from scbridge.design.common.plots import draw_paths, draw_units, finish_with_legend
+from scbridge.design.common.plots import draw_means, draw_units, finish_with_legend
 from scbridge.render.axes import OTHER, TREATED, time_axis
 
 
 def fit(ax: Axes, result: ExperimentResult) -> None:
     """Draw the two groups' weighted means, before and during the experiment."""
-    draw_paths(ax, result.paths, "Weighted means", result.settings["outcome"], result._start)
+    draw_means(ax, result.paths, "Weighted means", result.settings["outcome"], result._start)
 
 
 def effects(ax: Axes, result: ExperimentResult) -> None:

@@ -12,7 +12,7 @@ _MARKERS = "osD^v"
 _LEGEND = {"loc": "lower left", "bbox_to_anchor": (0, 0.99), "ncols": 3}
 
 
-def draw_paths(ax: Axes, paths: pd.DataFrame, title: str, outcome: str, start: Any = None) -> None:
+def draw_means(ax: Axes, paths: pd.DataFrame, title: str, outcome: str, start: Any = None) -> None:
     """Draw the weighted mean of the treated units against that of the controls."""
     times = time_axis(ax, paths.index, start)
     lines = ax.plot(times, paths["treated"].to_numpy(), color=TREATED, linewidth=2)

@@ -6,7 +6,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from scbridge._utils.checks import exact_level, finite, whole_number
+from scbridge._utils.checks import check_power, exact_level, whole_number
 from scbridge._utils.docstrings import documented
 from scbridge._utils.phrases import counted
 from scbridge._utils.plain import plain
@@ -17,7 +17,7 @@ from scbridge.design.power.result import DesignPowerResult
 from scbridge.design.selection.holdout import Redesigns, tested_periods
 from scbridge.design.selection.result import DesignResult
 from scbridge.engine.blas import one_blas_thread
-from scbridge.errors import OptionError, StudyError
+from scbridge.errors import StudyError
 from scbridge.inference.conformal.formulas import Permutations
 from scbridge.results.base import emit_warnings
 from scbridge.results.settings import own_versions
@@ -82,8 +82,7 @@ def design_power(
     6.5
     """
     redesigns, level = Redesigns(design, time_limit, n_jobs, progress), exact_level(alpha)
-    if not 0 < finite(power, "power") < 1:
-        raise OptionError(f"power must lie between 0 and 1, such as 0.8, not {power!r}.")
+    check_power(power)
     whole_number(draws, "draws", least=1)
     outcomes = design.outcomes.to_numpy()
     if len(outcomes) - whole_number(horizon, "horizon", least=1) < 2:

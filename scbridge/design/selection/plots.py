@@ -3,7 +3,7 @@
 import pandas as pd
 from matplotlib.axes import Axes
 
-from scbridge.design.common.plots import draw_paths, draw_units, finish_with_legend
+from scbridge.design.common.plots import draw_means, draw_units, finish_with_legend
 from scbridge.design.selection.result import DesignResult
 from scbridge.render.axes import OTHER, PALE, TREATED, name_size, text, time_axis
 
@@ -22,7 +22,7 @@ def units(ax: Axes, result: DesignResult) -> None:
 
 def fit(ax: Axes, result: DesignResult) -> None:
     """Draw the two groups' weighted means in the design's periods."""
-    draw_paths(ax, result.paths, "Weighted means before the experiment", result.settings["outcome"])
+    draw_means(ax, result.paths, "Weighted means before the experiment", result.settings["outcome"])
 
 
 def weights(ax: Axes, result: DesignResult) -> None:

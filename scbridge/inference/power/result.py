@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from scbridge._utils.checks import check_number, exact_level
+from scbridge._utils.checks import check_power, exact_level
 from scbridge._utils.phrases import percent
 from scbridge._utils.types import Floats
 from scbridge.inference.power.formulas import (
@@ -36,7 +36,7 @@ def check_goals(units: int, alpha: float | Fraction, power: float) -> Fraction:
     """Check `alpha` and `power`, and return the level."""
     level = exact_level(alpha)
     powered_threshold(units, level)
-    check_number(power, "power", "between 0 and 1, such as 0.8", lambda x: 0 < x < 1)
+    check_power(power)
     return level
 
 
