@@ -54,7 +54,7 @@ def number(value: float) -> str:
 def share(count: int, total: int) -> str:
     """Write a share as its count, unreduced, and as a decimal."""
     value = count / total
-    return f"{count}/{total} = {value:.{4 if value == 0 or value >= 1e-3 else 7}f}"
+    return f"{count}/{total} = {value:.{4 if value >= 1e-3 else 7 if count else 0}f}"
 
 
 def as_text(blocks: Sequence[Block]) -> str:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import partial
 from importlib import import_module
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import pandas as pd
 
@@ -23,6 +23,7 @@ from scbridge.render.files import FilePath, destination
 from scbridge.render.lookup import facts_table, find_table
 from scbridge.render.sheet import Columns, Sheet, choose_columns, make_sheet
 from scbridge.results.files import FORMAT_VERSION, save
+from scbridge.results.floor import Floor, ThreeOutcomes
 from scbridge.results.proof import Proof, UnprovedFit
 from scbridge.results.records import stored
 from scbridge.results.settings import describe_fitter, describe_study, v_caveat, v_text
@@ -312,9 +313,9 @@ class LevelResult(Result):
         return float(self._level)
 
 
-@stored(None, "count total")
+@stored(None, "count total _floor")
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class TestResult(LevelResult):
+class TestResult(LevelResult, ThreeOutcomes):
     """A test whose p-value is a count.
 
     Attributes
@@ -325,16 +326,13 @@ class TestResult(LevelResult):
 
     count: int
     total: int
+    _floor: Floor | None = None
+    """None in a file that was saved without one."""
 
     @property
     def pvalue(self) -> float:
         """The p-value, `count / total`."""
         return self.count / self.total
-
-    @property
-    def reject(self) -> bool:
-        """Whether the p-value is at most `alpha`, compared in exact fractions."""
-        return Fraction(self.count, self.total) <= self._level
 
     @property
     @abstractmethod
@@ -343,7 +341,7 @@ class TestResult(LevelResult):
 
     @property
     def min_pvalue(self) -> float:
-        """The smallest p-value that this many comparisons can give."""
+        """The smallest p-value that so many comparisons allow. See `attainable_pvalue` too."""
         return 1 / self.total
 
     @property
@@ -352,12 +350,27 @@ class TestResult(LevelResult):
         """What the p-value guarantees, and under which assumption."""
 
     @property
-    def _verdict(self) -> str:
-        return "rejected" if self.reject else "not rejected"
+    def _exact_pvalue(self) -> Fraction:
+        return Fraction(self.count, self.total)
+
+    @property
+    def _smallest(self) -> Floor:
+        least = min(round(self.min_pvalue * self.total), self.count)
+        return self._floor or Floor(least, self.total, "", reached=least == self.count)
+
+    def _rejects_at(self, pvalue: Fraction) -> bool:
+        return pvalue <= self._level
+
+    def _with_floor(self, floor: Floor, test: str) -> Self:
+        """Return the result with its floor, and with a warning if the `test` cannot reject."""
+        result = replace(self, _floor=floor)
+        if result.can_reject is not False:
+            return result
+        return replace(result, warnings=(*self.warnings, floor.warning(test, self._level)))
 
     def _entries(self) -> dict[str, Any]:
-        names = ("pvalue", "count", "total", "min_pvalue", "alpha", "reject", "null", "guarantee")
-        return self._attributes(*names)
+        names = ("pvalue", "count", "total", "min_pvalue", "alpha", "null", "guarantee")
+        return self._attributes(*names) | self._outcome_entries()
 
 
 def emit_warnings(result: Result, already_said: Iterable[str]) -> None:

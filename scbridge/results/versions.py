@@ -10,6 +10,11 @@ from scbridge.results.proof import Proof
 Stored: TypeAlias = tuple[str, dict[str, Any]]
 """A record's name, and its fields. Those that are records themselves are already objects."""
 
+_TESTS = (
+    *("placebo_test", "lto_test", "in_time_test", "pooled_test"),
+    *("conformal_test", "cluster_placebo_test", "analyze_experiment"),
+)
+
 
 def _add_certificates(name: str, fields: dict[str, Any]) -> Stored:
     """Say that the fits of version 1 make no claim: none came with a lower bound."""
@@ -26,8 +31,16 @@ def _add_certificates(name: str, fields: dict[str, Any]) -> Stored:
     return name, fields | added
 
 
+def _add_floors(name: str, fields: dict[str, Any]) -> Stored:
+    """Leave unknown what version 2 did not work out, such as a test's smallest p-value."""
+    added: dict[str, Any] = {}
+    if name in _TESTS:
+        added["_floor"] = None
+    return name, fields | added
+
+
 # Step i takes a record from version i + 1 to the next. Adding one is what raises the version.
-MIGRATIONS: list[Callable[[str, dict[str, Any]], Stored]] = [_add_certificates]
+MIGRATIONS: list[Callable[[str, dict[str, Any]], Stored]] = [_add_certificates, _add_floors]
 
 
 def current_version() -> int:

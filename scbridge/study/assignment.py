@@ -26,6 +26,8 @@ class UnitSelection:
     """The treated unit and its donors, in order."""
     also_treated: list[int]
     """The units that are not donors because the treatment column marks them too."""
+    dropped: dict[int, str]
+    """Why each unit that is not `kept` is left out."""
 
 
 def choose_units(
@@ -65,7 +67,11 @@ def choose_units(
         raise StudyError(f"Treated units cannot be donors: {_names(units, pool & marked)}.")
     if not pool - marked:
         raise StudyError(f"No donor is left for {name!r}.")
-    return UnitSelection(treated_at, sorted((pool - marked) | {treated_at}), sorted(pool & marked))
+    kept = (pool - marked) | {treated_at}
+    dropped = dict.fromkeys(set(range(len(units.ids))) - kept, "not listed in donors")
+    dropped |= dict.fromkeys(pool & marked, "treated too")
+    dropped |= dict.fromkeys(excluded, "listed in exclude")
+    return UnitSelection(treated_at, sorted(kept), sorted(pool & marked), dropped)
 
 
 def count_pre_periods(

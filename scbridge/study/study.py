@@ -160,6 +160,12 @@ class Study:
         self._fitter = fitter or ("nested" if chosen else "sc")
         self._fitters = read_fitter_options(fitters)
         self._outcome = outcome
+        complete = set(grid.units)
+        self._dropped = {
+            name: selection.dropped.get(at, "lacks an outcome in some period")
+            for at, name in enumerate(units.names)
+            if name not in complete
+        }
         self._warnings = (
             *_unit_warnings(units, selection, grid, wide),
             *predictor_warnings(self._panel),
@@ -195,6 +201,11 @@ class Study:
     def donors(self) -> tuple[Hashable, ...]:
         """The names of the other units, in ascending order of id."""
         return tuple(unit for unit in self._panel.units if unit != self._treated)
+
+    @property
+    def dropped(self) -> dict[Hashable, str]:
+        """Each unit of the data that is left out of the study, with the reason."""
+        return dict(self._dropped)
 
     @property
     def periods(self) -> "pd.Index[Any]":

@@ -119,7 +119,7 @@ class ExperimentResult(TestResult):
                 ("Average effect", number(self.effect)),
                 ("Null", self.null),
                 ("p-value", share(self.count, self.total)),
-                (f"At the {percent(self.alpha)} level", self._verdict),
+                (f"At the {percent(self.alpha)} level", self.verdict),
                 ("Smallest attainable p", share(1, self.total)),
             ]
         )

@@ -66,7 +66,7 @@ class Analysis(Result):
                 "synthetic control."
             )
         rows = [
-            [test._title, share(test.count, test.total), test._verdict, test._bound_text()]
+            [test._title, share(test.count, test.total), test.verdict, test._bound_text()]
             for test in (self.placebo, self.lto)
         ]
         header = [

@@ -172,7 +172,7 @@ class ClusterResult(TestResult):
                 ("Effect", number(self.effect)),
                 (f"{percent(1 - self.alpha)} confidence set", found),
                 ("p-value", pvalue),
-                (f"At the {percent(self.alpha)} level", self._verdict),
+                (f"At the {percent(self.alpha)} level", self.verdict),
                 ("Critical value", f"{critical}, for a statistic of {number(self.statistic)}"),
                 ("Smallest attainable p", share(self._sides, self.total)),
             ]

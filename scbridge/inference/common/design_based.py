@@ -135,7 +135,7 @@ class DesignTestResult(TestResult):
             ("Null", self.null),
             *statistic,
             ("p-value", share(self.count, self.total)),
-            (f"At the {percent(self.alpha)} level", self._verdict),
+            (f"At the {percent(self.alpha)} level", self.verdict),
             ("Type-I error bound", self._bound_text()),
             ("Smallest attainable p", smallest),
         ]

@@ -12,7 +12,7 @@ from scbridge._utils.phrases import counted, listing
 from scbridge._utils.plain import plain
 from scbridge._utils.types import Bools, Floats
 from scbridge.engine import Fits, Plan
-from scbridge.errors import StudyError
+from scbridge.errors import FitError, StudyError
 from scbridge.inference.common.statistics import mean_square, rmspe_ratio
 from scbridge.plugin_api.certificate import is_certified, losses_and_magnitudes
 from scbridge.plugin_api.resolve import ResolvedFitter, unknown_fitters
@@ -41,6 +41,13 @@ def check_size(study: Study, method: str, *, donors: int) -> None:
         raise StudyError(
             f"{method} needs at least 2 periods before the start, but the study has 1."
         )
+
+
+def require_a_fit(failures: Sequence[FailedFit], fits: int, fitter: str) -> None:
+    """Raise the first cause if every fit failed: no verdict can rest on none."""
+    if fits and len(failures) >= fits:
+        which = f"The {fitter} fit" if fits == 1 else f"All {fits:,} {fitter} fits"
+        raise FitError(f"{which} failed, so there is no result. The first cause: {failures[0]}")
 
 
 @dataclass(frozen=True)

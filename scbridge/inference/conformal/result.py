@@ -137,7 +137,7 @@ class ConformalResult(ConformalBase, TestResult):
                 ("Null", self.null),
                 ("Observed statistic", number(self.statistic)),
                 ("p-value", share(self.count, self.total)),
-                (f"At the {percent(self.alpha)} level", self._verdict),
+                (f"At the {percent(self.alpha)} level", self.verdict),
                 ("Smallest attainable p", share(1, self.total)),
             ]
         )

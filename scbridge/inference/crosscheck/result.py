@@ -160,7 +160,7 @@ class CrosscheckResult(Result):
             rows.append(
                 [
                     f"  at the {percent(first.alpha)} level",
-                    *(test._verdict for test in tests.values()),
+                    *(test.verdict for test in tests.values()),
                 ]
             )
         yield Table(["", *self.placebo], rows)
@@ -204,7 +204,7 @@ class CrosscheckResult(Result):
         if _disagree(tests):
             verdict += f" depends on the fitter: it rejects with {low}, and not with {high}."
         else:
-            verdict += f" is the same with every fitter: {tests[low]._verdict}."
+            verdict += f" is the same with every fitter: {tests[low].verdict}."
         if tests[low].count == tests[high].count:
             yield verdict
             return
