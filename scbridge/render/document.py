@@ -53,8 +53,12 @@ def number(value: float) -> str:
 
 def share(count: int, total: int) -> str:
     """Write a share as its count, unreduced, and as a decimal."""
-    value = count / total
-    return f"{count}/{total} = {value:.{4 if value >= 1e-3 else 7 if count else 0}f}"
+    return f"{count}/{total} = {probability(count / total)}"
+
+
+def probability(value: float) -> str:
+    """Write a chance with four decimals, or with more if it is small. Zero is plain 0."""
+    return f"{value:.{4 if value >= 1e-3 else 7 if value else 0}f}"
 
 
 def as_text(blocks: Sequence[Block]) -> str:

@@ -6,7 +6,7 @@ from fractions import Fraction
 from typing import Any, Literal, TypeAlias
 
 from scbridge._utils.phrases import percent
-from scbridge.render.document import share
+from scbridge.render.document import probability, share
 from scbridge.results.records import stored
 
 Verdict: TypeAlias = Literal["rejected", "not rejected", "cannot reject"]
@@ -41,7 +41,7 @@ class Floor:
     def number(self) -> str:
         """The p-value as a summary writes it."""
         if isinstance(self.count, float):
-            return f"{self.count / self.total:.4f}"
+            return probability(self.count / self.total)
         return share(self.count, self.total)
 
     def __str__(self) -> str:

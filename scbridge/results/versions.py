@@ -11,7 +11,7 @@ Stored: TypeAlias = tuple[str, dict[str, Any]]
 """A record's name, and its fields. Those that are records themselves are already objects."""
 
 _TESTS = (
-    *("placebo_test", "lto_test", "in_time_test", "pooled_test"),
+    *("placebo_test", "lto_test", "in_time_test", "pooled_test", "powered_test", "weighted_test"),
     *("conformal_test", "cluster_placebo_test", "analyze_experiment"),
 )
 
@@ -36,6 +36,15 @@ def _add_floors(name: str, fields: dict[str, Any]) -> Stored:
     added: dict[str, Any] = {}
     if name in _TESTS:
         added["_floor"] = None
+    match name:
+        case "Evidence":
+            added["reported_weights"] = fields["treated_weights"]
+        case "placebo_test":
+            added["lifted"] = ()
+        case "analysis":
+            added["without_treated"] = None
+        case "familywise_test":
+            added["_floors"] = None
     return name, fields | added
 
 

@@ -44,6 +44,9 @@ def analyze(
     If each unit was equally likely to be treated, the first rejects a true null with a chance of at
     most `alpha`, and the second with at most `lto.type1_bound()`.
 
+    If the placebo test cannot reject because the treated unit is a donor for the placebos, it is
+    also run without that donor, as `without_treated`. That takes N more fits.
+
     References
     ----------
     {abadie}.
@@ -61,6 +64,9 @@ def analyze(
     execution = Execution(n_jobs, progress, cache, client)
     placebo = run_placebo(study, resolved, level, execution)
     lto = run_tournament(study, resolved, level, execution)
+    without = None
+    if placebo._blocked_by_lifted:
+        without = run_placebo(study, resolved, level, execution, include_treated=False)
     result = Analysis(
         treated=study.treated,
         settings=placebo.settings | lto.settings,
@@ -68,6 +74,7 @@ def analyze(
         warnings=tuple(dict.fromkeys([*placebo.warnings, *lto.warnings])),
         placebo=placebo,
         lto=lto,
+        without_treated=without,
         _proof=Proof.of([placebo._proof, lto._proof]),
     )
     emit_warnings(result, study.warnings)

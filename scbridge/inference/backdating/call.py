@@ -1,5 +1,7 @@
 """The public call `backdate`."""
 
+from dataclasses import replace
+
 from scbridge._utils.docstrings import documented
 from scbridge._utils.plain import label
 from scbridge.errors import OptionError
@@ -64,5 +66,6 @@ def backdate(study: Study, start: Period, fitter: str | Fitter | None = None) ->
         fit=early,
         _proof=early._proof,
     )
+    result = replace(result, warnings=(*result.warnings, *result._drift_warnings()))
     emit_warnings(result, study.warnings)
     return result

@@ -1,15 +1,16 @@
 """The result of `backdate`."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from scbridge._utils.phrases import counted
-from scbridge.inference.common.statistics import rmspe_ratio
+from scbridge.inference.common.statistics import ratio_text, rmspe_ratio
 from scbridge.inference.estimate.result import FitResult
+from scbridge.plugin_api.certificate import ROUNDING
 from scbridge.render.document import Block, Facts, number
 from scbridge.results.base import Result
 from scbridge.results.records import stored
@@ -62,6 +63,29 @@ class BackdatedFit(Result):
         untreated = np.where(frame.pop("post"), "held out", "fitted")
         return frame.assign(stage=np.where(frame.index >= self.start, "treated", untreated))
 
+    def _drift_warnings(self) -> Iterator[str]:
+        drift, effect = self.placebo_effect, self.average_effect
+        if abs(drift) >= abs(effect) and abs(drift) > self._rounding:
+            yield (
+                f"The backdated fit drifts by {number(drift)} in the held-out periods, which is "
+                f"at least as far as its mean gap of {number(effect)} in the treated ones."
+            )
+
+    def _compared_with(self, fit: FitResult) -> Self:
+        """Add a warning if the effect has the other sign than that of the real start's fit."""
+        effects = self.average_effect, fit.average_effect
+        if min(effects) > -self._rounding or max(effects) < self._rounding:
+            return self
+        message = (
+            f"Backdated to {self.settings['false_start']}, the average effect has the other sign: "
+            f"{number(effects[0])}, against {number(effects[1])} at the real start."
+        )
+        return replace(self, warnings=(*self.warnings, message))
+
+    @property
+    def _rounding(self) -> float:
+        return float(ROUNDING * self.fit.observed.abs().max())
+
     def _entries(self) -> dict[str, Any]:
         names = ("placebo_effect", "placebo_ratio", "average_effect", "lower_bound")
         return self._attributes(*names) | {
@@ -75,11 +99,11 @@ class BackdatedFit(Result):
             [
                 ("False start", f"{self.settings['false_start']}, with {held_out} held out"),
                 ("Mean gap, held out", number(self.placebo_effect)),
-                ("RMSPE ratio, held out", number(self.placebo_ratio)),
+                ("RMSPE ratio, held out", ratio_text(self.placebo_ratio)),
                 ("Mean gap, treated", number(self.average_effect)),
             ]
         )
         yield (
-            "Nothing had happened in the held-out periods, so their gap shows how far the "
+            "If nothing had happened in the held-out periods, their gap shows how far the "
             "synthetic control drifts by itself. This is a check, not a test: it has no p-value."
         )

@@ -15,6 +15,7 @@ from scbridge.inference.common.pvalue_range import PvalueRange
 from scbridge.inference.common.scoring import Statistic
 from scbridge.render.document import Block, Table, rows_note, share
 from scbridge.results.base import TestResult
+from scbridge.results.floor import Floor
 from scbridge.results.proof import FailedFit, Proof
 from scbridge.results.records import stored
 
@@ -108,11 +109,12 @@ class DesignTestResult(TestResult):
             f"the p-value is {pvalues}."
         )
 
-    def _with_verdict_warning(self) -> Self:
-        """Return the result, with a warning if the unproved fits could change its verdict."""
+    def _concluded(self, floor: Floor) -> Self:
+        """Add the floor. Warn if the test cannot reject, or if unproved fits leave that open."""
+        result = self._with_floor(floor, self._method.lower())
         if not self._proof.has_unproved or self._range().settles(self._level):
-            return self
-        return replace(self, warnings=(*self.warnings, self._verdict_caveat()))
+            return result
+        return replace(result, warnings=(*result.warnings, self._verdict_caveat()))
 
     @property
     def _method(self) -> str:
@@ -129,15 +131,22 @@ class DesignTestResult(TestResult):
         most = self._most_rejections(self._level)
         return "none is known" if most is None else share(most, self._units)
 
-    def _verdict_facts(self, smallest: str) -> list[tuple[str, str]]:
+    def _verdict_text(self) -> str:
+        """Give the verdict, and with a rejection any bound that is above the level."""
+        most = self._most_rejections(self._level)
+        if self.reject and most is not None and Fraction(most, self._units) > self._level:
+            return f"rejected, by a test whose size may be up to {self._bound_text()}"
+        return self.verdict
+
+    def _verdict_facts(self) -> list[tuple[str, str]]:
         statistic = [] if self._statistic.is_default else [("Statistic", self._statistic.label)]
         return [
             ("Null", self.null),
             *statistic,
             ("p-value", share(self.count, self.total)),
-            (f"At the {percent(self.alpha)} level", self.verdict),
+            (f"At the {percent(self.alpha)} level", self._verdict_text()),
             ("Type-I error bound", self._bound_text()),
-            ("Smallest attainable p", smallest),
+            *self._floor_facts(),
         ]
 
     def _unproved_and_failed(self, limit: int | None) -> Iterator[Block]:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from scbridge._utils.types import Bools, Floats
+from scbridge._utils.types import Bools, Floats, Ints
 from scbridge.engine import Execution, Plan
 from scbridge.engine.run import run_fits
 from scbridge.errors import OptionError
@@ -50,11 +50,13 @@ def fit_under_null(
     effect = np.zeros_like(effect) if shift else effect
     adjusted, details = without_effect(study, effect), details or (shift and treated_is_donor)
     fits = run_fits(adjusted.panel, resolved, plan, execution, title=title, details=details)
-    run, weights = Run(adjusted, resolved, plan, fits), None
-    if shift:
-        weights = weights_on(treated, run) if treated_is_donor else np.zeros(len(plan))
+    run = Run(adjusted, resolved, plan, fits)
+    reported = weights_on(treated, run) if treated_is_donor else np.zeros(len(plan))
+    weights = reported if shift else None
     quiet = replace(execution, progress=False)
-    refit = partial(fit_under_null, study, resolved, execution=quiet, title=title, shift=False)
+    refit = partial(
+        fit_under_null, study, resolved, execution=quiet, title=title, details=details, shift=False
+    )
     return run, NullFits(
         units=pd.Index(panel.units, name="unit"),
         periods=panel.periods,
@@ -66,6 +68,7 @@ def fit_under_null(
         effect=effect,
         counterfactuals=fits.counterfactuals,
         treated_weights=weights,
+        reported_weights=reported,
         failures=run.failures,
         proved=run.proved,
         proof=run.proof(),
@@ -94,7 +97,7 @@ stored("Plan", "targets left_out")(Plan)
 @stored(
     "Evidence",
     "units periods observed covariates n_pre treated plan effect counterfactuals "
-    "treated_weights failures proved proof warnings",
+    "treated_weights reported_weights failures proved proof warnings",
 )
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class NullFits:
@@ -106,6 +109,8 @@ class NullFits:
         The weight of the treated unit in each fit, if the weights do not depend on the null.
     refit
         Otherwise, the function that makes the fits again. It is neither saved nor pickled.
+    reported_weights
+        The weight of the treated unit in each of these very fits, if the fitter gives weights.
     proved, proof
         Whether each fit is proved optimal, and the certificate of them all.
     """
@@ -120,6 +125,7 @@ class NullFits:
     effect: Floats
     counterfactuals: Floats
     treated_weights: Floats | None
+    reported_weights: Floats | None
     failures: tuple[FailedFit, ...]
     proved: Bools
     proof: Proof
@@ -150,11 +156,9 @@ class NullFits:
         return float(np.abs(self.observed[: self.n_pre]).max())
 
     @property
-    def loadings(self) -> Floats | None:
-        """How far each fit's gap falls when the null effect rises by 1, if that is known."""
-        if self.treated_weights is None:
-            return None
-        return np.asarray((self.plan.targets == self.treated) - self.treated_weights)
+    def shifts(self) -> bool:
+        """Whether the fits under any other null follow from these."""
+        return self.treated_weights is not None
 
     @property
     def treated_name(self) -> Any:
@@ -174,7 +178,7 @@ class NullFits:
         own = self.counterfactuals[self.plan.targets == self.treated]
         return pd.DataFrame((self.observed[:, self.treated] - own).T, self.periods)
 
-    def rows(self, rows: slice) -> "NullFits":
+    def rows(self, rows: slice | Ints) -> "NullFits":
         """Keep some of the fits."""
         return replace(
             self,
@@ -182,7 +186,12 @@ class NullFits:
             counterfactuals=self.counterfactuals[rows],
             proved=self.proved[rows],
             treated_weights=None if self.treated_weights is None else self.treated_weights[rows],
+            reported_weights=None,
         )
+
+    def warning(self, message: str) -> "NullFits":
+        """Return the fits with one more warning."""
+        return replace(self, warnings=(*self.warnings, message))
 
     def refit_proof(self, origin: "NullFits") -> Proof:
         """Return the certificate of the fits that `origin.under` made anew to give these."""

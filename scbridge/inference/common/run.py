@@ -13,7 +13,7 @@ from scbridge._utils.plain import plain
 from scbridge._utils.types import Bools, Floats
 from scbridge.engine import Fits, Plan
 from scbridge.errors import FitError, StudyError
-from scbridge.inference.common.statistics import mean_square, rmspe_ratio
+from scbridge.inference.common.statistics import is_exact, mean_square, rmspe_ratio
 from scbridge.plugin_api.certificate import is_certified, losses_and_magnitudes
 from scbridge.plugin_api.resolve import ResolvedFitter, unknown_fitters
 from scbridge.results.proof import Effort, FailedFit, Proof, UnprovedFit
@@ -67,8 +67,11 @@ class Run:
     @cached_property
     def ratios(self) -> Floats:
         """Each fit's RMSPE ratio."""
-        panel = self.study.panel
-        return rmspe_ratio(self.gaps, panel.n_pre, np.abs(panel.outcomes[: panel.n_pre]).max())
+        return rmspe_ratio(self.gaps, self.study.panel.n_pre, self._magnitude)
+
+    @property
+    def _magnitude(self) -> float:
+        return float(np.abs(self.study.panel.outcomes[: self.study.panel.n_pre]).max())
 
     @cached_property
     def failures(self) -> tuple[FailedFit, ...]:
@@ -136,7 +139,8 @@ class Run:
     def warnings(self, only: int | None = None) -> Iterator[str]:
         """Warn of the fitter, of the data, and of all the fits or one, for an RMSPE ratio."""
         yield from self.fitter_warnings()
-        yield from self.fit_warnings(only, exact="so the RMSPE ratio is infinite")
+        exact = "so the RMSPE ratio is infinite, or 0 if no later gap counts"
+        yield from self.fit_warnings(only, exact)
         yield from self._outside_donors()
 
     def study_warnings(self) -> Iterator[str]:
@@ -157,7 +161,8 @@ class Run:
         if self.failures and only is None:
             yield _failure_warning(self.failures, len(self.plan))
         rows_of = defaultdict[str, list[int]](list)
-        for row in np.flatnonzero(np.isinf(self.ratios)).tolist():
+        pre_gaps = self.gaps[:, : self.study.panel.n_pre]
+        for row in np.flatnonzero(is_exact(pre_gaps, self._magnitude)).tolist():
             rows_of[f"The fit before the start is exact, {exact}."].append(row)
         for row in np.flatnonzero(~self.fits.unique).tolist():
             rows_of[NOT_UNIQUE].append(row)

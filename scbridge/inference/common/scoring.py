@@ -75,6 +75,11 @@ class Statistic:
         return self == RMSPE_RATIO
 
     @property
+    def reads_ratio(self) -> bool:
+        """Whether this is the RMSPE ratio, on either side or both."""
+        return self.name == "rmspe_ratio" and not self.custom
+
+    @property
     def reads_fits(self) -> bool:
         """Whether it is made of the gaps, and not of a plain contrast with the donors."""
         return self.custom or self.name in ("rmspe_ratio", "mean_gap", "t")
@@ -94,6 +99,22 @@ class Statistic:
         return "Ratio" if self.is_default else "Statistic"
 
     @property
+    def why_infinite(self) -> str:
+        """What makes it infinite."""
+        if self.custom:
+            return "by your own function"
+        return (
+            "as its gaps do not vary" if self.name == "t" else "from an exact fit before the start"
+        )
+
+    @property
+    def unchecked(self) -> str:
+        """Why the p-values of other effects are not known, where they are not."""
+        if self.custom:
+            return "Whether an effect brings a statistic of your own that far was not checked."
+        return "Whether an effect brings it that far was not checked: that would take new fits."
+
+    @property
     def settings(self) -> dict[str, str]:
         """Its part of a result's settings."""
         return {"statistic": self.name, "alternative": self.alternative}
@@ -105,6 +126,13 @@ class Statistic:
     def __call__(self, fits: NullFits) -> Floats:
         """Return the statistic of each fit, or NaN where it failed."""
         return self.score(self.series(fits), fits.n_pre, fits.magnitude)
+
+    def moving(self, fits: NullFits, base: Floats, shape: Floats) -> tuple[Floats, Floats]:
+        """Return the `series` at the null `base`, and how far they fall as `shape` is added."""
+        series = self.series(fits.under(base))
+        # A step of the outcomes' own size keeps rounding out of the slopes.
+        step = (np.abs(fits.observed).max() + np.abs(base).max() or 1.0) / np.abs(shape).max()
+        return series, (series - self.series(fits.under(base + step * shape))) / step
 
     def series(self, fits: NullFits) -> Floats:
         """Return the path that it reads for each fit: the gaps, or a contrast with the donors."""

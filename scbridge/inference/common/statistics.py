@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike
 
 from scbridge._utils.types import Bools, Floats
 from scbridge.plugin_api.certificate import ROUNDING
+from scbridge.render.document import number
 
 # Statistics whose relative difference is below this are tied.
 TIE = 1e-9
@@ -19,14 +20,26 @@ def mean_square(gaps: Floats) -> Floats:
 def rmspe_ratio(gaps: Floats, n_pre: int, magnitude: float) -> Floats:
     """Divide each row's mean squared gap from the start on by that before it.
 
-    Equation (6) of Lei and Sudijono (2024); despite its name, it takes no root. A pre-period fit
-    that is exact up to the rounding of outcomes of this `magnitude` has an infinite ratio. A
-    failed fit, whose gaps are NaN, has NaN.
+    Equation (6) of Lei and Sudijono (2024); despite its name, it takes no root. Gaps within the
+    rounding of outcomes of this `magnitude` are zero. So an exact fit before the start has an
+    infinite ratio, unless it is exact afterwards too: no gap is no evidence. A failed fit has NaN.
     """
-    noise = (ROUNDING * magnitude) ** 2
-    pre, post = mean_square(gaps[..., :n_pre]), mean_square(gaps[..., n_pre:])
+    pre, post = gaps[..., :n_pre], gaps[..., n_pre:]
     with np.errstate(divide="ignore", invalid="ignore"):
-        return np.where(pre <= noise, np.inf, np.where(post <= noise, 0.0, post) / pre)
+        ratio = np.where(is_exact(pre, magnitude), np.inf, mean_square(post) / mean_square(pre))
+    return np.where(is_exact(post, magnitude), 0.0, ratio)
+
+
+def is_exact(gaps: Floats, magnitude: float) -> Bools:
+    """Mark the rows that are zero up to the rounding of outcomes of this `magnitude`."""
+    return mean_square(gaps) <= (ROUNDING * magnitude) ** 2
+
+
+def ratio_text(ratio: float) -> str:
+    """Write an RMSPE ratio with its root, which is what most papers print."""
+    if not 0 < ratio < np.inf:
+        return number(ratio)
+    return f"{number(ratio)} (a ratio of mean squares; its root is {number(ratio**0.5)})"
 
 
 def beats(own: ArrayLike, other: ArrayLike) -> Bools:
@@ -42,7 +55,7 @@ def one_sided_ratio(gaps: Floats, n_pre: int, magnitude: float) -> Floats:
 
 def post_mean(series: Floats, n_pre: int, magnitude: float) -> Floats:
     """Return each row's mean from the start on. One that is zero up to rounding is zero."""
-    return _denoised(series[..., n_pre:].mean(axis=-1), magnitude)
+    return denoised(series[..., n_pre:].mean(axis=-1), magnitude)
 
 
 def mean_change(series: Floats, n_pre: int, magnitude: float) -> Floats:
@@ -57,12 +70,13 @@ def t_statistic(gaps: Floats, n_pre: int, magnitude: float) -> Floats:
     a constant.
     """
     post, mean = gaps[..., n_pre:], post_mean(gaps, n_pre, magnitude)
-    error = _denoised(post.std(axis=-1, ddof=1), magnitude) / np.sqrt(post.shape[-1])
+    error = denoised(post.std(axis=-1, ddof=1), magnitude) / np.sqrt(post.shape[-1])
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.where(mean == 0, 0.0, mean / error)
 
 
-def _denoised(values: Floats, magnitude: float) -> Floats:
+def denoised(values: Floats, magnitude: float) -> Floats:
+    """Set to zero what is only the rounding of outcomes of this `magnitude`."""
     return np.where(np.abs(values) <= ROUNDING * magnitude, 0.0, values)
 
 

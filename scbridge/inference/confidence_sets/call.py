@@ -2,6 +2,7 @@
 
 import math
 from abc import abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, NamedTuple, Self, cast
@@ -14,15 +15,17 @@ from scbridge._utils.docstrings import documented
 from scbridge._utils.types import Bools, Floats
 from scbridge.errors import FitError, OptionError
 from scbridge.inference.common.confidence import join_intervals
+from scbridge.inference.common.crossings import Losses, MovingGaps, find_losses
 from scbridge.inference.common.design_based import DesignTestResult
 from scbridge.inference.common.effects import Effect, effect_path
 from scbridge.inference.common.inversion import search
 from scbridge.inference.common.probabilities import Probabilities
 from scbridge.inference.common.scoring import Alternative, Score, Statistic
 from scbridge.inference.confidence_sets.families import Family, FamilyChoice
-from scbridge.inference.confidence_sets.formulas import sweep, trial_values
+from scbridge.inference.confidence_sets.formulas import trial_values
 from scbridge.inference.confidence_sets.result import EffectSet
 from scbridge.results.base import emit_warnings
+from scbridge.results.floor import Floor
 from scbridge.results.proof import Proof
 
 
@@ -70,8 +73,45 @@ class SharpNullResult(DesignTestResult):
         """Make the test's comparisons under a null."""
 
     @abstractmethod
-    def _margins(self, shape: Floats) -> Floats | None:
-        """Return each comparison of RMSPE ratios as a quadratic in c, if it is one."""
+    def _sides(self, base: Floats, shape: Floats) -> tuple[MovingGaps, MovingGaps] | None:
+        """Return both sides of each comparison at the nulls `base + c shape`, if they shift."""
+
+    @property
+    @abstractmethod
+    def _magnitude(self) -> float:
+        """The size of the outcomes, against which rounding is judged."""
+
+    @abstractmethod
+    def _never_won(self) -> Bools:
+        """Mark comparisons that are plainly lost whatever the effect, such as failed ones."""
+
+    @abstractmethod
+    def _causes(self, lost: Bools) -> Iterator[str]:
+        """Say why these comparisons stay lost at the effect that is best for the treated unit."""
+
+    def _losses(self, base: Floats, shape: Floats) -> Losses | None:
+        """Say at which c each comparison is not won, if that can be found in closed form."""
+        sides = None if self._statistic.custom else self._sides(base, shape)
+        return sides and find_losses(self._statistic, *sides, self._magnitude)
+
+    def _fewest_lost(self, weights: Floats) -> Bools | None:
+        """Mark the comparisons that are lost at the best constant effect, if that can be found."""
+        null = self._null_path(None)
+        losses = self._losses(null, np.ones_like(null))
+        return losses and losses.fewest(weights)
+
+    def _find_floor(self, counted: Bools, kept: Bools, chances: Floats | None = None) -> Floor:
+        """Find the least p-value over all constant effects, given the comparisons at this null."""
+        weights = np.where(kept, 1.0 if chances is None else chances, 0.0)
+        fewest = self._fewest_lost(weights)
+        lost = (self._never_won() if fewest is None else fewest) & (weights > 0)
+        is_observed = weights[counted].sum() <= weights[lost].sum()
+        lost = counted & (weights > 0) if is_observed else lost
+        reached = bool(is_observed or fewest is not None)
+        causes = [*self._causes(lost), *([] if reached else [self._statistic.unchecked])]
+        if chances is None:
+            return Floor(int(lost.sum()), int(kept.sum()), " ".join(causes), reached)
+        return Floor(float(weights[lost].sum() / weights.sum()), 1, " ".join(causes), reached)
 
     @abstractmethod
     def _estimate(self) -> "pd.Series[float]":
@@ -162,17 +202,15 @@ class SharpNullResult(DesignTestResult):
         def test(values: Floats) -> tuple[Bools, None]:
             return np.array([accepts(c) for c in values.tolist()]), None
 
-        margins = None
-        if self._statistic.is_default and paths.shape is not None:
-            margins = self._margins(paths.shape)
-        if margins is None:
+        losses = None if paths.shape is None else self._losses(0 * paths.shape, paths.shape)
+        if losses is None:
             n_pre = len(estimate) - len(self._post)
             anchors, scale = paths.search_start(np.asarray(estimate), n_pre, limits)
             trials = trial_values(anchors, scale, limits)
             pieces = search(test, trials, 1e-10 * scale, relative=1e-10, bounds=limits)
         else:
             mass = np.where(self._comparisons(self._null_path(None)).kept, weights, 0.0)
-            found = sweep(margins, mass, lambda counted: enough(counted, mass.sum()))
+            found = losses.accepted(mass, lambda counted: enough(counted, mass.sum()))
             pieces = [(max(low, limits[0]), min(high, limits[1])) for low, high in found]
         inside = ((low, high) for low, high in pieces if low <= high)
         intervals = join_intervals(inside, level=0.0, gap=0.0).intervals
@@ -189,8 +227,9 @@ class SharpNullResult(DesignTestResult):
             intervals=intervals,
             level=float(1 - level),
             family=paths.name,
-            exact=margins is not None,
-            guarantee=self._coverage(level, plain=not phi and probabilities is None),
+            exact=losses is not None,
+            guarantee=self._coverage(level, plain=not phi and probabilities is None)
+            + (" A search found it, and can miss a narrow piece." if losses is None else ""),
             gaps=estimate,
             _meaning=paths.meaning,
             _edges=np.reshape(edges, (-1, 2, len(self._post))),

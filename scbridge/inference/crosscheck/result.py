@@ -1,5 +1,6 @@
 """The result of a crosscheck."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from scbridge._utils.phrases import percent
+from scbridge._utils.phrases import listing, percent
 from scbridge.inference.common.design_based import DesignTestResult
 from scbridge.inference.crosscheck.shortfalls import (
     MARGIN,
@@ -92,7 +93,9 @@ class CrosscheckResult(Result):
     @property
     def verdict_changes(self) -> bool:
         """Whether some test rejects at `alpha` with one fitter and not with another."""
-        return any(_disagree(tests) for tests in self._tests.values())
+        return any(
+            len({one.reject for one in tests.values()}) > 1 for tests in self._tests.values()
+        )
 
     @property
     def _tests(self) -> Tests:
@@ -110,6 +113,8 @@ class CrosscheckResult(Result):
         for kind, tests in self._tests.items():
             for name in ("count", "total", "pvalue", "reject"):
                 columns[f"{kind}_{name}"] = [getattr(test, name) for test in tests.values()]
+        for kind, tests in self._tests.items():
+            columns[f"{kind}_verdict"] = [test.verdict for test in tests.values()]
         return pd.DataFrame(columns, pd.Index(list(self.placebo), name="fitter"))
 
     def _entries(self) -> dict[str, Any]:
@@ -201,10 +206,16 @@ class CrosscheckResult(Result):
         ranked = sorted(tests, key=lambda label: tests[label].count)
         low, high = ranked[0], ranked[-1]
         verdict = f"The verdict of the {tests[low]._title.lower()} at {percent(tests[low].alpha)}"
-        if _disagree(tests):
+        by_verdict = defaultdict[str, list[str]](list)
+        for label in ranked:
+            by_verdict[tests[label].verdict].append(label)
+        if len(by_verdict) == 1:
+            verdict += f" is the same with every fitter: {tests[low].verdict}."
+        elif "cannot reject" not in by_verdict:
             verdict += f" depends on the fitter: it rejects with {low}, and not with {high}."
         else:
-            verdict += f" is the same with every fitter: {tests[low].verdict}."
+            each = (f"{said} with {listing(labels)}" for said, labels in by_verdict.items())
+            verdict += f" depends on the fitter: {'; '.join(each)}."
         if tests[low].count == tests[high].count:
             yield verdict
             return
@@ -259,7 +270,3 @@ def _weight_table(weights: pd.DataFrame, limit: int | None) -> Table:
     ]
     note = rows_note(len(weights), len(rows), "donor")
     return Table(["Donor's weight", *weights], rows, note=note)
-
-
-def _disagree(tests: Mapping[str, DesignTestResult]) -> bool:
-    return len({test.reject for test in tests.values()}) > 1

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from scbridge._utils.plain import label
+from scbridge.inference.common.statistics import ratio_text
 from scbridge.render.document import Block, Facts, Table, number, rows_note
 from scbridge.results.base import Result
 from scbridge.results.records import stored
@@ -36,7 +37,7 @@ class FitResult(Result):
         The fitter's problem allows no loss below this. The fit is `certified` if the two meet, to
         a millionth. None if the fitter makes no claim.
     rmspe_ratio
-        The mean squared gap from the start on, over that before it.
+        The mean squared gap from the start on, over that before it. Most papers print its root.
     weights, intercept, predictor_weights
         The donors' weights, the constant and the diagonal of V. None if the fitter has none.
         Many V can give the same weights, so one chosen from the data does not rank the predictors.
@@ -105,7 +106,7 @@ class FitResult(Result):
         if self.lower_bound is not None:
             proved = "proved optimal" if self.certified else "not proved optimal"
             facts.append(("Lower bound", f"{number(self.lower_bound)} (the fit is {proved})"))
-        facts.append(("RMSPE ratio", number(self.rmspe_ratio)))
+        facts.append(("RMSPE ratio", ratio_text(self.rmspe_ratio)))
         yield Facts(
             facts if self.intercept is None else [*facts, ("Intercept", number(self.intercept))]
         )

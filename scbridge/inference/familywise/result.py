@@ -5,20 +5,23 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from scbridge._utils.phrases import listing, percent
 from scbridge._utils.plain import label
+from scbridge._utils.types import Ints
 from scbridge.inference.phi_sensitivity.formulas import overturning_phi
 from scbridge.render.document import Block, Facts, Table, number, rows_note, share
 from scbridge.results.base import LevelResult
+from scbridge.results.floor import verdict_of
 from scbridge.results.records import stored
 from scbridge.results.settings import describe_fitter
 
 RULES = {"westfall_young": "running maximum", "firpo_possebom": "running minimum"}
 
 
-@stored("familywise_test", "statistics counts removed by_period _exact")
+@stored("familywise_test", "statistics counts removed by_period _exact _floors")
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class FamilywiseResult(LevelResult):
     """The outcome of `familywise_test`. Its plot is "pvalues".
@@ -40,6 +43,8 @@ class FamilywiseResult(LevelResult):
     removed: tuple[Hashable, ...]
     by_period: bool
     _exact: bool
+    _floors: Ints | None
+    """For each hypothesis, a count that no constant effect would get below."""
 
     _title = "Familywise placebo tests"
     _plot_kinds = ("pvalues",)
@@ -61,21 +66,51 @@ class FamilywiseResult(LevelResult):
             return "The units were not treated alike, so the p-values have no exact guarantee."
         if self.settings["rule"] == "firpo_possebom":
             return "The running minimum can exceed the familywise level, so it has no guarantee."
-        return (
-            f"If each of the {self.total} units was equally likely to be treated, the chance of "
-            "rejecting any true null is at most the level."
-        )
+        chance = f"If each of the {self.total} units was equally likely to be treated"
+        if self.by_period and not self.settings.get("fixed_weights", True):
+            return (
+                f"{chance}, and the null holds in every period, the chance of any rejection is at "
+                "most the level. With this fitter or these predictors an effect in one period can "
+                "move the gaps in the others, so which periods are rejected has no guarantee."
+            )
+        apart = "" if self.by_period else ", and no outcome from the start on predicts another"
+        return f"{chance}{apart}, the chance of rejecting any true null is at most the level."
 
     def to_frame(self) -> pd.DataFrame:
-        """Return one row a hypothesis: its `pvalue`, `adjusted`, `reject` and `phi`."""
+        """Return one row a hypothesis: its `pvalue`, `adjusted`, `reject`, `phi` and `verdict`."""
         counts = self.counts["adjusted"].tolist()
+        rejected = [Fraction(count, self.total) <= self._level for count in counts]
         columns = {
             "pvalue": self.counts["alone"] / self.total,
             "adjusted": self.pvalues,
-            "reject": [Fraction(count, self.total) <= self._level for count in counts],
+            "reject": rejected,
             "phi": [overturning_phi(count, self.total, self._level) for count in counts],
+            "verdict": [
+                verdict_of(reject, Fraction(floor, self.total) <= self._level)
+                for reject, floor in zip(rejected, self._least_counts, strict=True)
+            ],
         }
         return pd.DataFrame(columns).rename_axis("hypothesis")
+
+    @property
+    def _least_counts(self) -> list[int]:
+        return [1] * len(self.counts) if self._floors is None else self._floors.tolist()
+
+    def _floor_warnings(self) -> Iterator[str]:
+        hopeless = (self.to_frame()["verdict"] == "cannot reject").to_numpy()
+        if hopeless.any():
+            least = min(np.array(self._least_counts)[hopeless].tolist())
+            cause = f"There are only {self.total} units."
+            if least > 1:
+                cause = (
+                    "Some placebos stay counted: they failed, fit exactly, or have the treated "
+                    "unit as a donor."
+                )
+            yield (
+                f"The familywise test cannot reject at {percent(self.alpha)} for "
+                f"{listing(map(label, self.counts.index[hopeless]))}: no constant effect would "
+                f"bring a p-value there below {share(least, self.total)}. {cause}"
+            )
 
     def _entries(self) -> dict[str, Any]:
         names = ("pvalues", "total", "alpha", "guarantee", "removed", "by_period")
@@ -90,7 +125,10 @@ class FamilywiseResult(LevelResult):
 
     def _findings(self, limit: int | None) -> Iterator[Block]:
         frame = self.to_frame()
+        sides = {"two-sided": "the absolute gap", "greater": "the gap", "less": "minus the gap"}
+        ranked = f"{sides[self.settings['alternative']]} in each period"
         facts = [
+            *([("Statistic", ranked)] if self.by_period else []),
             ("Rule", RULES[self.settings["rule"]]),
             (
                 f"Rejected at {percent(self.alpha)}",
@@ -98,12 +136,15 @@ class FamilywiseResult(LevelResult):
             ),
         ]
         yield Facts([*facts, ("Removed", listing(self.removed))] if self.removed else facts)
-        yield f"{self.guarantee} φ is how unequal the chances must be to change a verdict."
+        yield (
+            f"{self.guarantee} φ is the log of the odds between two units' chances of treatment "
+            "at which a familywise p-value can reach the level."
+        )
         rows = [
-            [label(name), share(alone, self.total), share(adjusted, self.total), number(phi)]
-            for (name, alone, adjusted), phi in zip(
-                self.counts.itertuples(), frame["phi"], strict=True
+            [label(name), *(share(count, self.total) for count in counts), verdict, number(phi)]
+            for (name, *counts), verdict, phi in zip(
+                self.counts.itertuples(), frame["verdict"], frame["phi"], strict=True
             )
         ][: limit and 4 * limit]
-        header = ["Period" if self.by_period else "Outcome", "Alone", "Familywise", "φ"]
+        header = ["Period" if self.by_period else "Outcome", "Alone", "Familywise", "Verdict", "φ"]
         yield Table(header, rows, note=rows_note(len(frame), len(rows), "row"))

@@ -30,6 +30,8 @@ def gamma_fields(
     overturned = least is not None and math.isfinite(least.upper)
     if grid is None:
         last = max(2, math.ceil(least.upper)) if least and overturned else 2
+        # With no match lost the curve is flat at zero, and what matters is how the size grows.
+        last = last if lost.any() else len(units) - 1
         grid = np.linspace(1, last, 11)
     rows = []
     for done, gamma in enumerate(grid.tolist()):

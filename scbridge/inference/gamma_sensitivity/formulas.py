@@ -204,3 +204,11 @@ def bound_at_gamma(units: int, alpha: float, gamma: float) -> float | None:
     g = gamma / units
     constant = g - 4 * g**2 / 3 + alpha * (1 - 1 / units - 2 * g + 2 * g**2)
     return (3 - 3 * g - math.sqrt(9 * (1 - g) ** 2 - 12 * constant)) / 2
+
+
+def size_reached(units: int, gamma: float) -> float:
+    """Return a size that the weighted test can have at Γ, whatever its level.
+
+    It is the greatest chance that one unit can have: if that unit wins every match, it is rejected.
+    """
+    return min(gamma / units, 1 - (units - 1) / (gamma * units))

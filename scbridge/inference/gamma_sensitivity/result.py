@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from scbridge._utils.phrases import percent
@@ -12,8 +13,9 @@ from scbridge.inference.gamma_sensitivity.formulas import (
     GAMMA_TOLERANCE,
     PVALUE_TOLERANCE,
     bound_at_gamma,
+    size_reached,
 )
-from scbridge.render.document import Block, Facts, Table
+from scbridge.render.document import Block, Facts, Table, probability
 from scbridge.results.base import Result
 from scbridge.results.records import stored
 
@@ -72,12 +74,25 @@ class GammaSensitivity(Result):
         """Theorem 3.2's bound on the weighted test's size at `gamma`, where it applies."""
         if self.gamma is None or not self.certified:
             return None
-        return bound_at_gamma(len(self.settings["donors"]) + 1, self.alpha, self.gamma)
+        return bound_at_gamma(self._units, self.alpha, self.gamma)
 
     def to_frame(self) -> pd.DataFrame:
-        """Return `curve`, and whether its two bounds have met, in the column `certified`."""
-        gap = self.curve["upper"] - self.curve["lower"]
-        return self.curve.assign(certified=gap <= 1.001 * PVALUE_TOLERANCE)
+        """Return `curve`, whether its two bounds have met (`certified`), and the size at each Γ.
+
+        The size is at most `type1_bound`, which is NaN where none is known, and can be as large as
+        `size_reached`.
+        """
+        gap, gammas = self.curve["upper"] - self.curve["lower"], self.curve.index.tolist()
+        bounds = [bound_at_gamma(self._units, self.alpha, gamma) for gamma in gammas]
+        return self.curve.assign(
+            certified=gap <= 1.001 * PVALUE_TOLERANCE,
+            type1_bound=np.array(bounds, dtype=np.float64),
+            size_reached=np.array([size_reached(self._units, gamma) for gamma in gammas]),
+        )
+
+    @property
+    def _units(self) -> int:
+        return len(self.settings["donors"]) + 1
 
     def _entries(self) -> dict[str, Any]:
         names = ("alpha", "gamma", "gamma_bounds", "type1_bound", "probabilities")
@@ -91,22 +106,53 @@ class GammaSensitivity(Result):
         low, high = self.gamma_bounds
         if not self.certified:
             return f"between {low:.3f} and {high:.3f}: time ran out before the proof"
-        return f"{high:.3f}, certified" if math.isfinite(high) else "none overturns the rejection"
+        return f"{high:.3f}, certified" if math.isfinite(high) else "not informative here"
+
+    def _size_text(self, gamma: float) -> str:
+        bound = bound_at_gamma(self._units, self.alpha, gamma)
+        if bound is not None:
+            return f"at most {bound:.4f}"
+        return f"no bound; can reach {size_reached(self._units, gamma):.4f}"
+
+    def _meaning(self) -> str:
+        """Say what Γ shows, together with the size that the weighted test has there."""
+        if self.gamma_bounds is None:
+            return "The test does not reject, so there is no rejection to overturn."
+        (low, high), most = self.gamma_bounds, self._units - 1
+        if math.isinf(low):
+            return (
+                "The weighted p-value stays within the level at any chances of treatment, as it "
+                "does for any unit that wins every match. That is no sign of robustness: at "
+                f"Γ = {most} a true null can be rejected with a chance of "
+                f"{size_reached(self._units, most):.2f}."
+            )
+        if not self.certified:
+            found = f", and {high:.3f} is enough" if math.isfinite(high) else ""
+            return (
+                f"Time ran out: overturning the rejection takes a Γ of at least {low:.3f}{found}."
+            )
+        return (
+            f"The rejection can be overturned once the chances of treatment may differ from an "
+            f"equal share by a factor Γ of {high:.3f}. The weighted test's Type-I error there: "
+            f"{self._size_text(high)}."
+        )
+
+    def _table(self) -> Table:
+        rows = [
+            [
+                f"{gamma:.4g}",
+                probability(low) if met else f"{probability(low)} to {probability(high)}",
+                self._size_text(gamma),
+            ]
+            for gamma, low, high, met, *_ in self.to_frame().itertuples()
+        ]
+        return Table(["Γ", "Worst p-value", "Type-I error"], rows)
 
     def _findings(self, limit: int | None) -> Iterator[Block]:
-        facts = [(f"Γ at the {percent(self.alpha)} level", self._gamma_text())]
-        if self.type1_bound is not None:
-            facts.append(("Type-I error bound there", f"{self.type1_bound:.4f}"))
-        yield Facts(facts)
+        yield Facts([(f"Γ at the {percent(self.alpha)} level", self._gamma_text())])
         yield (
             "At Γ, each unit's chance of treatment may be up to Γ times above or below an equal "
-            "share. The least Γ at which the weighted p-value can exceed the level says how far "
-            "from random the treatment must have been to overturn the rejection "
-            "(Lei and Sudijono 2024, section 3.2)."
+            f"share (Lei and Sudijono 2024, section 3.2). {self._meaning()}"
         )
-        rows = [
-            [f"{gamma:.4g}", f"{low:.4f}" if met else f"{low:.4f} to {high:.4f}"]
-            for gamma, low, high, met in self.to_frame().itertuples()
-        ]
-        if rows:
-            yield Table(["Γ", "Worst p-value"], rows)
+        if len(self.curve):
+            yield self._table()

@@ -15,13 +15,13 @@ from scbridge.engine import CachePath, Execution, Plan
 from scbridge.errors import OptionError
 from scbridge.inference.common.effects import Effect, effect_path
 from scbridge.inference.common.null_fits import NullFits, fit_under_null
-from scbridge.inference.common.run import Run, check_size
+from scbridge.inference.common.run import Run, check_size, require_a_fit
 from scbridge.inference.common.scoring import Alternative, Score, Statistic
+from scbridge.inference.in_time.floor import find_floor
 from scbridge.inference.in_time.formulas import not_won
 from scbridge.inference.in_time.result import InTimeResult
 from scbridge.plugin_api import Fitter
 from scbridge.plugin_api.resolve import resolve_fitter
-from scbridge.render.document import share
 from scbridge.render.progress import track
 from scbridge.results.base import emit_warnings
 from scbridge.results.proof import FailedFit, Proof
@@ -75,7 +75,8 @@ def in_time_test(
 
     The bound on the size, `type1_bound()`, assumes that the treatment was equally likely to begin
     on each date, and that the dates, the predictors and the fit periods do not depend on the real
-    start.
+    start. There is none if the study's `fit_periods` reach into the dates: an earlier start would
+    have cut them short.
 
     References
     ----------
@@ -108,15 +109,13 @@ def in_time_test(
             )[0]
         failures += [FailedFit(study.treated, (), f"at {date}: {f.error}") for f in run.failures]
         warnings += [*run.study.warnings, *run.warnings(only=0)]
+    require_a_fit(failures, len(made), made[0][0].resolved.name)
     if failures:
         warnings.append(f"{len(failures)} of {len(made)} fits failed, and count against rejection.")
     real = window.tolist().index(panel.n_pre)
     run = made[real][0]
     lost = not_won(scores, real, test)
-    if test == "placebo" and level < Fraction(1, len(window)):
-        warnings.append(
-            f"With {len(window)} dates the p-value cannot be below {share(1, len(window))}."
-        )
+    floor = find_floor([one for _, one in made], ends, real, test, scorer, lost)
     result = InTimeResult(
         treated=study.treated,
         settings=run.settings(
@@ -142,7 +141,7 @@ def in_time_test(
         _statistic=scorer,
         _proved=np.concatenate([one.proved for _, one in made]),
         _proof=Proof.of(one.proof.in_case(f"at {label(run.study.start)}") for run, one in made),
-    )._with_verdict_warning()
+    )._concluded(floor)
     emit_warnings(result, study.warnings)
     return result
 

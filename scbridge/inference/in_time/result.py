@@ -16,7 +16,7 @@ from scbridge.inference.common.design_based import DesignTestResult
 from scbridge.inference.common.pvalue_range import PvalueRange
 from scbridge.inference.in_time.formulas import date_matches
 from scbridge.inference.tournament.formulas import most_lto_rejections
-from scbridge.render.document import Block, Facts, Table, number, share
+from scbridge.render.document import Block, Facts, Table, number
 from scbridge.results.records import stored
 
 
@@ -55,11 +55,17 @@ class InTimeResult(DesignTestResult):
     @property
     def guarantee(self) -> str:
         """What the p-value guarantees, and under which assumption."""
+        if not self._fitted_alike:
+            return (
+                "The study's fit_periods run up to or into the dates, so they would have differed "
+                "with another start. The dates were not treated alike, and no bound is known."
+            )
+        fitted = "the fit periods" if self._has_fit_periods else "all the periods before it"
         return (
-            f"If the treatment was equally likely to start on each of the {self._units} dates, "
-            "and neither they nor the predictors were chosen by its real start, the test at "
-            f"{percent(self.alpha)} rejects a true null with a chance of at most "
-            f"{self._bound_text()}."
+            f"Each date is fitted on {fitted}. If the treatment was equally likely to start on "
+            f"each of the {self._units} dates, and neither they, the fit periods nor the "
+            f"predictors' periods were chosen by its real start, the test at {percent(self.alpha)} "
+            f"rejects a true null with a chance of at most {self._bound_text()}."
         )
 
     def to_frame(self) -> pd.DataFrame:
@@ -78,7 +84,22 @@ class InTimeResult(DesignTestResult):
     def _units(self) -> int:
         return len(self.statistics)
 
-    def _most_rejections(self, level: Fraction) -> int:
+    @property
+    def _has_fit_periods(self) -> bool:
+        settings = self.settings
+        return bool(len(settings["fit_periods"]) < settings["periods"].index(settings["start"]))
+
+    @property
+    def _fitted_alike(self) -> bool:
+        """Whether each date's fit periods would have been the same with any real start."""
+        periods, fitted = self.settings["periods"], self.settings["fit_periods"]
+        first = periods.index(self.settings["dates"][0])
+        # Had the first date been real, all the periods before it would stand for the default.
+        return not self._has_fit_periods or periods.index(fitted[-1]) < first > len(fitted)
+
+    def _most_rejections(self, level: Fraction) -> int | None:
+        if not self._fitted_alike:
+            return None
         if self._in_pairs:
             return most_lto_rejections(self._units, level)
         return math.floor(self._units * level)
@@ -101,8 +122,7 @@ class InTimeResult(DesignTestResult):
         }
 
     def _findings(self, limit: int | None) -> Iterator[Block]:
-        smallest = ("0, then " if self._in_pairs else "") + share(1, self.total)
-        yield Facts(self._verdict_facts(smallest))
+        yield Facts(self._verdict_facts())
         meaning = "pairs of other dates" if self._in_pairs else "dates, itself included,"
         yield (
             f"The p-value is the share of {meaning} that the real start does not beat in its "

@@ -1,5 +1,8 @@
 """The placebo test's p-values, on plain arrays with one entry a unit."""
 
+import math
+from fractions import Fraction
+
 import numpy as np
 
 from scbridge._utils.types import Bools, Floats
@@ -21,7 +24,16 @@ def approximate_pvalue(count: int, units: int) -> float:
 
 def randomized_pvalue(count: int, units: int, seed: int) -> float:
     """Return (count - U) / N, with U uniform between 0 and 1."""
-    return (count - float(np.random.default_rng(seed).random())) / units
+    return (count - _uniform(seed)) / units
+
+
+def most_randomized_rejections(units: int, alpha: Fraction, seed: int) -> int:
+    """Return how many of the units can have a randomised p-value of at most alpha, at one seed."""
+    return math.floor(units * alpha + Fraction(_uniform(seed)))
+
+
+def _uniform(seed: int) -> float:
+    return float(np.random.default_rng(seed).random())
 
 
 def weighted_pvalue(counted: Bools, kept: Bools, pi: Floats) -> float:

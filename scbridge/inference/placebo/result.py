@@ -11,23 +11,24 @@ import pandas as pd
 
 from scbridge._utils.checks import check_number, whole_number
 from scbridge._utils.docstrings import documented
-from scbridge._utils.phrases import listing
+from scbridge._utils.phrases import listing, percent
 from scbridge._utils.plain import plain
-from scbridge._utils.types import Bools, Floats
+from scbridge._utils.types import Bools, Floats, Ints
+from scbridge.inference.common.crossings import MovingGaps
 from scbridge.inference.common.effects import Effect
 from scbridge.inference.common.null_fits import NullFits
 from scbridge.inference.common.probabilities import Probabilities
 from scbridge.inference.common.pvalue_range import PvalueRange
+from scbridge.inference.common.run import require_a_fit
 from scbridge.inference.common.scoring import Alternative, Score, Statistic
-from scbridge.inference.common.statistics import beats, mean_square
+from scbridge.inference.common.statistics import beats, mean_square, ratio_text
 from scbridge.inference.confidence_sets.call import Comparisons, SharpNullResult
-from scbridge.inference.confidence_sets.formulas import ratio_curves, winning_margins
 from scbridge.inference.estimate.result import FitResult
 from scbridge.inference.phi_sensitivity.call import phi_sensitivity
 from scbridge.inference.phi_sensitivity.result import PhiSensitivity
-from scbridge.inference.placebo import formulas
+from scbridge.inference.placebo import formulas, wording
 from scbridge.inference.weighted.result import WeightedResult
-from scbridge.render.document import Block, Facts, Table, number, rows_note, share
+from scbridge.render.document import Block, Facts, number, probability, share
 from scbridge.results.records import stored
 
 
@@ -52,22 +53,17 @@ def rank_placebos(
 ) -> "PlaceboResult":
     """Rank the treated unit among the placebos, under a null."""
     null = fits.under(effect)
+    require_a_fit(null.failures, len(null.plan), settings["fitter"])
     values, kept = statistic(null), _kept(null, settings)
-    total, warnings = int(kept.sum()), list(null.warnings)
-    if level < Fraction(1, total):
-        warnings.append(
-            f"With {total} units the placebo p-value cannot be below {share(1, total)}, "
-            f"so it cannot reject at {float(level):.4g}. The leave-two-out test can."
-        )
-    if fit is not None and fit._ambiguity:
-        warnings.append(fit._ambiguity)
-    return PlaceboResult(
+    counted = formulas.not_beaten(values, null.treated)
+    lifted = _lifted(null, statistic, counted & kept, values[null.treated])
+    result = PlaceboResult(
         treated=null.treated_name,
         settings=settings | statistic.settings | plain({"alpha": float(level), "effect": effect}),
         versions=versions,
-        warnings=tuple(warnings),
-        count=int(formulas.not_beaten(values, null.treated)[kept].sum()),
-        total=total,
+        warnings=(*null.warnings, *([fit._ambiguity] if fit and fit._ambiguity else [])),
+        count=int(counted[kept].sum()),
+        total=int(kept.sum()),
         failures=null.failures,
         start=null.periods.tolist()[null.n_pre],
         include_treated=settings["include_treated"],
@@ -76,11 +72,23 @@ def rank_placebos(
         gaps=pd.DataFrame(null.gaps.T, null.periods, null.units),
         fit=fit,
         removed=tuple(null.units[~kept].tolist()),
+        lifted=tuple(null.units[lifted].tolist()),
         _level=level,
         _statistic=statistic,
-        _null_fits=fits if null.treated_weights is not None else null,
+        _null_fits=fits if null.shifts else null,
         _proof=null.proof,
-    )._with_verdict_warning()
+    )
+    return result._concluded(result._find_floor(counted, kept))
+
+
+def _lifted(null: NullFits, statistic: Statistic, counted: Bools, own: float) -> Ints:
+    """Find the counted placebos that would be beaten, had their treated donor had no gaps."""
+    if null.treated_weights is None or not statistic.reads_fits or np.isnan(own):
+        return np.empty(0, dtype=np.int64)
+    rows = np.flatnonzero(counted & (np.abs(null.treated_weights) > 0))
+    gaps, post = null.gaps[rows], slice(null.n_pre, None)
+    gaps[:, post] += np.outer(null.treated_weights[rows], null.gaps[null.treated, post])
+    return rows[beats(own, statistic.score(gaps, null.n_pre, null.magnitude))]
 
 
 def _kept(null: NullFits, settings: dict[str, Any]) -> Bools:
@@ -91,7 +99,7 @@ def _kept(null: NullFits, settings: dict[str, Any]) -> Bools:
 
 @stored(
     "placebo_test",
-    "start include_treated statistics losses gaps fit removed _evidence",
+    "start include_treated statistics losses gaps fit removed lifted _evidence",
     _evidence="_null_fits",
 )
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -114,6 +122,9 @@ class PlaceboResult(SharpNullResult):
         The treated unit's own fit, or None if it failed.
     removed
         The units that `max_mspe_ratio` kept out of the comparison.
+    lifted
+        The placebos that count against the treated unit only because it is their donor: with its
+        synthetic control in its place, it would beat them. Empty unless the weights are fixed.
     """
 
     start: Any
@@ -123,10 +134,19 @@ class PlaceboResult(SharpNullResult):
     gaps: pd.DataFrame
     fit: FitResult | None
     removed: tuple[Hashable, ...]
+    lifted: tuple[Hashable, ...]
     _null_fits: NullFits
 
     _title = "Placebo test"
     _plot_kinds = ("gaps", "ratios")
+
+    @property
+    def weights_on_treated(self) -> "pd.Series[float] | None":
+        """Each placebo's weight on the treated unit, or None if the fitter gives no weights."""
+        weights = self._null_fits.reported_weights
+        if weights is None:
+            return None
+        return pd.Series(weights, self._null_fits.units, name="weight_on_treated", copy=True)
 
     @property
     def approximate_pvalue(self) -> float:
@@ -143,7 +163,7 @@ class PlaceboResult(SharpNullResult):
     def randomized_pvalue(self) -> float | None:
         """The p-value less U/N, with U uniform. None unless a `seed` was given.
 
-        Its size is at most the level, but only if the seed was fixed beforehand.
+        Its size is at most the level over a fresh draw of U. At any one seed it can be 1/N more.
         """
         seed = self.settings["seed"]
         return None if seed is None else formulas.randomized_pvalue(self.count, self.total, seed)
@@ -207,8 +227,7 @@ class PlaceboResult(SharpNullResult):
 
         They sum to one, and are given by unit, or in the order of `study.panel.units`.
         """
-        counted, removed = self.to_frame()[["counted", "removed"]].to_numpy().T
-        return formulas.weighted_pvalue(counted, ~removed, self._comparison_weights(probabilities))
+        return formulas.weighted_pvalue(*self._marks, self._comparison_weights(probabilities))
 
     @documented()
     def weighted(
@@ -233,6 +252,7 @@ class PlaceboResult(SharpNullResult):
             type1_bound=level if self._exact else None,
             guarantee=exact if self._exact else self.guarantee,
             probabilities=pd.Series(pi, self._null_fits.units, name="probability"),
+            _floor=self._find_floor(*self._marks, pi),
         )
 
     def sensitivity(self, alpha: float | Fraction | None = None) -> PhiSensitivity:
@@ -244,6 +264,7 @@ class PlaceboResult(SharpNullResult):
         gaps, post = self.gaps.to_numpy().T, self.gaps.index >= self.start
         treated = self.statistics.index == self.treated
         statistics, removed = self.statistics.to_numpy(), self.statistics.index.isin(self.removed)
+        weights = self._null_fits.reported_weights
         columns = {
             "statistic": statistics,
             "loss": self.losses.to_numpy(),
@@ -254,8 +275,30 @@ class PlaceboResult(SharpNullResult):
             "counted": ~beats(statistics[treated], statistics) & ~removed,
             "failed": np.isnan(statistics),
             "removed": removed,
+            "weight_on_treated": np.nan if weights is None else weights,
         }
         return pd.DataFrame(columns, self.statistics.index)
+
+    @property
+    def _marks(self) -> tuple[Bools, Bools]:
+        """Which units count against rejection, and which are kept in the comparison."""
+        counted = formulas.not_beaten(np.asarray(self.statistics), self._null_fits.treated)
+        return counted, ~self.statistics.index.isin(self.removed)
+
+    @property
+    def _blocked_by_lifted(self) -> bool:
+        """Whether it cannot reject, though it has units enough, and some placebos are `lifted`."""
+        enough_units = Fraction(1, self.total) <= self._level
+        return bool(self.lifted) and enough_units and self.can_reject is False
+
+    def _donor_note(self, without: "PlaceboResult | None" = None) -> str:
+        """Name the `lifted` placebos. `without` is the test with `include_treated=False`."""
+        weights = self.weights_on_treated
+        if weights is None or not self.lifted:
+            return ""
+        other = None if without is None else share(without.count, without.total)
+        lifted = weights[weights.index.isin(self.lifted)]
+        return wording.donor_note(self.treated, lifted, self.count - 1, other)
 
     @property
     def _exact(self) -> bool:
@@ -281,15 +324,30 @@ class PlaceboResult(SharpNullResult):
         if self.settings["max_mspe_ratio"] is not None:
             # The filter compares each unit's fit with the treated unit's, and keeps a failed one.
             may_move = ~(proved & proved[treated]) & ~np.isnan(values)
-        kept = ~self.statistics.index.isin(self.removed)
-        return PvalueRange.of_ranks(values, self._settled(proved), treated, kept, may_move)
+        return PvalueRange.of_ranks(
+            values, self._settled(proved), treated, self._marks[1], may_move
+        )
 
-    def _margins(self, shape: Floats) -> Floats | None:
+    def _sides(self, base: Floats, shape: Floats) -> tuple[MovingGaps, MovingGaps] | None:
         fits = self._null_fits
-        if fits.loadings is None:
+        if not fits.shifts:
             return None
-        curves = ratio_curves(fits.gaps, fits.loadings, shape, fits.n_pre, fits.magnitude)
-        return winning_margins(curves[[fits.treated]], curves)
+        rivals = MovingGaps(*self._statistic.moving(fits, base, shape), fits.n_pre)
+        return rivals.rows([fits.treated]), rivals
+
+    @property
+    def _magnitude(self) -> float:
+        return self._null_fits.magnitude
+
+    def _never_won(self) -> Bools:
+        failed, treated = self.statistics.isna().to_numpy(), self._null_fits.treated
+        return np.asarray(failed | failed[treated] | (np.arange(len(failed)) == treated))
+
+    def _causes(self, lost: Bools) -> Iterator[str]:
+        values = self.statistics[lost]
+        yield from wording.floor_causes(self.treated, values, self.total, self._statistic)
+        if Fraction(1, self.total) > self._level and self._units > 3:
+            yield "The leave-two-out test has finer p-values, but its size can exceed the level."
 
     def _estimate(self) -> "pd.Series[float]":
         return self._null_fits.estimates()[0].rename("gap")
@@ -300,55 +358,49 @@ class PlaceboResult(SharpNullResult):
     def _entries(self) -> dict[str, Any]:
         names = ("approximate_pvalue", "approximate_bound", "randomized_pvalue", "removed")
         return super()._entries() | {
-            **self._attributes(*names),
+            **self._attributes(*names, "lifted"),
             "statistics": self.statistics,
             "units": self.to_frame().reset_index(),
             "gaps": {unit: plain(path.to_numpy()) for unit, path in self.gaps.items()},
             "fit": None if self.fit is None else self.fit._entries(),
         }
 
-    def _findings(self, limit: int | None) -> Iterator[Block]:
+    def _findings(
+        self, limit: int | None, without: "PlaceboResult | None" = None
+    ) -> Iterator[Block]:
         role = "a donor" if self.include_treated else "not a donor"
-        facts = self._verdict_facts(share(1, self.total))
+        facts = self._verdict_facts()
         approximate = share(self.count - 1, self.total)
         if self.approximate_bound is not None:
             approximate += f" (its bound is {self.approximate_bound:.4f})"
         facts.append(("Approximate p-value", approximate))
         if self.randomized_pvalue is not None:
-            randomized = f"{self.randomized_pvalue:.4f} (with seed {self.settings['seed']})"
-            facts.append(("Randomised p-value", randomized))
+            facts.append(("Randomised p-value", self._randomized_text(self.randomized_pvalue)))
         if (most := self.settings["max_mspe_ratio"]) is not None:
             who = listing(self.removed, limit=limit or len(self.removed)) or "none"
             facts.append(
                 ("Removed for poor fit", f"{who} (MSPE before over {most:g} times its own)")
             )
+        if self._statistic.reads_ratio and self.fit is not None:
+            facts.append(("RMSPE ratio", ratio_text(self.statistics.iloc[self._null_fits.treated])))
         if self.fit is not None:
             facts.append(("Average effect", number(self.fit.average_effect)))
         yield Facts([*facts, ("In the placebos", f"{self.treated} is {role}")])
         yield f"{self._meaning()} {self.guarantee}"
-
-        ranked = (
-            self.to_frame()
-            .query("not removed")
-            .sort_values(
-                ["statistic", "treated"],
-                ascending=[False, True],
-                na_position="first",
-                kind="stable",
-            )
-        )
-        ranked["rank"] = np.arange(1, len(ranked) + 1)
-        shown = ranked if limit is None else ranked[(ranked["rank"] <= limit) | ranked["treated"]]
-        values = ["statistic", "pre_mspe", "post_mspe", "average_effect"]
-        rows = [
-            [str(row["rank"]), f"{unit}{' *' if row['treated'] else ''}", *map(number, row[values])]
-            for unit, row in shown.iterrows()
-        ]
-        header = ["Rank", "Unit", self._statistic.heading, "MSPE before", "MSPE after", "Mean gap"]
-        yield Table(
-            header, rows, labels=2, note=f"* treated {rows_note(len(ranked), len(rows), 'unit')}"
-        )
+        if note := self._donor_note(without):
+            yield note
+        yield wording.rank_table(self.to_frame(), self._statistic.heading, limit)
         yield from self._unproved_and_failed(limit)
+
+    def _randomized_text(self, pvalue: float) -> str:
+        text = f"{probability(pvalue)} (with seed {self.settings['seed']}"
+        if not self._exact:
+            return f"{text})"
+        most = formulas.most_randomized_rejections(self.total, self._level, self.settings["seed"])
+        return (
+            f"{text}; its size is at most {percent(self.alpha)} over a fresh draw, and at most "
+            f"{share(most, self.total)} at this seed)"
+        )
 
     def _meaning(self) -> str:
         if self.fit is None:

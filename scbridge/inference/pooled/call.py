@@ -103,6 +103,8 @@ def pooled_test(
         run, placebos = fit_under_null(one, resolved, plan, padded, execution, title=title)
         runs.append(run)
         fits.append(placebos)
+    if seed and not sampled:
+        fits[0] = fits[0].warning("seed has no effect: every assignment is enumerated.")
     own = ("treated", "start", "donors", "outcome", "fitter", "fitter_options", "predictors")
     settings = runs[0].settings(
         treated=[one.treated for one in each],

@@ -38,10 +38,7 @@ class PooledFits:
 
     def under(self, effect: Floats) -> "PooledFits":
         """Return the fits under another null, with no effect outside the common periods."""
-        moved = (
-            one.under(np.pad(effect, (0, len(one.effect) - len(effect))))
-            for one in self.interventions
-        )
+        moved = (one.under(padded(effect, one)) for one in self.interventions)
         return replace(self, interventions=tuple(moved))
 
     def lined_up(self, paths: Iterable[Floats]) -> list[Floats]:
@@ -60,6 +57,11 @@ class PooledFits:
         """Return the statistic of each assignment's mean path."""
         series = self.average(self.lined_up(map(statistic.series, self.interventions)))
         return statistic.score(series, self.n_pre, self.magnitude)
+
+
+def padded(effect: Floats, fits: NullFits) -> Floats:
+    """Extend a path over the common periods to all of one intervention's, with no effect."""
+    return np.pad(effect, (0, len(fits.effect) - len(effect)))
 
 
 def list_assignments(studies: list[Study], wanted: int, seed: int) -> tuple[Ints, bool]:

@@ -9,19 +9,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from scbridge._utils.phrases import listing
+from scbridge._utils.phrases import counted, listing
 from scbridge._utils.plain import plain
 from scbridge._utils.types import Bools, Floats
+from scbridge.inference.common.crossings import MovingGaps
 from scbridge.inference.common.effects import describe_null
 from scbridge.inference.common.pvalue_range import PvalueRange
+from scbridge.inference.common.run import require_a_fit
 from scbridge.inference.common.scoring import Statistic
 from scbridge.inference.common.statistics import beats
 from scbridge.inference.confidence_sets.call import Comparisons, SharpNullResult
-from scbridge.inference.confidence_sets.formulas import ratio_curves, winning_margins
 from scbridge.inference.phi_sensitivity.call import phi_sensitivity
 from scbridge.inference.phi_sensitivity.result import PhiSensitivity
-from scbridge.inference.pooled.formulas import PooledFits
-from scbridge.render.document import Block, Facts, Table, number, share
+from scbridge.inference.pooled.formulas import PooledFits, padded
+from scbridge.render.document import Block, Facts, Table, number
 from scbridge.results.proof import Proof
 from scbridge.results.records import stored
 
@@ -39,12 +40,15 @@ def rank_assignments(
     values, each = null.statistics(statistic), null.interventions
     estimates = null.lined_up(one.estimates()[0].to_numpy() for one in each)
     treated = tuple(one.treated_name for one in each)
-    return PooledResult(
+    for one, own in zip(each, settings["interventions"], strict=True):
+        require_a_fit(one.failures, len(one.plan), own["fitter"])
+    lost = ~beats(values[0], values)
+    result = PooledResult(
         treated=treated,
         settings=settings | statistic.settings | plain({"alpha": float(level), "effect": effect}),
         versions=versions,
         warnings=tuple(dict.fromkeys(message for one in each for message in one.warnings)),
-        count=int(np.count_nonzero(~beats(values[0], values))),
+        count=int(lost.sum()),
         total=len(values),
         failures=tuple(failure for one in each for failure in one.failures),
         statistics=values,
@@ -54,7 +58,8 @@ def rank_assignments(
         _pool=pool,
         _proved=null.average(one.proved.astype(np.float64) for one in each) == 1,
         _proof=Proof.of(one.proof.in_case(f"in the study of {one.treated_name}") for one in each),
-    )._with_verdict_warning()
+    )
+    return result._concluded(result._find_floor(lost, np.ones_like(lost)))
 
 
 @stored("pooled_test", "statistics gaps _pool _proved")
@@ -113,7 +118,7 @@ class PooledResult(SharpNullResult):
         return (
             "The test is exact: if each intervention went to a unit of its own study, drawn "
             "independently and at random, the chance of rejecting a true null is at most the level."
-        )
+        ) + (" That chance is over the draw of assignments too, not at one seed." * self.sampled)
 
     def sensitivity(self, alpha: float | Fraction | None = None) -> PhiSensitivity:
         """Find the φ, between whole assignments, that changes the verdict."""
@@ -123,8 +128,8 @@ class PooledResult(SharpNullResult):
         """Return one row an assignment: its units, its `statistic`, and whether it is `counted`."""
         pairs = zip(self._pool.interventions, self._pool.assignments.T, strict=True)
         units = {f"unit_{g}": one.units[picked] for g, (one, picked) in enumerate(pairs, start=1)}
-        counted = ~beats(self.statistics[0], self.statistics)
-        return pd.DataFrame(units | {"statistic": self.statistics, "counted": counted})
+        lost = ~beats(self.statistics[0], self.statistics)
+        return pd.DataFrame(units | {"statistic": self.statistics, "counted": lost})
 
     @property
     def _names(self) -> str:
@@ -159,14 +164,46 @@ class PooledResult(SharpNullResult):
     def _range(self) -> PvalueRange:
         return PvalueRange.of_ranks(self.statistics, self._settled(self._proved), 0)
 
-    def _margins(self, shape: Floats) -> Floats | None:
+    def _sides(self, base: Floats, shape: Floats) -> tuple[MovingGaps, MovingGaps] | None:
         pool = self._pool
-        loadings = [one.loadings for one in pool.interventions if one.loadings is not None]
-        if len(loadings) < len(pool.interventions):
+        if not all(one.shifts for one in pool.interventions):
             return None
-        gaps = pool.average(pool.lined_up(one.gaps for one in pool.interventions))
-        curves = ratio_curves(gaps, pool.average(loadings), shape, pool.n_pre, pool.magnitude)
-        return winning_margins(curves[:1], curves)
+        each = [
+            self._statistic.moving(one, padded(base, one), padded(shape, one))
+            for one in pool.interventions
+        ]
+        series, slopes = (pool.average(pool.lined_up(part)) for part in zip(*each, strict=True))
+        rivals = MovingGaps(series, slopes, pool.n_pre)
+        return rivals.rows([0]), rivals
+
+    @property
+    def _magnitude(self) -> float:
+        return self._pool.magnitude
+
+    @property
+    def _is_real(self) -> Bools:
+        return np.asarray((self._pool.assignments == self._pool.assignments[0]).all(axis=1))
+
+    def _never_won(self) -> Bools:
+        return np.asarray(self._is_real | np.isnan(self.statistics) | np.isnan(self.statistics[0]))
+
+    def _causes(self, lost: Bools) -> Iterator[str]:
+        if np.isnan(self.statistics[0]):
+            yield "The fit of a treated unit failed."
+            return
+        real, failed = self._is_real, np.isnan(self.statistics)
+        infinite = np.isposinf(self.statistics)
+        yield f"The real assignment is {real.sum():,} of the {self.total:,}."
+        for rows, reason in (
+            (failed, "With a failed fit"),
+            (infinite, f"With an infinite statistic, {self._statistic.why_infinite}"),
+            (
+                ~failed & ~infinite,
+                "Moved by the effect too, through a treated unit",
+            ),
+        ):
+            if some := int((lost & rows & ~real).sum()):
+                yield f"{reason}: {counted(some, 'other')}."
 
     def _estimate(self) -> "pd.Series[float]":
         return self.gaps.mean(axis=1, skipna=False).rename("gap")
@@ -188,7 +225,7 @@ class PooledResult(SharpNullResult):
         return super()._entries() | self._attributes(*names) | {"gaps": gaps}
 
     def _findings(self, limit: int | None) -> Iterator[Block]:
-        facts = self._verdict_facts(share(1, self.total))
+        facts = self._verdict_facts()
         if self.sampled:
             error = f"{self.standard_error:.4f} (a sample, with seed {self.settings['seed']})"
             facts.append(("Monte Carlo error", error))

@@ -181,6 +181,8 @@ def run_tournament(
     plan, title = match_plan(matches), tournament_name(r)
     run, fits = fit_under_null(study, resolved, plan, path, execution, title=title)
     sampled = len(matches) < math.comb(len(study.donors), r)
+    if seed and not sampled:
+        fits = fits.warning("seed has no effect: every match is played.")
     settings = run.settings(r=r, n_matches=n_matches, seed=seed if sampled else None)
     return judge_matches(fits, statistic, path, level, settings, run.versions())
 

@@ -11,17 +11,18 @@ import numpy as np
 import pandas as pd
 
 from scbridge._utils.docstrings import documented
-from scbridge._utils.phrases import percent
+from scbridge._utils.phrases import listing, percent
 from scbridge._utils.plain import plain
-from scbridge._utils.types import Floats
+from scbridge._utils.types import Bools, Floats
 from scbridge.errors import OptionError
+from scbridge.inference.common.crossings import MovingGaps
 from scbridge.inference.common.null_fits import NullFits
 from scbridge.inference.common.probabilities import Probabilities
 from scbridge.inference.common.pvalue_range import PvalueRange
+from scbridge.inference.common.run import require_a_fit
 from scbridge.inference.common.scoring import Statistic
 from scbridge.inference.common.statistics import beats
 from scbridge.inference.confidence_sets.call import Comparisons, SharpNullResult
-from scbridge.inference.confidence_sets.formulas import ratio_curves, winning_margins
 from scbridge.inference.gamma_sensitivity.call import gamma_fields
 from scbridge.inference.gamma_sensitivity.result import GammaSensitivity
 from scbridge.inference.tournament.formulas import (
@@ -50,6 +51,7 @@ def judge_matches(
 ) -> "TournamentResult":
     """Decide every match of a tournament under a null."""
     null, size = fits.under(effect), settings["r"] + 1
+    require_a_fit(null.failures, len(null.plan), settings["fitter"])
     statistics = statistic(null).reshape(-1, size)
     units, won = null.plan.targets.reshape(-1, size), opponents_beaten(statistics).all(axis=1)
     own_gaps = null.rows(slice(None, None, size)).gaps
@@ -61,7 +63,7 @@ def judge_matches(
         "won": won,
         "failed": np.isnan(statistics).any(axis=1),
     }
-    return TournamentResult(
+    result = TournamentResult(
         treated=null.treated_name,
         settings=settings | statistic.settings | plain({"alpha": float(level), "effect": effect}),
         versions=versions,
@@ -72,9 +74,10 @@ def judge_matches(
         matches=pd.DataFrame(matches),
         _level=level,
         _statistic=statistic,
-        _null_fits=fits if null.treated_weights is not None else null,
+        _null_fits=fits if null.shifts else null,
         _proof=null.proof,
-    )._with_verdict_warning()
+    )
+    return result._concluded(result._find_floor(np.asarray(~won), np.full(len(units), True)))
 
 
 @stored("lto_test", "matches _evidence", _evidence="_null_fits")
@@ -169,6 +172,7 @@ class TournamentResult(SharpNullResult):
             total=self.total,
             type1_bound=most_lto_rejections(self._units, level, self.r) / self._units,
             _level=level,
+            _floor=self._floor,
             _threshold=powered_threshold(self._units, level, self.r),
         )
 
@@ -193,7 +197,8 @@ class TournamentResult(SharpNullResult):
         """
         level, pvalue = float(self._level_or_own(alpha)), self.weighted_pvalue(probabilities)
         pi = self._null_fits.chances(probabilities)
-        bound = weighted_lto_bound(pi, level)
+        bound, lost = weighted_lto_bound(pi, level), ~self.matches["won"].to_numpy()
+        floor = self._find_floor(lost, np.ones_like(lost), self._comparison_weights(probabilities))
         return WeightedResult(
             **self._provenance("weighted p-value", {"alpha": level}),
             pvalue=pvalue,
@@ -204,6 +209,7 @@ class TournamentResult(SharpNullResult):
                 f"null with a chance of at most {bound:.4f} (Lei and Sudijono 2024, Theorem 3.1)."
             ),
             probabilities=pd.Series(pi, self._null_fits.units, name="probability"),
+            _floor=floor,
         )
 
     @documented()
@@ -303,13 +309,40 @@ class TournamentResult(SharpNullResult):
         settled = self._settled(self._null_fits.proved).reshape(self._statistics.shape)
         return PvalueRange.of_matches(self._statistics, settled)
 
-    def _margins(self, shape: Floats) -> Floats | None:
-        own, best = self._own, np.zeros((self.total, 3))
-        if own.loadings is None:
+    def _sides(self, base: Floats, shape: Floats) -> tuple[MovingGaps, MovingGaps] | None:
+        fits, size = self._null_fits, self.r + 1
+        if not fits.shifts:
             return None
-        best[:, 2] = self._statistics[:, 1:].max(axis=1)
-        curves = ratio_curves(own.gaps, own.loadings, shape, own.n_pre, own.magnitude)
-        return winning_margins(curves, best)
+        best = size * np.arange(self.total) + 1 + self._statistics[:, 1:].argmax(axis=1)
+        rivals = self._statistic.series(fits.rows(best))
+        return (
+            MovingGaps(*self._statistic.moving(self._own, base, shape), fits.n_pre),
+            MovingGaps(rivals, np.zeros_like(rivals), fits.n_pre),
+        )
+
+    @property
+    def _magnitude(self) -> float:
+        return self._null_fits.magnitude
+
+    def _never_won(self) -> Bools:
+        infinite = np.isposinf(self._statistics[:, 1:]).any(axis=1)
+        return np.asarray(infinite | self.matches["failed"].to_numpy())
+
+    def _fewest_lost(self, weights: Floats) -> Bools | None:
+        # The opponents' statistics do not move, and a large effect passes any that is finite.
+        return self._never_won() if self._null_fits.shifts and not self._statistic.custom else None
+
+    def _causes(self, lost: Bools) -> Iterator[str]:
+        failed = lost & self.matches["failed"].to_numpy()
+        if failed.any():
+            yield f"A fit failed in {failed.sum():,} of the matches."
+        if (exact := lost & ~failed).any():
+            opponents = self.matches.filter(regex="^opponent").to_numpy()[exact]
+            who = listing(dict.fromkeys(opponents[np.isposinf(self._statistics[exact, 1:])]))
+            yield (
+                f"In {exact.sum():,} of the matches an opponent ({who}) has an infinite statistic, "
+                f"{self._statistic.why_infinite}, and no effect can do more than tie with that."
+            )
 
     def _estimate(self) -> "pd.Series[float]":
         return self._own.estimates().median(axis=1).rename("gap")
@@ -345,7 +378,7 @@ class TournamentResult(SharpNullResult):
         )
 
     def _findings(self, limit: int | None) -> Iterator[Block]:
-        facts = self._verdict_facts(f"0, then {share(1, self.total)}")
+        facts = self._verdict_facts()
         rank_sum = share(min(self._rank_sum), self._rank_sum[1])
         if self.sampled:
             error = f"{self.standard_error:.4f} (an estimate, with seed {self.settings['seed']})"

@@ -2,19 +2,21 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import Any
 
 import pandas as pd
 
 from scbridge._utils.phrases import percent
-from scbridge.render.document import Block, Facts
+from scbridge.render.document import Block, Facts, probability
 from scbridge.results.base import Result
+from scbridge.results.floor import Floor, ThreeOutcomes
 from scbridge.results.records import stored
 
 
-@stored("weighted_test", "pvalue alpha type1_bound guarantee probabilities")
+@stored("weighted_test", "pvalue alpha type1_bound guarantee probabilities _floor")
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class WeightedResult(Result):
+class WeightedResult(Result, ThreeOutcomes):
     """A weighted p-value, and what it guarantees.
 
     Attributes
@@ -34,32 +36,38 @@ class WeightedResult(Result):
     type1_bound: float | None
     guarantee: str
     probabilities: "pd.Series[float]"
+    _floor: Floor | None
 
     _title = "With unequal chances of treatment"
-
-    @property
-    def reject(self) -> bool:
-        """Whether the p-value is at most `alpha`, up to the rounding of the probabilities."""
-        return self.pvalue <= self.alpha * (1 + 1e-13)
 
     def to_frame(self) -> pd.DataFrame:
         """Return one row a unit, with its `probability`."""
         return self.probabilities.to_frame("probability")
 
+    @property
+    def _exact_pvalue(self) -> Fraction:
+        return Fraction(self.pvalue)
+
+    @property
+    def _smallest(self) -> Floor:
+        return self._floor or Floor(0.0, 1, "", reached=False)
+
+    def _rejects_at(self, pvalue: Fraction) -> bool:
+        # The chances are floats, so their sum can pass the level by rounding alone.
+        return pvalue <= self.alpha * (1 + 1e-13)
+
     def _entries(self) -> dict[str, Any]:
         names = ("pvalue", "alpha", "reject", "type1_bound", "guarantee", "probabilities")
-        return self._attributes(*names)
+        return self._attributes(*names) | self._outcome_entries()
 
     def _findings(self, limit: int | None) -> Iterator[Block]:
         chances, bound = self.probabilities, self.type1_bound
         yield Facts(
             [
-                ("Weighted p-value", f"{self.pvalue:.4f}"),
-                (
-                    f"At the {percent(self.alpha)} level",
-                    "rejected" if self.reject else "not rejected",
-                ),
+                ("Weighted p-value", probability(self.pvalue)),
+                (f"At the {percent(self.alpha)} level", self.verdict),
                 ("Type-I error bound", "none is known" if bound is None else f"{bound:.4f}"),
+                *self._floor_facts(),
                 ("Chances", f"{chances.min():.4g} to {chances.max():.4g}"),
             ]
         )

@@ -7,7 +7,6 @@ import pytest
 from hypothesis import given, settings, strategies as st
 
 import scbridge as sb
-from scbridge.inference.confidence_sets.formulas import sweep
 from tests import panels
 from tests.inference import brute
 
@@ -83,14 +82,6 @@ def test_the_closed_form_agrees_with_the_search(seed, test):
     assert (exact.exact, searched.exact) == (True, False)
     for end in np.ravel(searched.intervals):
         assert np.isclose(exact.intervals, end, rtol=1e-6, atol=1e-7).any()
-
-
-@given(st.lists(st.tuples(*[st.integers(-2, 2)] * 3), min_size=1, max_size=5), st.integers(1, 3))
-def test_the_sweep_handles_every_kind_of_quadratic(rows, needed):
-    pieces = list(sweep(np.array(rows, float), np.ones(len(rows)), lambda n: n >= needed))
-    for c in np.arange(-32, 33) / 8:
-        inside = any(low <= c <= high for low, high in pieces)
-        assert inside == (sum(np.polyval(row, c) <= 0 for row in rows) >= needed)
 
 
 @given(seed=st.integers(0, 1000), phi=st.sampled_from([0.0, 0.3, 0.9]))

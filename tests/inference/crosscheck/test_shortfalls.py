@@ -58,7 +58,7 @@ def test_it_gives_each_shortfall_and_what_it_does_to_the_pvalue():
         "furthest for u01 (100%). The p-value is 1/5 = 0.2000 with rsynth, and 2/5 = 0.4000 at "
         "the optimum.",
         "in 3 of 18 fits",
-        "The p-value is 0/6 = 0.0000 with rsynth, and 3/6 = 0.5000 at the optimum.",
+        "The p-value is 0/6 = 0 with rsynth, and 3/6 = 0.5000 at the optimum.",
         "In 4 fits the loss of rsynth is below the proved optimum, by up to 2%.",
     ):
         assert sentence in summary

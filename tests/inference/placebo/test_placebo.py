@@ -21,13 +21,13 @@ def test_the_treated_unit_is_a_donor_for_placebos_unless_it_is_dropped():
 
 
 def test_a_level_out_of_reach_points_to_leave_two_out():
-    with pytest.warns(sb.ScbridgeWarning, match="cannot be below 1/8.*leave-two-out"):
+    with pytest.warns(sb.ScbridgeWarning, match="below 1/8.*leave-two-out"):
         assert sb.placebo_test(shocked()).min_pvalue == 1 / 8
     assert not any("cannot" in w for w in sb.placebo_test(shocked(), alpha=1 / 8).warnings)
 
 
 def test_a_warning_from_a_retest_points_at_the_users_line():
     test = sb.placebo_test(shocked(), "did", alpha=0.5)
-    with pytest.warns(sb.ScbridgeWarning, match="cannot be below") as raised:
+    with pytest.warns(sb.ScbridgeWarning, match="cannot reject at 1%") as raised:
         test.retest(alpha=0.01)
     assert raised[0].filename == __file__
