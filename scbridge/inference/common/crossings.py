@@ -14,11 +14,13 @@ import numpy as np
 from scbridge._utils.types import Bools, Floats, Ints
 from scbridge.inference.common.inversion import Pieces, runs_of
 from scbridge.inference.common.polynomials import product, real_roots
-from scbridge.inference.common.scoring import Statistic
+from scbridge.inference.common.scoring import RMSPE_RATIO, Statistic
 from scbridge.inference.common.statistics import TIE, beats, mean_square
 from scbridge.plugin_api.certificate import ROUNDING
 
 _CELLS_AT_ONCE = 1 << 18
+# Slopes that are this small, beside others, are rounding.
+_FLAT = 1e-12
 
 
 class MovingGaps(NamedTuple):
@@ -95,32 +97,53 @@ def find_losses(
 
 
 def _compare(statistic: Statistic, own: MovingGaps, rival: MovingGaps, magnitude: float) -> Losses:
-    # With c counted from the treated unit's own estimate, in units of its noise, nothing cancels.
-    centre = np.nan_to_num(_zeros(statistic, own)[0][:, :1], posinf=0, neginf=0)
-    noise = np.sqrt(mean_square(own.at(centre))) + ROUNDING * magnitude
-    noise = np.where(noise > 0, noise, 1.0)
-    scale = noise / np.nan_to_num(np.abs(own.slopes).max(axis=1, keepdims=True), nan=1.0)
-    sides = [
-        MovingGaps(side.at(centre)[:, 0] / noise, side.slopes * scale / noise, side.n_pre)
-        for side in (own, rival)
-    ]
-    found = [_roots(statistic, *sides)]
-    # A statistic within rounding of zero is zero. The knots around such a value are placed where
-    # the comparison is not won: inside that band for the treated unit, and outside for the rival.
-    for side, margin in ((own, 0.5), (rival, 2 * math.sqrt(rival.series.shape[1]))):
+    """Cut the line at every knot, and let the statistic itself judge each cell."""
+    centres, found = _centres(statistic, own), []
+    steepest = np.nan_to_num(np.abs(own.slopes).max(axis=1, keepdims=True), nan=1.0)
+    for centre in reversed(centres):
+        noise = np.sqrt(mean_square(own.at(centre))) + ROUNDING * magnitude
+        noise = np.where(noise > 0, noise, 1.0)
+        near = (
+            MovingGaps(side.at(centre)[:, 0] / noise, side.slopes / steepest, side.n_pre)
+            for side in (own, rival)
+        )
+        scale = noise / steepest
+        found.append(centre + scale * _roots(statistic, *near))
+    for side in (own, rival):
+        # A statistic within rounding of zero is zero, so such a value gets a cell of its own.
         zeros, slopes = _zeros(statistic, side)
         is_zero = statistic.score(side.at(zeros), side.n_pre, magnitude) == 0
-        band = np.where(is_zero, margin * ROUNDING * magnitude / slopes, np.nan)
-        found += [(zeros + sign * band - centre) / scale for sign in (-1, 1)]
+        band = np.where(is_zero, ROUNDING * magnitude / slopes / 2, np.nan)
+        found += [zeros - band, zeros + band]
     knots = np.hstack([np.broadcast_to(one, (len(rival.series), one.shape[1])) for one in found])
     knots = np.sort(np.where(np.isfinite(knots), knots, math.inf), axis=1)
     knots = knots[:, : np.isfinite(knots).sum(axis=1).max()]
     edges = np.pad(knots, ((0, 0), (1, 1)), constant_values=(-math.inf, math.inf))
-    inner = centre + scale * _inside(edges[:, :-1], edges[:, 1:])
+    steps = (edges - centre) / scale
+    inner = centre + scale * _inside(steps[:, :-1], steps[:, 1:])
     scores = (statistic.score(side.at(inner), side.n_pre, magnitude) for side in (own, rival))
     rows, cells = np.nonzero(~beats(*scores) & (edges[:, :-1] < math.inf))
-    edges = centre + scale * edges
     return Losses(rows, edges[rows, cells], edges[rows, cells + 1])
+
+
+def _centres(statistic: Statistic, own: MovingGaps) -> list[Floats]:
+    """Return values of c to count from: near them the treated unit's terms do not cancel."""
+    zero = _zeros(statistic, own)[0][:, :1]
+    centres = [np.where(np.isnan(zero), _zeros(RMSPE_RATIO, own)[0], zero)]
+    if statistic.name == "t":
+        levels, slopes = _deviations(own)
+        if slopes.any():
+            centres.append(((levels * slopes).mean(axis=1) / mean_square(slopes))[:, None])
+    return [np.nan_to_num(centre) for centre in centres]
+
+
+def _deviations(gaps: MovingGaps) -> tuple[Floats, Floats]:
+    """Return the levels and the slopes from the start on, each less its mean."""
+    post = np.array([gaps.series, gaps.slopes])[..., gaps.n_pre :]
+    levels, slopes = post - post.mean(axis=2, keepdims=True)
+    return levels, np.where(
+        np.abs(slopes) < _FLAT * np.abs(post[1]).max(axis=1)[:, None], 0, slopes
+    )
 
 
 def _inside(low: Floats, high: Floats) -> Floats:
@@ -143,7 +166,12 @@ def _read(statistic: Statistic, gaps: MovingGaps) -> tuple[Floats, Floats]:
     if statistic.name.startswith("did"):
         post = post - pre.mean(axis=2, keepdims=True)
     if statistic.name != "rmspe_ratio" and not _is_piecewise(statistic):
-        post = post.mean(axis=2, keepdims=True)
+        steepest, post = (
+            np.abs(post[1]).max(axis=1, keepdims=True),
+            post.mean(axis=2, keepdims=True),
+        )
+        # A path whose effects cancel does not move a mean.
+        post[1, np.abs(post[1]) < _FLAT * steepest] = 0
     return post[0], post[1]
 
 
@@ -188,15 +216,13 @@ def _numerator(statistic: Statistic, gaps: MovingGaps) -> tuple[Floats, Floats, 
 
 def _denominator(statistic: Statistic, gaps: MovingGaps) -> Floats:
     """Return the quadratic that divides the numerator, (rows, 1, 3)."""
-    pair = np.array([gaps.series, gaps.slopes])
     if statistic.name == "rmspe_ratio":
-        return np.asarray(_square(*pair[..., : gaps.n_pre]).mean(axis=1, keepdims=True))
-    if statistic.name != "t":
-        return np.array([[[0.0, 0.0, 1.0]]])
-    post = pair[..., gaps.n_pre :]
-    levels, slopes = post - post.mean(axis=2, keepdims=True)
-    slopes[np.abs(slopes) < 1e-13] = 0
-    return np.asarray(_square(levels, slopes).mean(axis=1, keepdims=True) / (post.shape[2] - 1))
+        terms = _square(gaps.series, gaps.slopes)[:, : gaps.n_pre]
+    elif statistic.name == "t":
+        terms = _square(*_deviations(gaps)) / (gaps.series.shape[1] - gaps.n_pre - 1)
+    else:
+        terms = np.array([[[0.0, 0.0, 1.0]]])
+    return np.asarray(terms.mean(axis=1, keepdims=True))
 
 
 def _roots(statistic: Statistic, own: MovingGaps, rival: MovingGaps) -> Floats:

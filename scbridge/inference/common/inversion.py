@@ -104,6 +104,22 @@ def _narrow(
             margins[rows] = np.take_along_axis(tested, last, axis=1)
 
 
+def accepted_ends(
+    low: float, high: float, accepts: Callable[[float], bool], scale: float
+) -> tuple[float, float]:
+    """Move the ends of an interval inward, if rounding has left them where the test rejects."""
+
+    def settled(end: float, other: float) -> float:
+        room = min(abs(other - end) / 2, 1e-6 * (abs(end) + scale))
+        steps = (math.copysign(room, other - end) * 10.0**-power for power in range(9, -1, -1))
+        return next(filter(accepts, (end, *(end + step for step in steps))), end)
+
+    return (
+        settled(low, high) if math.isfinite(low) else low,
+        settled(high, low) if math.isfinite(high) else high,
+    )
+
+
 def runs_of(kept: Bools) -> tuple[Ints, Ints]:
     """Return where each run of true values starts, and the position just after its end."""
     changes = np.flatnonzero(np.diff(kept, prepend=False, append=False))

@@ -18,7 +18,7 @@ from scbridge.inference.common.confidence import join_intervals
 from scbridge.inference.common.crossings import Losses, MovingGaps, find_losses
 from scbridge.inference.common.design_based import DesignTestResult
 from scbridge.inference.common.effects import Effect, effect_path
-from scbridge.inference.common.inversion import search
+from scbridge.inference.common.inversion import accepted_ends, search
 from scbridge.inference.common.probabilities import Probabilities
 from scbridge.inference.common.scoring import Alternative, Score, Statistic
 from scbridge.inference.confidence_sets.families import Family, FamilyChoice
@@ -212,8 +212,9 @@ class SharpNullResult(DesignTestResult):
             mass = np.where(self._comparisons(self._null_path(None)).kept, weights, 0.0)
             found = losses.accepted(mass, lambda counted: enough(counted, mass.sum()))
             pieces = [(max(low, limits[0]), min(high, limits[1])) for low, high in found]
-        inside = ((low, high) for low, high in pieces if low <= high)
-        intervals = join_intervals(inside, level=0.0, gap=0.0).intervals
+            scale = self._magnitude / np.abs(paths.path(1.0)).max() or 1.0
+            pieces = [accepted_ends(*ends, accepts, scale) for ends in pieces if ends[0] <= ends[1]]
+        intervals = join_intervals(pieces, level=0.0, gap=0.0).intervals
 
         notes = []
         if max(failed, default=0) > len(self.failures):

@@ -297,8 +297,9 @@ class PlaceboResult(SharpNullResult):
         if weights is None or not self.lifted:
             return ""
         other = None if without is None else share(without.count, without.total)
-        lifted = weights[weights.index.isin(self.lifted)]
-        return wording.donor_note(self.treated, lifted, self.count - 1, other)
+        counted, kept = self._marks
+        rivals = weights[counted & kept & (weights.index != self.treated)]
+        return wording.donor_note(self.treated, rivals, self.lifted, other)
 
     @property
     def _exact(self) -> bool:

@@ -1,6 +1,6 @@
 """The placebo test's table, and its sentences about the placebos that rank high."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Sequence
 
 import numpy as np
 import pandas as pd
@@ -34,12 +34,14 @@ def floor_causes(
 
 
 def donor_note(
-    treated: Hashable, weights: "pd.Series[float]", rivals: int, without: str | None
+    treated: Hashable, rivals: "pd.Series[float]", lifted: Sequence[Hashable], without: str | None
 ) -> str:
-    """Name the placebos that rank high through these weights on the treated unit.
+    """Name the placebos that rank high, and have the treated unit as a donor.
 
-    `without` is the p-value with that unit kept out of their donors, if it was computed.
+    `rivals` are the weights on it of the placebos that are counted. `without` is the p-value with
+    it kept out of their donors, if that was computed.
     """
+    weights = rivals[rivals.abs() > 0]
     ranked = weights.sort_values(key=abs, ascending=False, kind="stable")
     who = listing(f"{unit} (weight {weight:.3g})" for unit, weight in ranked.items())
     other = (
@@ -48,9 +50,9 @@ def donor_note(
         else "include_treated=False or --drop-treated refits without it, at the cost of exactness."
     )
     return (
-        f"{treated} is a donor, so its own gaps pass into the placebos'. That is why it does not "
-        f"beat {len(weights):,} of the {counted(rivals, 'placebo')} counted against it: {who}. "
-        f"{other}"
+        f"{treated} is a donor for {len(weights):,} of the {counted(len(rivals), 'placebo')} "
+        f"counted against it: {who}. Its own gaps pass into theirs: with its synthetic control as "
+        f"their donor instead, it would beat {listing(lifted)}. {other}"
     )
 
 
