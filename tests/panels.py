@@ -121,3 +121,33 @@ def words(text):
 def with_ratios(ratios, **changes):
     """A study in which `Zero` gives the units these RMSPE ratios."""
     return study(np.vstack([np.ones((2, len(ratios))), np.sqrt(ratios)]), start=2002, **changes)
+
+
+def noise(units, periods, seed=0):
+    return np.random.default_rng(seed).normal(size=(periods, units))
+
+
+def with_effect(outcomes, n_pre, effect, **changes):
+    """The study in which the first unit gains an effect after `n_pre` periods."""
+    outcomes = np.array(outcomes, dtype=float)
+    outcomes[n_pre:, 0] += effect
+    return study(outcomes, start=2000 + n_pre, **changes)
+
+
+@dataclass(frozen=True)
+class Nearest:
+    """The mean of the `k` nearest donors. On whole numbers it makes ties and exact fits."""
+
+    k: int = 1
+    fixed_weights = True
+
+    def fit(self, problem):
+        gaps = (problem.donor_outcomes - problem.target_outcomes[:, None])[problem.fit_mask]
+        nearest = np.argsort((gaps**2).sum(axis=0), kind="stable")[: self.k]
+        weights = np.isin(np.arange(gaps.shape[1]), nearest) / len(nearest)
+        return sb.Fit(problem.donor_outcomes @ weights, weights=weights)
+
+
+class Broken:
+    def fit(self, problem):
+        raise np.linalg.LinAlgError("singular system")

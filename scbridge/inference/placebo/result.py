@@ -407,8 +407,12 @@ class PlaceboResult(SharpNullResult):
         if self.fit is None:
             return f"The fit of {self.treated} itself failed, so the p-value is 1."
         failed = ", or a failed fit" if self.failures else ""
+        chance = (
+            ": the chance of so large a value if the null held and the treatment had gone to a "
+            "unit drawn at random"
+        )
         return (
             f"The p-value is the share of units, {self.treated} included, whose "
-            f"{self._statistic.label} is at least as large as its own{failed}: the chance of so "
-            "large a value if the null held and the treatment had gone to a unit drawn at random."
+            f"{self._statistic.label} is at least as large as its own{failed}"
+            f"{chance if self._exact else ''}."
         )
