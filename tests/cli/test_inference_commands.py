@@ -106,3 +106,22 @@ def test_bad_input_exits_2_before_any_fit(run, line, message):
 def test_the_test_is_shown_even_if_a_reading_is_refused(run):
     code, printed = run("placebo --confidence-set constant --phi 1000")
     assert (code, "p-value" in printed.out, "phi must be" in printed.err) == (2, True, True)
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "placebo",
+        "lto",
+        "analyze",
+        "familywise",
+        "pooled --also-treated u01",
+        "in-time --dates 2005..2008",
+        "report --output page.html",
+    ],
+)
+def test_a_command_in_which_no_fit_succeeds_has_no_verdict(run, monkeypatch, line):
+    monkeypatch.setattr(type(sb.get_fitter("did")), "fit_batch", panels.Broken.fit)
+    status, printed = run(f"{line} --fitter did")
+    assert (status, printed.out) == (1, "")
+    assert "singular system" in printed.err

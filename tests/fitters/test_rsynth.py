@@ -98,8 +98,9 @@ def test_options_come_from_python_the_study_file_and_the_command_line(tmp_path, 
 @pytest.mark.synth
 def test_synths_own_refusal_is_a_failed_fit():
     study = panels.study(panels.frame().assign(one=1), predictors=["one", "x"])
-    with pytest.raises(sb.FitError, match=r"R error: .*no variation"):
-        sb.fit(study, reference.synth())
+    for call in (sb.fit, sb.placebo_test):
+        with pytest.raises(sb.FitError, match=r"R error: .*no variation"):
+            call(study, reference.synth())
 
 
 @pytest.mark.synth

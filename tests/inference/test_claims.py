@@ -8,6 +8,7 @@ import pytest
 
 import scbridge as sb
 from scbridge.inference.gamma_sensitivity.formulas import bound_at_gamma, size_reached
+from scbridge.inference.tournament.formulas import most_lto_rejections
 from scbridge.inference.weighted.formulas import weighted_lto_bound
 from tests import panels
 from tests.inference import brute
@@ -51,6 +52,7 @@ def test_leave_one_out_has_twice_the_level_as_its_size():
     tests = in_turn(sb.lro_test, np.sqrt([[1] * 51, [1] * 51, range(1, 52)]), 2, panels.Zero(), r=1)
     assert sum(one.pvalue <= 0.1 for one in tests) <= 11
     assert tests[0].type1_bound(0.1) == 11 / 51
+    assert [most_lto_rejections(51, Fraction(1, 10), r) for r in (2, 3)] == [6, 4]
 
 
 def test_a_rejection_beyond_the_level_carries_its_bound():

@@ -62,16 +62,27 @@ class Losses(NamedTuple):
         """Return where the comparisons that are not won have a total weight that is accepted."""
         points, totals = self._sweep(weights)
         first, after = runs_of(accepts(totals))
-        return list(zip(points[first], points[after], strict=True))
+        return list(zip(points[first].tolist(), points[after].tolist(), strict=True))
 
-    def fewest(self, weights: Floats) -> Bools:
-        """Mark the comparisons that are not won where they weigh least: far out, if there too."""
+    def fewest(self, weights: Floats, judge: Callable[[float], Bools] | None = None) -> Bools:
+        """Mark the comparisons that are not won where they weigh least: far out, if there too.
+
+        `judge` makes the comparisons at one c. It shows up a dip that only rounding has made.
+        """
         points, totals = self._sweep(weights)
         totals[points[:-1] == points[1:]] = math.inf
-        least = np.flatnonzero(totals <= totals.min() + 1e-12 * weights.sum())
-        cell = least[0] if points[least[0]] == -math.inf else least[-1]
+        slack = 1e-12 * weights.sum()
+        while True:
+            least = np.flatnonzero(totals <= totals.min() + slack)
+            cell = least[0] if points[least[0]] == -math.inf else least[-1]
+            low, high = points[cell : cell + 2].tolist()
+            if judge is None or math.isinf(high - low):
+                break
+            if weights[judge((low + high) / 2)].sum() <= totals[cell] + slack:
+                break
+            totals[cell] = math.inf
         lost = np.zeros(len(weights), dtype=np.bool_)
-        lost[self.rows[(self.starts <= points[cell]) & (self.ends >= points[cell + 1])]] = True
+        lost[self.rows[(self.starts <= low) & (self.ends >= high)]] = True
         return lost
 
     def _sweep(self, weights: Floats) -> tuple[Floats, Floats]:
@@ -121,9 +132,11 @@ def _compare(statistic: Statistic, own: MovingGaps, rival: MovingGaps, magnitude
     edges = np.pad(knots, ((0, 0), (1, 1)), constant_values=(-math.inf, math.inf))
     steps = (edges - centre) / scale
     inner = centre + scale * _inside(steps[:, :-1], steps[:, 1:])
+    low, high = edges[:, :-1], edges[:, 1:]
+    inner = np.where(high - low < 1e-6 * np.abs(inner - centre), (low + high) / 2, inner)
     scores = (statistic.score(side.at(inner), side.n_pre, magnitude) for side in (own, rival))
-    rows, cells = np.nonzero(~beats(*scores) & (edges[:, :-1] < math.inf))
-    return Losses(rows, edges[rows, cells], edges[rows, cells + 1])
+    rows, cells = np.nonzero(~beats(*scores) & (low < math.inf))
+    return Losses(rows, low[rows, cells], high[rows, cells])
 
 
 def _centres(statistic: Statistic, own: MovingGaps) -> list[Floats]:

@@ -5,6 +5,7 @@ from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
+from itertools import pairwise
 from typing import Any, NamedTuple, Self, cast
 
 import numpy as np
@@ -98,7 +99,7 @@ class SharpNullResult(DesignTestResult):
         """Mark the comparisons that are lost at the best constant effect, if that can be found."""
         null = self._null_path(None)
         losses = self._losses(null, np.ones_like(null))
-        return losses and losses.fewest(weights)
+        return losses and losses.fewest(weights, lambda c: self._comparisons(null + c).counted)
 
     def _find_floor(self, counted: Bools, kept: Bools, chances: Floats | None = None) -> Floor:
         """Find the least p-value over all constant effects, given the comparisons at this null."""
@@ -211,7 +212,11 @@ class SharpNullResult(DesignTestResult):
         else:
             mass = np.where(self._comparisons(self._null_path(None)).kept, weights, 0.0)
             found = losses.accepted(mass, lambda counted: enough(counted, mass.sum()))
-            pieces = [(max(low, limits[0]), min(high, limits[1])) for low, high in found]
+            # Rounding can make a hole that the test does not have.
+            holes = [(left[1], right[0]) for left, right in pairwise(found)]
+            found += [hole for hole in holes if accepts(sum(hole) / 2)]
+            whole = join_intervals(sorted(found), level=0.0, gap=0.0).intervals
+            pieces = [(max(low, limits[0]), min(high, limits[1])) for low, high in whole]
             scale = self._magnitude / np.abs(paths.path(1.0)).max() or 1.0
             pieces = [accepted_ends(*ends, accepts, scale) for ends in pieces if ends[0] <= ends[1]]
         intervals = join_intervals(pieces, level=0.0, gap=0.0).intervals

@@ -58,7 +58,8 @@ def check_floor(seed):
     if floor < 1:
         level = floor + Fraction(1, 10**6)
         found = result.confidence_set(level)
-        holes = [(a[1] + b[0]) / 2 for a, b in itertools.pairwise(found.intervals)]
+        pairs = itertools.pairwise(found.intervals)
+        holes = [c for a, b in pairs for c in np.linspace(a[1], b[0], 21)[1:-1]]
         beyond = [end + step * scale for end in finite_ends(found) for step in (-1, 1)]
         assert not all(result.covers(c, level) for c in [*holes, *beyond, 0]), seed
 
