@@ -26,8 +26,9 @@ def init(
     """
     from scbridge.study import Study
     from scbridge.study.draft import draft_study_file
-    from scbridge.study.file import needed
+    from scbridge.study.file import form_advice
     from scbridge.study.guess import guess_study
+    from scbridge.study.where import name_series, series_options
 
     if data.suffix.lower() == ".toml":
         raise OptionError(f"init takes a data file, but {data} is a study file.")
@@ -44,7 +45,12 @@ def init(
     found = [f"{key} = {guess.arguments[key]!a}" for key in shown if key in guess.arguments]
     print(f"Wrote {output}{', with ' * bool(found)}{', '.join(found)}.")
     command = f"scbridge analyze {shlex.quote(str(output))}"
-    if missing := needed(guess.arguments):
+    if guess.series:
+        print(f"The table stacks series that differ in {name_series(guess.series)}.")
+        print(f"Choose one with {series_options(guess.series, guess.arguments.get('where', {}))}.")
+    if guess.lacks_time:
+        print(f"No column holds periods.{form_advice({})}")
+    if missing := guess.missing():
         print(f"Open it and set {listing(missing)}. Then run: {command}")
         return
     try:

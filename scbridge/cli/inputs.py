@@ -1,5 +1,6 @@
 """The options that turn a file into a study."""
 
+import re
 from collections.abc import Container
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
@@ -8,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 from cyclopts import Group, Parameter
 
 from scbridge._utils.phrases import listing
-from scbridge.cli.options import flags, parse_periods
+from scbridge.cli.options import flags, parse_periods, parse_where
 from scbridge.errors import OptionError
 
 if TYPE_CHECKING:
@@ -77,10 +78,19 @@ class StudyOptions:
         A 0/1 column that stands in for --treated and --start.
     wide
         For a wide table, what its columns stand for.
+    rows_as_periods
+        For a table with a column for each unit and none for time: number its rows from 1.
+    where
+        Read only the rows with this value, as COLUMN=VALUE. Repeat for more columns or values.
+    outcome_scale
+        Whether the outcome is a level or a natural logarithm, for effects as percentages.
+    outcome_label
+        The outcome's name for a reader.
     unit_name
         A column of names for the units.
     predictor
-        A column to match on, as COLUMN, COLUMN@1980..1988 or COLUMN@1975,1980. Repeat for more.
+        A column to match on, as COLUMN, COLUMN@1980..1988 or COLUMN@1975,1980. For another series
+        in the column, write COLUMN[series=POP]. Repeat for more.
     fit_periods
         The periods in which to fit the outcome, as 1980..1988 or 1975,1980.
     donor
@@ -91,6 +101,10 @@ class StudyOptions:
         The periods to study, as 1970..2000. The default is all.
     drop_incomplete
         Leave out each donor that lacks an outcome in some period.
+    drop_aggregates
+        Leave out each donor that looks like an aggregate, a copy or a helper column.
+    interpolate
+        Fill the gaps in donors' outcomes, linearly in time.
     """
 
     unit: str | None = None
@@ -100,6 +114,10 @@ class StudyOptions:
     start: str | None = None
     treatment: str | None = None
     wide: Literal["periods", "units"] | None = None
+    rows_as_periods: bool | None = None
+    where: list[str] | None = None
+    outcome_scale: Literal["level", "log"] | None = None
+    outcome_label: str | None = None
     unit_name: str | None = None
     predictor: list[str] | None = None
     fit_periods: str | None = None
@@ -107,13 +125,15 @@ class StudyOptions:
     exclude: list[str] | None = None
     window: str | None = None
     drop_incomplete: bool | None = None
+    drop_aggregates: bool | None = None
+    interpolate: bool | None = None
     reading: FileOptions = field(default=FileOptions())
 
     def study(self, source: Path) -> "Study":
         """Load a study file, or build a study from a data file and these options."""
         from scbridge.readers import Dialect, read_file
         from scbridge.study import Study
-        from scbridge.study.file import needed
+        from scbridge.study.file import form_advice, needed
 
         options = asdict(self)
         reading = options.pop("reading")
@@ -130,6 +150,7 @@ class StudyOptions:
                 f"A data file needs {flags(missing)}. "
                 f"Its columns are {listing(table.columns, limit=20)}. "
                 "To write a study file for it, use scbridge init."
+                f"{form_advice(options)}"
             )
         study = Study(table, **self.arguments(table.columns))
         study._source = origin
@@ -144,18 +165,28 @@ class StudyOptions:
         for name in ("fit_periods", "window"):
             if options[name] is not None:
                 options[name] = parse_periods(options[name])
-        if not self.drop_incomplete:
-            del options["drop_incomplete"]
+        options["where"] = parse_where(options["where"] or (), columns) or None
+        for name in ("rows_as_periods", "drop_incomplete", "drop_aggregates", "interpolate"):
+            if not options[name]:
+                del options[name]
         return options
 
 
 def parse_predictors(texts: list[str] | None, columns: Container[str]) -> "list[Predictor]":
-    """Read each COLUMN or COLUMN@PERIODS of `--predictor`."""
+    """Read each COLUMN, COLUMN@PERIODS or COLUMN[NAME=VALUE]@PERIODS of `--predictor`."""
     from scbridge.study import Predictor
 
     predictors = []
     for text in texts or ():
         column, _, periods = text.rpartition("@")
-        whole = text in columns or not column
-        predictors.append(Predictor(text) if whole else Predictor(column, parse_periods(periods)))
+        if whole := text in columns or not column or text.endswith("]"):
+            column = text
+        series = None if column in columns else re.fullmatch(r"(.+?)\[([^\[]+=.*)\]", column)
+        predictors.append(
+            Predictor(
+                series[1] if series else column,
+                None if whole else parse_periods(periods),
+                where=parse_where(series[2].split("]["), columns) if series else None,
+            )
+        )
     return predictors

@@ -1,6 +1,7 @@
 """The choice of fitter, and the spelling of options that commands share."""
 
 import tomllib
+from collections.abc import Container, Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -54,6 +55,19 @@ def parse_options(texts: list[str] | None) -> dict[str, Any]:
             raise OptionError(f"--option {name} is given twice.")
         options[name] = _option_value(value)
     return options
+
+
+def parse_where(texts: Iterable[str], columns: Container[str]) -> dict[str, Any]:
+    """Read each COLUMN=VALUE. A column that is named again may have any of its values."""
+    where: dict[str, list[str]] = {}
+    for text in texts:
+        signs = [at for at, character in enumerate(text) if character == "=" and at]
+        if not signs:
+            raise OptionError(f"--where takes COLUMN=VALUE, not {text!r}.")
+        # Either side may hold the sign, as in "Index (2010=100)".
+        at = next((at for at in signs if text[:at].strip() in columns), signs[0])
+        where.setdefault(text[:at].strip(), []).append(text[at + 1 :].strip())
+    return {name: values[0] if len(values) == 1 else values for name, values in where.items()}
 
 
 def flags(names: list[str]) -> str:

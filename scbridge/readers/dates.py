@@ -24,14 +24,14 @@ _CLOCK = r"(?:[ T:](?P<clock>\d{1,2}:\d{2}(?::\d{2}(?:\.\d+)?)?(?: ?[ap]m)?))?"
 _SPELLINGS = [
     re.compile(pattern, re.IGNORECASE)
     for pattern in (
-        rf"{_YEAR}[-/.:_ ]?q(?P<quarter>[1-4])",
+        rf"{_YEAR}[-/.:_ ]?q0?(?P<quarter>[1-4])",
         rf"q(?P<quarter>[1-4]){_GAP}{_YEAR}",
         rf"(?P<quarter>[1-4])q{_GAP}{_YEAR}",
         rf"{_YEAR}(?:[-/]|[-_ ]?m)(?P<month>\d{{1,2}})",
         rf"(?P<month>\d{{1,2}})[-/]{_YEAR}",
         rf"{_NAME},?{_GAP}{_SHORT}",
         rf"{_YEAR}{_GAP}{_NAME}",
-        rf"{_YEAR}[- ]?[hs](?P<half>[12])",
+        rf"{_YEAR}[- ]?[hs]0?(?P<half>[12])",
         rf"{_YEAR}w(?P<week>\d{{1,2}})",
         rf"{_YEAR}-W(?P<iso_week>\d{{2}})",
         rf"{_YEAR}[-/.](?P<month>\d{{1,2}})[-/.]{_DAY}{_CLOCK}",
@@ -42,6 +42,11 @@ _SPELLINGS = [
 ]
 _ISO = re.compile(r"\d{4}-\d{2}-\d{2}([T ]\d{2}:\d{2}.*)?")
 _WORLD_BANK = re.compile(r"(\S+) \[YR\w+\]")
+_FISCAL = re.compile(
+    r"(?P<mark>S?FY ?'?)?(?P<first>\d{4}|\d{2})(?: ?[-/\u2010-\u2015] ?(?P<next>\d{4}|\d{2}))?"
+    r"(?P<after> ?FY)?",
+    re.IGNORECASE,
+)
 _UNORDERED = re.compile(
     rf"(\d{{1,2}})[-/.] ?(\d{{1,2}})[-/.] ?(\d{{4}}|\d{{2}}){_CLOCK}", re.IGNORECASE
 )
@@ -68,6 +73,20 @@ def parse(text: str) -> int | pd.Period | pd.Timestamp | None:
     except (ValueError, OverflowError):
         pass
     return None
+
+
+def fiscal_year(cell: object) -> int | None:
+    """Return the first year that a cell such as 2012-13, 2012/2013 or FY12 names.
+
+    2011-12 is a month too, so only the whole column can show that it is a fiscal year.
+    """
+    found = _FISCAL.fullmatch(cell.strip()) if isinstance(cell, str) else None
+    if found is None:
+        return None
+    year, following = _year(found["first"]), found["next"]
+    if not (found["mark"] or found["after"] or (following and len(found["first"]) == 4)):
+        return None
+    return year if following is None or f"{year + 1}".endswith(following) else None
 
 
 def in_order(text: str, order: str) -> pd.Timestamp | None:

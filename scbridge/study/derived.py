@@ -28,7 +28,7 @@ def with_outcomes(study: Study, outcomes: Floats) -> Study:
     moved = (outcomes != panel.outcomes).any(axis=1)
     predictors = panel.predictors.copy()
     for row, (predictor, window) in enumerate(panel._predictor_windows):
-        if predictor.column == study.outcome and moved[window].any():
+        if predictor._key == study.outcome and moved[window].any():
             predictors[row] = changed.panel.remeasure(row, window)
     return with_panel(changed, predictors=predictors)
 
@@ -56,5 +56,5 @@ def late_predictors(study: Study) -> list[str]:
         for name, (predictor, window) in zip(
             panel.predictor_names, panel._predictor_windows, strict=False
         )
-        if predictor.column == study.outcome and window[-1] >= panel.n_pre
+        if predictor._key == study.outcome and window[-1] >= panel.n_pre
     ]

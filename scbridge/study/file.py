@@ -13,6 +13,7 @@ from scbridge.readers.cells import fold
 from scbridge.readers.dialect import OPTIONS, Dialect
 from scbridge.readers.packing import read_bytes
 from scbridge.readers.text import decode
+from scbridge.study.advice import spell_option
 from scbridge.study.fitter_options import option_value
 from scbridge.study.predictor import Predictor
 
@@ -20,9 +21,20 @@ from scbridge.study.predictor import Predictor
 # older releases refuse keys that they do not know.
 FORMAT_VERSION = 1
 
-_NAMES = ("data", "unit", "time", "outcome", "unit_name", "treatment", "wide", "fitter")
+_NAMES: tuple[str, ...] = (
+    "data",
+    "unit",
+    "time",
+    "outcome",
+    "unit_name",
+    "treatment",
+    "wide",
+    "fitter",
+)
+_NAMES += ("outcome_scale", "outcome_label")
 _PERIODS = ("fit_periods", "window")
-_OTHERS = ("treated", "start", "predictors", "donors", "exclude", "drop_incomplete", "fitters")
+_OTHERS = ("treated", "start", "predictors", "donors", "exclude", "where", "fitters")
+_SWITCHES = ("drop_incomplete", "drop_aggregates", "interpolate", "rows_as_periods")
 _TEXT = (*_NAMES, "column", "op", "name")
 # Text pasted from a word processor or a web page has no-break spaces and curly quotes.
 _TYPESET = str.maketrans({"\u00a0": " ", "\u201c": '"', "\u201d": '"', "\u201e": '"'})
@@ -36,10 +48,29 @@ def needed(arguments: dict[str, Any]) -> list[str]:
         raise StudyError(
             f"wide must be 'periods' or 'units', whichever the columns stand for, not {wide!r}."
         )
+    if arguments.get("rows_as_periods"):
+        if "time" in replaced or arguments.get("time") is not None:
+            raise StudyError(
+                "rows_as_periods is for a table with a column for each unit and none for time. "
+                "Leave it out, or leave out time and wide."
+            )
+        replaced = ["unit", "time"]
     if arguments.get("treatment") is not None:
         replaced += ["treated", "start"]
     required = ("unit", "time", "outcome", "treated", "start")
     return [name for name in required if name not in replaced and arguments.get(name) is None]
+
+
+def form_advice(arguments: dict[str, Any]) -> str:
+    """Name the option for a table with no periods, if the arguments could describe one."""
+    wide = arguments.get("wide")
+    by_units = arguments.get("unit") is None if wide is None else fold(wide) == "units"
+    if not by_units or "time" not in needed(arguments):
+        return ""
+    return (
+        " If the table has a column for each unit, and its rows are the periods in order, number "
+        f"them from 1 with {spell_option('rows_as_periods')}."
+    )
 
 
 def read_study_file(path: Path) -> tuple[Path, Dialect, dict[str, Any]]:
@@ -51,8 +82,8 @@ def read_study_file(path: Path) -> tuple[Path, Dialect, dict[str, Any]]:
             f"{path} has version = {version!r}, but this release reads study files of version "
             f"{FORMAT_VERSION}. If the file is newer, upgrade scbridge."
         )
-    known = (*_NAMES, *_PERIODS, *_OTHERS, *OPTIONS, "version")
-    entries = _checked(entries, ["data", *needed(entries)], known, str(path))
+    known = (*_NAMES, *_PERIODS, *_OTHERS, *_SWITCHES, *OPTIONS, "version")
+    entries = _checked(entries, ["data", *needed(entries)], known, str(path), form_advice(entries))
     entries |= {key: _periods(entries.get(key), f"{path}, {key}") for key in _PERIODS}
     predictors = entries.get("predictors", [])
     if not isinstance(predictors, list):
@@ -116,9 +147,10 @@ def _predictor(entry: Any, where: str) -> Predictor:
         return Predictor(entry)
     if not isinstance(entry, dict):
         raise StudyError(f'{where}: expected a column name or {{ column = "..." }}, not {entry!r}.')
-    entry = _checked(entry, ("column",), ("periods", "op", "name"), where)
+    entry = _checked(entry, ("column",), ("periods", "op", "name", "where"), where)
     periods = _periods(entry.get("periods"), f"{where}, periods")
-    return Predictor(entry["column"], periods, fold(entry.get("op", "mean")), entry.get("name"))
+    op = fold(entry.get("op", "mean"))
+    return Predictor(entry["column"], periods, op, entry.get("name"), entry.get("where"))
 
 
 def _lower_keys(entries: dict[str, Any], where: str) -> dict[str, Any]:
@@ -132,7 +164,11 @@ def _lower_keys(entries: dict[str, Any], where: str) -> dict[str, Any]:
 
 
 def _checked(
-    entries: dict[str, Any], required: Collection[str], optional: Collection[str], where: str
+    entries: dict[str, Any],
+    required: Collection[str],
+    optional: Collection[str],
+    where: str,
+    advice: str = "",
 ) -> dict[str, Any]:
     entries, known = _lower_keys(entries, where), dict.fromkeys([*required, *optional])
     for key, value in entries.items():
@@ -141,5 +177,5 @@ def _checked(
         if key in _TEXT and not isinstance(value, str):
             raise StudyError(f"{where}: {key} must be text in quotes, not {value!r}.")
     if missing := [key for key in required if key not in entries]:
-        raise StudyError(f"{where}: missing {listing(map(repr, missing))}.")
+        raise StudyError(f"{where}: missing {listing(map(repr, missing))}.{advice}")
     return entries

@@ -10,7 +10,7 @@ import pandas as pd
 from scbridge._utils.phrases import listing
 from scbridge._utils.types import Bools, Floats, Ints
 from scbridge.errors import StudyError
-from scbridge.study.periods import Periods, describe, locate
+from scbridge.study.periods import Calendar, Periods, describe, locate
 from scbridge.study.predictor import Predictor, measure
 
 
@@ -50,6 +50,7 @@ class Panel:
     """Each predictor with the positions of its periods. Empty if only the values were given."""
     _columns: Mapping[str, Floats] = field(default_factory=dict)
     """The columns that the predictors are computed from, each (periods, units)."""
+    _calendar: Calendar = field(default_factory=Calendar)
 
     def __post_init__(self) -> None:
         for array in (self.outcomes, self.fit_mask, self.predictors):
@@ -71,7 +72,7 @@ class Panel:
         owner
             The subject of the error message if a period is not in the data, such as "window".
         """
-        return locate(self.periods, periods, owner)
+        return locate(self.periods, periods, owner, self._calendar)
 
     def predictor_window(self, predictor: int) -> Ints:
         """Return the positions of the periods over which a predictor is measured."""
@@ -92,7 +93,7 @@ class Panel:
             f"The predictor {self.predictor_names[predictor]!r}, "
             f"measured over {describe(self.periods, window)},"
         )
-        return measure(definition, self._columns[definition.column][window], self.units, owner)
+        return measure(definition, self._columns[definition._key][window], self.units, owner)
 
     def _definition(self, predictor: int) -> tuple[Predictor, Ints]:
         if not self._predictor_windows:
@@ -106,7 +107,7 @@ def predictor_warnings(panel: Panel) -> Iterator[str]:
     for name, (predictor, window) in zip(
         panel.predictor_names, panel._predictor_windows, strict=True
     ):
-        missing = np.isnan(panel._columns[predictor.column][window])
+        missing = np.isnan(panel._columns[predictor._key][window])
         if missing.any():
             incomplete.append(f"{name} lacks {missing.sum():,} of {missing.size:,} cells")
         if window[-1] >= panel.n_pre:

@@ -20,7 +20,8 @@ from scbridge.readers.cells import NUMBER, Labelled, clean, option
 from scbridge.study.table import as_iterable, distinct, place
 
 _FORMS = (
-    "Write periods as numbers (1989), quarters (1989Q1), months (1989-01) or dates (1989-01-31)."
+    "Write periods as numbers (1989), fiscal years (1989-90), quarters (1989Q1), months (1989-01) "
+    "or dates (1989-01-31)."
 )
 
 
@@ -47,6 +48,22 @@ class Span:
 
 Period: TypeAlias = float | str | dt.date | pd.Period
 Periods: TypeAlias = Span | Period | Iterable[Period]
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """What it takes to read the name of a period, beyond the periods themselves."""
+
+    fiscal: bool = True
+    """Whether 2012-13 may name the year 2012. In a table of plain years it would mean two."""
+    whole: "pd.Index[Any] | None" = None
+    cut: str = ""
+    """Why the study lacks some of the `whole` table's periods."""
+
+    @classmethod
+    def of(cls, times: "pd.Series[Any]") -> "Calendar":
+        """Describe a column of periods."""
+        return cls(fiscal=dates.fiscal_year(times.iloc[0]) is not None)
 
 
 def describe(periods: "pd.Index[Any]", positions: Ints) -> str:
@@ -76,12 +93,12 @@ def read_periods(cells: "pd.Series[Any]") -> tuple[Ints, "pd.Index[Any]"]:
             f"{listing(repr(str(value)) for value in examples.values())}."
         )
     positions, periods = pd.factorize(pd.Index(parsed), sort=True)
-    return positions[codes].astype(np.int64), pd.Index(periods, name=cells.name)
+    return positions.astype(np.int64)[codes], pd.Index(periods, name=cells.name)
 
 
 def is_period(value: Any) -> bool:
     """Say whether a value is a period, or would be once the order of its day and month is known."""
-    return dates.is_unordered(value) or _parse(value) is not None
+    return dates.is_unordered(value) or bool(dates.fiscal_year(value)) or _parse(value) is not None
 
 
 def freeze(chosen: Periods) -> Span | tuple[Any, ...]:
@@ -93,12 +110,15 @@ def freeze(chosen: Periods) -> Span | tuple[Any, ...]:
     return tuple(as_iterable(chosen))
 
 
-def locate(periods: "pd.Index[Any]", chosen: Periods, owner: str) -> Ints:
+def locate(
+    periods: "pd.Index[Any]", chosen: Periods, owner: str, calendar: Calendar | None = None
+) -> Ints:
     """Return the positions of the chosen periods, in order. `owner` opens any error message.
 
     With dates or pandas periods, a value selects all that it overlaps: 1989 is its four quarters.
     """
     begins, ends = _extents(periods)
+    calendar = calendar or Calendar()
     hint = f"The data runs from {label(periods[0])} to {label(periods[-1])}."
     if periods.dtype.kind == "i" and 10_000 < periods[0] <= periods[-1] < 80_000:
         hint += " If those are a spreadsheet's day numbers, format the column as dates."
@@ -108,14 +128,18 @@ def locate(periods: "pd.Index[Any]", chosen: Periods, owner: str) -> Ints:
         raise StudyError(f"{owner} names no period.")
     selected = np.zeros(len(periods), dtype=bool)
     for span in spans:
-        first, last = (_extent(value, periods, owner) for value in (span.first, span.last))
+        first, last = (
+            _extent(value, periods, owner, calendar.fiscal) for value in (span.first, span.last)
+        )
         for value, (begin, end) in ((span.first, first), (span.last, last)):
             if end < begins[0] or begin > ends[-1]:
+                _blame_cut(Span(value, value), owner, calendar)
                 raise StudyError(f"{owner} names {label(value)}, which is outside the data. {hint}")
         if first[0] > last[1]:
             raise StudyError(f"{owner} runs backwards: {label(span.first)} to {label(span.last)}.")
         inside = np.asarray((ends >= first[0]) & (begins <= last[1]))
         if not inside.any():
+            _blame_cut(span, owner, calendar)
             after = int(np.argmax(begins > last[1]))
             named = " to ".join(dict.fromkeys([label(span.first), label(span.last)]))
             raise StudyError(
@@ -126,15 +150,25 @@ def locate(periods: "pd.Index[Any]", chosen: Periods, owner: str) -> Ints:
     return np.flatnonzero(selected).astype(np.int64)
 
 
-def locate_or_pre(periods: "pd.Index[Any]", chosen: Periods | None, n_pre: int, owner: str) -> Ints:
-    """Return the positions of the chosen periods, or of all pre-periods if none are chosen."""
-    return np.arange(n_pre) if chosen is None else locate(periods, chosen, owner)
+def _blame_cut(span: Span, owner: str, calendar: Calendar) -> None:
+    """Raise if the table has these periods, and only the study lacks them."""
+    if calendar.whole is not None:
+        locate(calendar.whole, span, owner, Calendar(calendar.fiscal))
+        named = " to ".join(dict.fromkeys([label(span.first), label(span.last)]))
+        raise StudyError(f"{owner} names {named}, which is outside the study. {calendar.cut}")
 
 
 def _parse_column(labels: list[Any], owner: str) -> list[Any]:
     """Parse a column's labels together, since the order of day and month must fit them all."""
     if not all(is_period(value) for value in labels if isinstance(value, Labelled)):
         labels = [value.code if isinstance(value, Labelled) else value for value in labels]
+    # As months, 2009-10, 2010-11 and 2011-12 would be 13 apart.
+    if all(map(dates.fiscal_year, labels)) and (len(labels) > 1 or _parse(labels[0]) is None):
+        years = {value: dates.fiscal_year(value) or 0 for value in labels}
+        dates.check_century(
+            {text: pd.Period(year=year, freq="Y") for text, year in years.items()}, owner
+        )
+        return [years[value] for value in labels]
     if all(isinstance(value, str) and dates.DOTTED_MONTH.fullmatch(value) for value in labels):
         labels = [value.replace(".", "/") for value in labels]
     days = {}
@@ -174,8 +208,16 @@ def _parse(value: Any) -> Any:
     return None
 
 
-def _parse_name(value: Any, owner: str, on_calendar: bool) -> Any:
+def _parse_name(value: Any, owner: str, on_calendar: bool, fiscal: bool) -> Any:
     """Parse one period that the user names. Day-first or month-first is never guessed."""
+    if not on_calendar and (year := dates.fiscal_year(value)):
+        if fiscal:
+            return year
+        raise StudyError(
+            f"{owner} has {value!r}, but the data's periods are not fiscal years. Write one period "
+            f"as {year}, and a span as sb.Span({year}, {year + 1}) or, in a command, as "
+            f"{year}..{year + 1}."
+        )
     if dates.is_unordered(value):
         return dates.parse_unordered([value], owner, "Write it in one of those ways.")[value]
     if on_calendar and isinstance(value, str) and dates.DOTTED_MONTH.fullmatch(value):
@@ -199,10 +241,10 @@ def _extents(periods: "pd.Index[Any]") -> tuple[Any, Any]:
     return instants, instants
 
 
-def _extent(value: Any, periods: "pd.Index[Any]", owner: str) -> tuple[Any, Any]:
+def _extent(value: Any, periods: "pd.Index[Any]", owner: str, fiscal: bool) -> tuple[Any, Any]:
     """Return the first and the last instant of a period that the user names."""
     on_calendar = isinstance(periods, pd.PeriodIndex | pd.DatetimeIndex)
-    period = _parse_name(value, owner, on_calendar)
+    period = _parse_name(value, owner, on_calendar, fiscal)
     if on_calendar and isinstance(period, int) and 1000 <= period <= 9999:
         period = pd.Period(str(period), freq="Y")
     if on_calendar == (_kind(period) == "number"):

@@ -3,18 +3,20 @@
 import math
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from scbridge._utils.phrases import describe_error, listing, suggestion
+from scbridge._utils.plain import label
 from scbridge._utils.types import Floats, Ints
 from scbridge.errors import StudyError
 from scbridge.readers.cells import fold
 from scbridge.study.periods import Periods, describe, freeze
 from scbridge.study.table import as_iterable, positions
+from scbridge.study.where import Where, check_where, describe_where
 
 
 def _sum(values: Floats) -> float:
@@ -64,6 +66,9 @@ class Predictor:
         "var", "first", "last", or a function of an array. Missing values are left out first.
     name
         The label in results. The default is the column with its periods.
+    where
+        For a table that stacks series, the rows of this predictor's, as in {"series": "POP"}. The
+        study's own conditions hold too, except those that would leave no row.
 
     Examples
     --------
@@ -76,6 +81,7 @@ class Predictor:
     periods: Periods | None = None
     op: str | Callable[[Floats], float] = "mean"
     name: str | None = None
+    where: Where | None = field(default=None, hash=False)
 
     def __post_init__(self) -> None:
         if not callable(self.op) and not (isinstance(self.op, str) and self.op in _OPERATORS):
@@ -85,6 +91,12 @@ class Predictor:
             )
         if self.periods is not None:
             object.__setattr__(self, "periods", freeze(self.periods))
+        object.__setattr__(self, "where", check_where(self.where, "A predictor's where") or None)
+
+    @property
+    def _key(self) -> str:
+        """The name of its column in a panel. Another series never has the outcome's name."""
+        return f"{self.column}[{describe_where(self.where)}]" if self.where else self.column
 
 
 def list_predictors(given: Any, table: pd.DataFrame, outcome: str) -> list[Predictor]:
@@ -107,13 +119,13 @@ def list_predictors(given: Any, table: pd.DataFrame, outcome: str) -> list[Predi
 
 
 def label_predictors(
-    windows: Iterable[tuple[Predictor, Ints]], periods: "pd.Index[Any]"
+    windows: Iterable[tuple[Predictor, Ints]], periods: "pd.Index[Any]", outcome: str
 ) -> tuple[str, ...]:
     """Label each predictor. A repeated label gets a number, as in "income #2"."""
     labels, seen = [], Counter[str]()
     for predictor, window in windows:
         op = "" if predictor.op == "mean" else f"{_operator_name(predictor)}, "
-        name = predictor.name or f"{predictor.column} ({op}{describe(periods, window)})"
+        name = predictor.name or f"{_subject(predictor, outcome)} ({op}{describe(periods, window)})"
         seen[name] += 1
         labels.append(name if seen[name] == 1 else f"{name} #{seen[name]}")
     return tuple(labels)
@@ -137,6 +149,16 @@ def measure(predictor: Predictor, window: Floats, units: Sequence[Hashable], own
         if not math.isfinite(values[position]):
             raise StudyError(f"{failure} gave {values[position]}.")
     return values
+
+
+def _subject(predictor: Predictor, outcome: str) -> str:
+    """Name what is measured. The outcome's name would mislead for another series in its column."""
+    if predictor.where is None:
+        return predictor.column
+    values = [label(one) for given in predictor.where.values() for one in as_iterable(given)]
+    is_named = any(len(value) > 1 and not value.isdecimal() for value in values)
+    series = ", ".join(values) if is_named else describe_where(predictor.where)
+    return series if predictor.column == outcome else f"{predictor.column}, {series}"
 
 
 def _operator_name(predictor: Predictor) -> str:

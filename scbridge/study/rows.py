@@ -1,67 +1,143 @@
 """Select a study's rows from a table: those of its units, in its window of time."""
 
-from typing import Any
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from scbridge._utils.types import Bools
+from scbridge._utils.phrases import listing
+from scbridge._utils.plain import label
+from scbridge._utils.types import Bools, Floats, Ints
 from scbridge.errors import StudyError
-from scbridge.readers.cells import option
-from scbridge.study.assignment import UnitSelection
+from scbridge.study.gaps import Coverage
 from scbridge.study.grid import Grid
-from scbridge.study.periods import Periods, describe, locate, read_periods
+from scbridge.study.long import LongTable, take_rows
+from scbridge.study.periods import Calendar, Periods, describe, locate, read_periods
 from scbridge.study.table import floats
-from scbridge.study.units import Units
-
-_REMEDY = (
-    f"Fill them in, leave out those periods with {option('window')}, "
-    f"or leave out those donors with {option('drop_incomplete')}."
-)
 
 
-def rows_in_time(times: "pd.Series[Any]", window: Periods | None) -> tuple[Bools, Bools]:
+@dataclass(frozen=True, kw_only=True)
+class StudyRows:
+    """Some rows of a long table, each with its unit, period and outcome."""
+
+    table: LongTable
+    rows: Ints
+    kept: list[int]
+    """The units, as positions among the table's."""
+    periods: "pd.Index[Any]"
+    unit: Ints
+    period: Ints
+    outcome: Floats
+    """NaN where it is missing, and infinite for text, which is refused later and never dropped."""
+
+    @cached_property
+    def grid(self) -> Grid:
+        """The rows' cells. Raise if two rows have the same one."""
+        names = (self.table.units.names[at] for at in self.kept)
+        return self.table.grid(self.periods, names, self.rows, self._cell_of_row)
+
+    def cells(self, name: str, role: str) -> "pd.Series[Any]":
+        """Return these rows of a column."""
+        return self.table.cells(name, role, self.rows)
+
+    def outcomes(self) -> Floats:
+        """Return the outcome as a (periods, units) matrix, with NaN where it is missing."""
+        if np.isinf(self.outcome).any():
+            return self.grid.matrix(self.cells(self.table.roles.outcome, "outcome"))
+        return self.grid.spread(self.outcome)
+
+    def coverage(self, treated: int, n_pre: int) -> Coverage:
+        """Describe which cells have an outcome. `treated` is a position among the table's units."""
+        cells = self._cell_of_row[~np.isnan(self.outcome)]
+        period, unit = np.divmod(np.unique(cells), len(self.kept))
+        return Coverage(
+            unit=unit,
+            period=period,
+            n_units=len(self.kept),
+            periods=self.periods,
+            treated=self.kept.index(treated),
+            n_pre=n_pre,
+        )
+
+    def is_full(self) -> bool:
+        """Say whether every cell has one row, with an outcome."""
+        size = len(self.periods) * len(self.kept)
+        if len(self.rows) != size or np.isnan(self.outcome).any():
+            return False
+        return bool(np.bincount(self._cell_of_row, minlength=size).all())
+
+    def of_units(self, stays: Bools) -> Self:
+        """Keep some of the units."""
+        if stays.all():
+            return self
+        some = self._keep(stays[self.unit])
+        kept = np.array(self.kept)[stays].tolist()
+        return replace(some, kept=kept, unit=(np.cumsum(stays) - 1)[some.unit])
+
+    def between(self, first: int, last: int) -> Self:
+        """Keep the periods from one position to another."""
+        some = self._keep((self.period >= first) & (self.period <= last))
+        return replace(some, periods=self.periods[first : last + 1], period=some.period - first)
+
+    @cached_property
+    def _cell_of_row(self) -> Ints:
+        return self.period * len(self.kept) + self.unit
+
+    def _keep(self, rows: Bools) -> Self:
+        arrays = ("rows", "unit", "period", "outcome")
+        return replace(self, **{name: getattr(self, name)[rows] for name in arrays})
+
+
+def rows_in_time(table: LongTable, window: Periods | None) -> tuple[Bools, Bools, Calendar]:
     """Mark the rows in a window, and those that come after it."""
+    times = table.times
     if window is None:
-        return np.ones(len(times), dtype=np.bool_), np.zeros(len(times), dtype=np.bool_)
+        everything = np.ones(len(times), dtype=np.bool_)
+        return everything, ~everything, Calendar.of(times)
     period_of_row, periods = read_periods(times)
-    kept = locate(periods, window, "window")
-    return np.isin(period_of_row, kept), period_of_row > kept[-1]
+    calendar = Calendar.of(times)
+    kept = locate(periods, window, "window", calendar)
+    inside = np.isin(np.arange(len(periods)), kept)
+    if not inside.all():
+        cut = f"The option window keeps only {describe(periods, kept)}, so widen it or change this."
+        calendar = replace(calendar, whole=periods, cut=cut)
+    return inside[period_of_row], period_of_row > kept[-1], calendar
 
 
-def select_rows(
-    units: Units,
-    selection: UnitSelection,
-    times: "pd.Series[Any]",
-    outcomes: "pd.Series[Any]",
-    *,
-    in_window: Bools,
-    drop_incomplete: bool,
-) -> tuple[Bools, Grid]:
-    """Return a mask of the rows of the treated unit and its donors, and their grid."""
-    rows = in_window & np.isin(units.of_row, selection.kept)
-    if not rows.any():
+def select_rows(table: LongTable, kept: list[int], in_window: Bools) -> StudyRows:
+    """Return the rows of these units in the window."""
+    place = np.full(len(table.units.ids), -1)
+    place[kept] = np.arange(len(kept))
+    unit = place[table.units.of_row]
+    rows = np.flatnonzero(in_window & (unit >= 0))
+    if not rows.size:
         raise StudyError("The study's units have no row in its window.")
-    period_of_row, periods = read_periods(times.loc[rows])
-    unit_of_row, kept = units.of_row[rows], selection.kept
-    if drop_incomplete:
-        # Count non-numeric text as present, so that it raises an error later and is not dropped.
-        present = ~np.isnan(floats(outcomes.loc[rows]))
-        cells = np.unique((unit_of_row * len(periods) + period_of_row)[present])
-        unit_of_cell, period_of_cell = np.divmod(cells, len(periods))
-        treated_periods = period_of_cell[unit_of_cell == selection.treated]
-        if (lacking := np.setdiff1d(range(len(periods)), treated_periods)).size:
-            raise StudyError(
-                f"The treated unit {units.names[selection.treated]!r} has no outcome in "
-                f"{describe(periods, lacking)}. Leave those periods out with {option('window')}."
-            )
-        kept = np.flatnonzero(np.bincount(unit_of_cell) == len(periods)).tolist()
-        if len(kept) < 2:
-            raise StudyError(
-                f"No donor has an outcome in every period. Choose fewer with {option('window')}."
-            )
-        stays = np.isin(unit_of_row, kept)
-        period_of_row, unit_of_row = period_of_row[stays], unit_of_row[stays]
-        rows &= np.isin(units.of_row, kept)
-    cell_of_row = period_of_row * len(kept) + np.searchsorted(kept, unit_of_row)
-    return rows, Grid(periods, tuple(units.names[at] for at in kept), cell_of_row, _REMEDY)
+    period, periods = read_periods(take_rows(table.times, rows))
+    return StudyRows(
+        table=table,
+        rows=rows,
+        kept=kept,
+        periods=periods,
+        unit=unit if rows.size == unit.size else unit[rows],
+        period=period,
+        outcome=floats(table.cells(table.roles.outcome, "outcome", rows)),
+    )
+
+
+def without_empty_ends(rows: StudyRows, calendar: Calendar) -> tuple[StudyRows, Calendar]:
+    """Leave out the first and last periods in which no unit has an outcome.
+
+    A download has the same periods for every series, whether or not the series has them.
+    """
+    present, periods = rows.period[~np.isnan(rows.outcome)], rows.periods
+    if not present.size or np.ptp(present) == len(periods) - 1:
+        return rows, calendar
+    first, last = int(present.min()), int(present.max())
+    ends = (np.arange(first), np.arange(last + 1, len(periods)))
+    cut = (
+        f"No unit has an outcome in {listing(describe(periods, end) for end in ends if end.size)}, "
+        f"so the study runs from {label(periods[first])} to {label(periods[last])}."
+    )
+    return rows.between(first, last), replace(calendar, whole=periods, cut=cut)

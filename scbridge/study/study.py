@@ -1,31 +1,33 @@
 """A study: a checked panel, its treated unit and its start."""
 
 import warnings
-from collections.abc import Hashable, Iterable, Iterator, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 import pandas as pd
 
 from scbridge._utils.phrases import counted, listing
 from scbridge._utils.plain import label
-from scbridge._utils.types import Bools
+from scbridge._utils.types import Bools, Floats, Ints
 from scbridge.errors import ScbridgeWarning, StudyError
 from scbridge.readers import DataSource, read_file
-from scbridge.study.assignment import UnitSelection, choose_units, count_pre_periods
-from scbridge.study.file import needed, read_study_file
+from scbridge.readers.cells import fold
+from scbridge.study.also_treated import read_treated_too
+from scbridge.study.columns import PredictorSeries
+from scbridge.study.file import form_advice, needed, read_study_file
 from scbridge.study.fitter_options import read_fitter_options
-from scbridge.study.grid import Grid
+from scbridge.study.gaps import FilledCell
+from scbridge.study.long import TableRoles, read_long
 from scbridge.study.panel import Panel, predictor_warnings
-from scbridge.study.periods import Period, Periods, describe, locate_or_pre
+from scbridge.study.periods import Period, Periods, describe, locate
 from scbridge.study.predictor import Predictor, label_predictors, list_predictors, measure
-from scbridge.study.rows import rows_in_time, select_rows
-from scbridge.study.table import as_frame, check_table, column
-from scbridge.study.units import Units, read_units
-from scbridge.study.wide import long_table, totals
+from scbridge.study.sample import SampleRules, StudySample, choose_sample
+from scbridge.study.table import as_frame, positions
+from scbridge.study.where import check_where, split_keys
 
 
 class Study:
@@ -48,6 +50,15 @@ class Study:
     wide
         "periods" for a table with a column for each period, such as 1990 or gdp1990, and no
         `time`. "units" for one with a column for each unit, and no `unit`.
+    rows_as_periods
+        For a table with a column for each unit and no column of periods: number its rows from 1.
+    where
+        The rows to read, by the value or values that columns must have: {"series": "GDP"}.
+    outcome_scale
+        "level", or "log" if the outcome is a natural logarithm. It changes no number, only how
+        an effect is put as a percentage.
+    outcome_label
+        The outcome's name for a reader. The default is its variable label, if the file has one.
     predictors
         What the `nested` fitter matches on. A plain column name stands for its pre-period mean.
     unit_name
@@ -60,6 +71,12 @@ class Study:
         The periods to study. The default is all that the data has.
     drop_incomplete
         Leave out each donor that lacks an outcome in some period, with a warning that names it.
+    drop_aggregates
+        Leave out each donor that looks like an aggregate, a copy of the treated unit or a helper
+        column, with a warning that names it. Without this they stay, with a warning.
+    interpolate
+        Fill the gaps in donors' outcomes linearly in time, from values on the same side of the
+        start. `filled` lists the cells.
     fitter
         The name of the fitter for a call that names none.
     fitters
@@ -81,6 +98,8 @@ class Study:
 
     _source: DataSource | None = None
     """The files that the study was read from, if scbridge read them."""
+    _has_options: ClassVar[bool] = True
+    """False in a subclass whose user cannot give `window` and the like, so none is advised."""
 
     def __init__(
         self,
@@ -93,6 +112,10 @@ class Study:
         start: Period | None = None,
         treatment: str | None = None,
         wide: Literal["periods", "units"] | None = None,
+        rows_as_periods: bool = False,
+        where: Mapping[str, Any] | None = None,
+        outcome_scale: Literal["level", "log"] | None = None,
+        outcome_label: str | None = None,
         predictors: Iterable[Predictor | str] | None = None,
         unit_name: str | None = None,
         fit_periods: Periods | None = None,
@@ -100,76 +123,44 @@ class Study:
         exclude: Iterable[Hashable] | None = None,
         window: Periods | None = None,
         drop_incomplete: bool = False,
+        drop_aggregates: bool = False,
+        interpolate: bool = False,
         fitter: str | None = None,
         fitters: Mapping[str, Mapping[str, Any]] | None = None,
     ) -> None:
-        data = as_frame(data)
-        chosen = list_predictors(predictors, data, outcome)
-        roles = {"unit": unit, "time": time, "outcome": outcome, "treatment": treatment}
-        if missing := needed(roles | {"treated": treated, "start": start, "wide": wide}):
-            raise StudyError(f"A study needs {listing(missing)}.")
-        unit, time = "unit" if unit is None else unit, "time" if time is None else time
-        if wide is not None:
-            others = [unit_name, treatment, *(predictor.column for predictor in chosen)]
-            data = long_table(data, wide, unit, time, outcome, filter(None, others))
-        check_table(data, {"unit": unit, "time": time, "outcome": outcome})
-        if not isinstance(drop_incomplete, bool):
-            raise StudyError(f"drop_incomplete must be true or false, not {drop_incomplete!r}.")
-
-        times, observed = column(data, time, "time"), column(data, outcome, "outcome")
-        names = None if unit_name is None else column(data, unit_name, "unit_name")
-        units = read_units(column(data, unit, "unit"), names, times)
-        in_window, after_window = rows_in_time(times, window)
-        indicator = None if treatment is None else column(data, treatment, "treatment")
-        selection = choose_units(units, treated, donors, exclude, indicator, after_window)
-        self._treated = units.names[selection.treated]
-        rows, grid = select_rows(
-            units, selection, times, observed, in_window=in_window, drop_incomplete=drop_incomplete
+        table = split_keys(as_frame(data))
+        switches = _checked_switches(
+            drop_incomplete=drop_incomplete,
+            drop_aggregates=drop_aggregates,
+            interpolate=interpolate,
         )
-        data, periods = data.loc[rows], grid.periods
-        outcomes = grid.complete_matrix(observed.loc[rows])
-        indicator = None if indicator is None else indicator.loc[rows]
-        n_pre = count_pre_periods(grid, self._treated, start, indicator)
-
-        windows = tuple(
-            (one, locate_or_pre(periods, one.periods, n_pre, f"The predictor on {one.column!r}"))
-            for one in chosen
+        form = {"unit": unit, "time": time, "outcome": outcome, "unit_name": unit_name}
+        form |= {"treatment": treatment, "wide": wide}
+        roles = _table_roles(
+            form | _checked_switches(rows_as_periods=rows_as_periods), treated, start
         )
-        labels = label_predictors(windows, periods)
-        columns = {
-            name: grid.matrix(column(data, name, "predictor"))
-            for name in dict.fromkeys(predictor.column for predictor in chosen)
-        }
-        values = [
-            measure(predictor, columns[predictor.column][at], grid.units, f"The predictor {name!r}")
-            for name, (predictor, at) in zip(labels, windows, strict=True)
-        ]
-        self._panel = Panel(
-            units=grid.units,
-            periods=periods,
-            outcomes=outcomes,
-            n_pre=n_pre,
-            fit_mask=_fit_mask(periods, fit_periods, n_pre),
-            predictor_names=labels,
-            predictors=np.reshape(values, (len(chosen), len(grid.units))),
-            _predictor_windows=windows,
-            _columns=columns,
-        )
+        self._outcome, self._where = outcome, check_where(where)
+        self._outcome_scale = _checked_scale(outcome_scale)
+        self._outcome_label = _outcome_label(outcome_label, table, outcome)
+        self._fitters = read_fitter_options(fitters)
         if not isinstance(fitter, str | None):
             raise StudyError(f"A study's fitter must be a name, not {fitter!r}.")
-        self._fitter = fitter or ("nested" if chosen else "sc")
-        self._fitters = read_fitter_options(fitters)
-        self._outcome = outcome
-        complete = set(grid.units)
-        self._dropped = {
-            name: selection.dropped.get(at, "lacks an outcome in some period")
-            for at, name in enumerate(units.names)
-            if name not in complete
-        }
-        self._warnings = (
-            *_unit_warnings(units, selection, grid, wide),
-            *predictor_warnings(self._panel),
+
+        chosen = list_predictors(predictors, table, outcome)
+        series = PredictorSeries(table, roles, self._where, chosen)
+        long = read_long(
+            table, roles, self._where, series.rows, series.own_columns, advise=self._has_options
         )
+        rules = SampleRules(
+            treated=treated, start=start, donors=donors, exclude=exclude, window=window, **switches
+        )
+        sample = choose_sample(long, rules)
+        self._panel = _build_panel(sample, series, fit_periods)
+        self._treated = long.units.names[sample.selection.treated]
+        self._treated_too = read_treated_too(sample, series)
+        self._dropped, self._filled = sample.dropped, sample.filled
+        self._fitter = fitter or ("nested" if chosen else "sc")
+        self._warnings = (*sample.warnings, *predictor_warnings(self._panel))
         for message in self._warnings:
             warnings.warn(message, ScbridgeWarning, stacklevel=2)
 
@@ -193,6 +184,21 @@ class Study:
         return self._outcome
 
     @property
+    def outcome_scale(self) -> Literal["level", "log"] | None:
+        """Whether the outcome is a level or a natural logarithm, or None if that is undeclared."""
+        return self._outcome_scale
+
+    @property
+    def outcome_label(self) -> str | None:
+        """The label that was given, or else the outcome's variable label, or else None."""
+        return self._outcome_label
+
+    @property
+    def where(self) -> dict[str, Any]:
+        """The conditions by which rows were chosen. It is empty if all were read."""
+        return check_where(self._where)
+
+    @property
     def treated(self) -> Hashable:
         """The name of the treated unit."""
         return self._treated
@@ -206,6 +212,11 @@ class Study:
     def dropped(self) -> dict[Hashable, str]:
         """Each unit of the data that is left out of the study, with the reason."""
         return dict(self._dropped)
+
+    @property
+    def filled(self) -> tuple[FilledCell, ...]:
+        """The `unit`, `period` and `value` of each outcome that was interpolated."""
+        return self._filled
 
     @property
     def periods(self) -> "pd.Index[Any]":
@@ -250,22 +261,90 @@ class Study:
         )
 
 
-def _unit_warnings(
-    units: Units, selection: UnitSelection, grid: Grid, wide: str | None
-) -> Iterator[str]:
-    if selection.also_treated:
-        names = listing((units.names[position] for position in selection.also_treated), limit=15)
-        yield f"These units were treated too, so they are left out of the donors: {names}."
-    complete = set(grid.units)
-    if incomplete := [units.names[at] for at in selection.kept if units.names[at] not in complete]:
-        names = listing(incomplete, limit=len(incomplete), separator="; ")
-        yield f"These units lack an outcome in some period, so they are not donors: {names}."
-    if wide and (margins := totals(grid.units)):
-        yield f"{listing(map(repr, margins))} is read as a unit. If it is not one, exclude it."
+def _checked_switches(**switches: Any) -> dict[str, Any]:
+    for name, value in switches.items():
+        if not isinstance(value, bool):
+            raise StudyError(f"{name} must be true or false, not {value!r}.")
+    return switches
 
 
-def _fit_mask(periods: "pd.Index[Any]", chosen: Periods | None, n_pre: int) -> Bools:
-    window = locate_or_pre(periods, chosen, n_pre, "fit_periods")
+def _table_roles(form: dict[str, Any], treated: Any, start: Any) -> TableRoles:
+    if missing := needed(form | {"treated": treated, "start": start}):
+        raise StudyError(f"A study needs {listing(missing)}.{form_advice(form)}")
+    wide = "units" if form["rows_as_periods"] else form["wide"] and fold(form["wide"])
+    names = {role: role for role in ("unit", "time") if form[role] is None}
+    return TableRoles(**form | names | {"wide": wide}).for_treated(treated)
+
+
+def _checked_scale(scale: Any) -> Literal["level", "log"] | None:
+    if scale is not None and fold(scale) not in ("level", "log"):
+        raise StudyError(
+            f"outcome_scale must be 'level' or 'log', for a natural logarithm, not {scale!r}."
+        )
+    return None if scale is None else "log" if fold(scale) == "log" else "level"
+
+
+def _outcome_label(given: Any, table: pd.DataFrame, outcome: str) -> str | None:
+    if given is not None:
+        if not isinstance(given, str) or not given.strip():
+            raise StudyError(f"outcome_label must be some text, not {given!r}.")
+        return given
+    labels, found = table.attrs.get("variable_labels"), positions(table, outcome)
+    text = labels.get(table.columns[found[0]]) if found and isinstance(labels, Mapping) else None
+    return text.strip() or None if isinstance(text, str) else None
+
+
+def _build_panel(
+    sample: StudySample, series: PredictorSeries, fit_periods: Periods | None
+) -> Panel:
+    periods, units = sample.rows.periods, sample.rows.grid.units
+    windows = tuple(
+        (one, _window(sample, one.periods, f"The predictor on {one._key!r}"))
+        for one in series.predictors
+    )
+    labels = label_predictors(windows, periods, sample.rows.table.roles.outcome)
+    columns = _predictor_columns(sample, series)
+    values = [
+        measure(predictor, columns[predictor._key][at], units, f"The predictor {name!r}")
+        for name, (predictor, at) in zip(labels, windows, strict=True)
+    ]
+    return Panel(
+        units=units,
+        periods=periods,
+        outcomes=sample.outcomes,
+        n_pre=sample.n_pre,
+        fit_mask=_fit_mask(sample, fit_periods),
+        predictor_names=labels,
+        predictors=np.reshape(values, (len(windows), len(units))),
+        _predictor_windows=windows,
+        _columns=columns,
+        _calendar=sample.calendar,
+    )
+
+
+def _predictor_columns(sample: StudySample, series: PredictorSeries) -> dict[str, Floats]:
+    """Lay out the predictors' columns. The outcome's is the one whose gaps were filled."""
+    rows = sample.rows
+    series.check_overlap()
+    columns = series.other_columns(rows.table, rows.kept, rows.periods)
+    for name in series.own_columns:
+        if name == rows.table.roles.outcome:
+            columns[name] = sample.outcomes
+        else:
+            columns[name] = rows.grid.matrix(rows.cells(name, "predictor"))
+    return {one._key: columns[one._key] for one in series.predictors}
+
+
+def _window(sample: StudySample, chosen: Periods | None, owner: str) -> Ints:
+    """Return the positions of the chosen periods, or of all pre-periods if none are chosen."""
+    if chosen is None:
+        return np.arange(sample.n_pre)
+    return locate(sample.rows.periods, chosen, owner, sample.calendar)
+
+
+def _fit_mask(sample: StudySample, chosen: Periods | None) -> Bools:
+    periods, n_pre = sample.rows.periods, sample.n_pre
+    window = _window(sample, chosen, "fit_periods")
     if window[-1] >= n_pre:
         raise StudyError(
             f"fit_periods must end before the start, {label(periods[n_pre])}, "

@@ -3,8 +3,8 @@
 import re
 import warnings
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from numbers import Real
 from typing import Any
@@ -14,22 +14,15 @@ import pandas as pd
 
 from scbridge._utils.limits import check_count
 from scbridge._utils.phrases import listing, suggestion
-from scbridge._utils.types import Ints
+from scbridge._utils.types import Bools, Ints
 from scbridge.errors import ScbridgeWarning, StudyError
-from scbridge.readers.cells import Labelled, clean, fold, is_missing
+from scbridge.readers.cells import Labelled, clean, is_missing
+from scbridge.study.names import loose_spelling, spelling
 from scbridge.study.table import as_iterable, distinct
+from scbridge.study.where import distinct_values
 
 # A leading zero marks a code, such as a county's, which must stay text.
 _WHOLE_NUMBER = re.compile(r"(0|-?[1-9]\d{0,99})(\.0+)?")
-
-
-def _keys(name: Any) -> tuple[tuple[str, str], tuple[str, str]]:
-    """Return a name's exact key, and one that ignores case, spaces and leading zeros.
-
-    A study file cannot write the number 06, so 6 must match "06".
-    """
-    text = fold(name)
-    return ("exact", clean(str(name))), ("loose", text.lstrip("0") if text.isdecimal() else text)
 
 
 @dataclass(frozen=True)
@@ -39,22 +32,23 @@ class Units:
     ids: list[Hashable]
     names: list[Hashable]
     of_row: Ints
+    absent: dict[int, str] = field(default_factory=dict)
+    """The units whose rows were all set aside, with the reason. They come after the others."""
 
     def find(self, wanted: Any, role: str) -> int:
         """Return the position of a unit given by name or by id, in any letter case."""
-        for key in _keys(_tidy(wanted)):
-            found = self._index.get(key, [])
-            if len(found) == 1:
-                return found[0]
-            if found:
-                meanings = (
-                    repr(self.names[at]) + f" (id {self.ids[at]})" * (self.ids is not self.names)
-                    for at in found
-                )
-                raise StudyError(
-                    f"The {role} {wanted!r} is ambiguous: it could be "
-                    f"{listing(meanings, separator=' or ')}."
-                )
+        found = self.lookup(wanted)
+        if len(found) == 1:
+            return found[0]
+        if found:
+            meanings = (
+                repr(self.names[at]) + f" (id {self.ids[at]})" * (self.ids is not self.names)
+                for at in found
+            )
+            raise StudyError(
+                f"The {role} {wanted!r} is ambiguous: it could be "
+                f"{listing(meanings, separator=' or ')}."
+            )
         hint = suggestion(wanted, self.names)
         raise StudyError(f"The {role} {wanted!r} is not in the data. {hint}")
 
@@ -62,13 +56,39 @@ class Units:
         """Return the positions of one unit or several."""
         return {self.find(one, role) for one in as_iterable(wanted)}
 
+    def lookup(self, wanted: Any) -> list[int]:
+        """Return the positions of the units of this name or id. An exact match comes first."""
+        wanted = _tidy(wanted)
+        return (
+            self._exact.get(clean(str(wanted)))
+            or self._spelt.get(spelling(wanted))
+            or self._loose.get(loose_spelling(wanted), [])
+        )
+
+    def with_id(self, wanted: Hashable) -> list[int]:
+        """Return the position of the unit that has this id in another series, if there is one."""
+        text = spelling(wanted).casefold()
+        found = [at for at in self.lookup(wanted) if spelling(self.ids[at]).casefold() == text]
+        return found if len(found) == 1 else []
+
     @cached_property
-    def _index(self) -> dict[tuple[str, str], list[int]]:
-        """The positions of the units that have each key, by name or by id."""
+    def _exact(self) -> dict[str, list[int]]:
+        return self._index(str)
+
+    @cached_property
+    def _spelt(self) -> dict[str, list[int]]:
+        return self._index(spelling)
+
+    @cached_property
+    def _loose(self) -> dict[str, list[int]]:
+        return self._index(loose_spelling)
+
+    def _index(self, key: Callable[[Any], str]) -> dict[str, list[int]]:
+        """Return the positions of the units that have each key, by name or by id."""
         index = defaultdict(list)
         for position, (name, unit_id) in enumerate(zip(self.names, self.ids, strict=True)):
-            for key in {*_keys(name), *_keys(unit_id)}:
-                index[key].append(position)
+            for text in [key(name)] if name is unit_id else {key(name), key(unit_id)}:
+                index[text].append(position)
         return index
 
 
@@ -78,7 +98,8 @@ def read_units(
     """Read the column of ids and, if there is one, the column of names that goes with it.
 
     Without a column of names, any value labels are the names. "Texas" and "TEXAS" are merged only
-    if they have the same id, or if `times` is given and they have no period in common.
+    if they have the same id, or if `times` is given and they have no period in common. With
+    no `times`, names are merged that differ only in their quotes, dashes or spaces.
     """
     codes, labels = distinct(ids)
     check_count("UNITS", len(labels))
@@ -87,7 +108,10 @@ def read_units(
     labels = [value.code if isinstance(value, Labelled) else value for value in labels]
     of_row, unit_ids = _ordered(codes, labels)
     if groups := _spelling_variants(unit_ids):
-        separate = groups if times is None else _overlapping(groups, of_row, times)
+        if times is None:
+            separate = [one for one in groups if len({spelling(unit_ids[at]) for at in one}) > 1]
+        else:
+            separate = _overlapping(groups, of_row, times)
         if separate:
             pairs = (" and ".join(repr(unit_ids[at]) for at in group) for group in separate)
             _warn(ids, f"has {listing(pairs, separator='; ')}, which are read as different units")
@@ -106,13 +130,37 @@ def read_units(
     return Units(unit_ids, _paired(of_row, name_of_row, sides), of_row)
 
 
+def with_absent(
+    units: Units, ids: "pd.Series[Any]", names: "pd.Series[Any] | None", rows: Bools, reason: str
+) -> Units:
+    """Add the units that only these rows of a table have, which were set aside unchecked."""
+    codes, labels = distinct_values(ids.loc[rows])
+    shown = labels
+    if names is not None:
+        name_of_row, spelt = distinct_values(names.loc[rows])
+        named = np.empty(len(labels), dtype=np.int64)
+        named[codes] = name_of_row
+        shown = [spelt[at] or label for at, label in zip(named.tolist(), labels, strict=True)]
+    numbered, added = isinstance(units.ids[0], int), dict[Hashable, Hashable]()
+    for label, name in sorted(zip(labels, shown, strict=True)):
+        unit_id = _tidy(label.code) if isinstance(label, Labelled) else label
+        if numbered and _WHOLE_NUMBER.fullmatch(str(unit_id)):
+            unit_id = int(str(unit_id).partition(".")[0])
+        if label and not units.with_id(unit_id) and not (names is not None and units.lookup(name)):
+            added[unit_id] = unit_id if units.ids is units.names else str(name)
+    all_ids = [*units.ids, *added]
+    all_names = all_ids if units.ids is units.names else [*units.names, *added.values()]
+    absent = units.absent | dict.fromkeys(range(len(units.ids), len(all_ids)), reason)
+    return Units(all_ids, all_names, units.of_row, absent)
+
+
 def _paired(
     of_row: Ints, name_of_row: Ints, sides: Sequence[tuple[Hashable, list[Hashable]]]
 ) -> list[Hashable]:
     """Return the name of each id. Raise unless ids and names match one to one."""
     unit_names = sides[1][1]
     pairs = np.column_stack(
-        divmod(np.unique(of_row * len(unit_names) + name_of_row), len(unit_names))
+        divmod(np.sort(pd.unique(of_row * len(unit_names) + name_of_row)), len(unit_names))
     )
     for this, other in ((0, 1), (1, 0)):
         repeated = np.flatnonzero(np.bincount(pairs[:, this]) > 1)
@@ -130,7 +178,7 @@ def _ordered(codes: Ints, labels: list[Any]) -> tuple[Ints, list[Hashable]]:
     """Return each row's rank, and the distinct labels: all numbers, or else all text."""
     labels = [_tidy(value) for value in labels]
     if not all(isinstance(value, Real) for value in labels):
-        labels = [clean(str(value)) for value in labels]
+        labels = [value if type(value) is str else clean(str(value)) for value in labels]
         if all(_WHOLE_NUMBER.fullmatch(text) for text in labels):
             labels = [int(text.partition(".")[0]) for text in labels]
     ordered = sorted(set(labels))
@@ -139,10 +187,12 @@ def _ordered(codes: Ints, labels: list[Any]) -> tuple[Ints, list[Hashable]]:
 
 
 def _spelling_variants(labels: list[Hashable]) -> list[tuple[int, ...]]:
-    """Group the labels that differ only in letter case or spaces."""
+    """Group the labels that differ only in letter case, spaces, quotes or dashes."""
+    if not labels or not isinstance(labels[0], str):
+        return []
     groups = defaultdict(list)
     for position, value in enumerate(labels):
-        groups[fold(value)].append(position)
+        groups[spelling(value).casefold()].append(position)
     return [tuple(group) for group in groups.values() if len(group) > 1]
 
 
@@ -153,8 +203,11 @@ def _overlapping(
     first_of_group = np.arange(of_row.max() + 1)
     for group in groups:
         first_of_group[list(group)] = group[0]
-    rows = pd.DataFrame({"unit": first_of_group[of_row], "time": times.astype(str).to_numpy()})
-    clashing = set(rows["unit"][rows.duplicated()])
+    varied = np.isin(of_row, [position for group in groups for position in group])
+    rows = pd.DataFrame({"spelt": of_row[varied], "time": distinct_values(times.loc[varied])[0]})
+    # One spelling may repeat a time, as in a table that stacks series.
+    rows = rows.drop_duplicates().assign(unit=lambda rows: first_of_group[rows["spelt"]])
+    clashing = set(rows["unit"][rows.duplicated(["unit", "time"])])
     return [group for group in groups if group[0] in clashing]
 
 

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Hashable, Iterable
+from collections.abc import Collection, Hashable, Iterable
 from typing import Any
 
 import numpy as np
@@ -11,31 +11,64 @@ import pandas as pd
 from scbridge._utils.phrases import listing, suggestion
 from scbridge.errors import StudyError
 from scbridge.readers.cells import YEAR, fold
+from scbridge.readers.dates import fiscal_year
 from scbridge.readers.layout import UNNAMED
 from scbridge.study.periods import is_period, read_periods
-from scbridge.study.table import column, positions
+from scbridge.study.table import column, floats, positions
+from scbridge.study.where import key_parts
 
 # R puts an X before a name that begins with a digit, and Stata needs some letter there.
 BARE_PREFIXES = ("", "x", "y", "yr", "year", "t")
 _STEM = re.compile(r"(.*?)(?:1[5-9]|2[01])\d\d(?:\D\d+)*|(.*\D)\d+")
-_TOTALS = ("total", "sum", "average", "mean", "all", "grand total")
 
 
 def long_table(
-    data: pd.DataFrame, wide: str, unit: str, time: str, outcome: str, others: Iterable[str]
+    data: pd.DataFrame,
+    wide: str,
+    unit: str,
+    time: str,
+    outcome: str,
+    others: Iterable[str],
+    chosen_by: Collection[str] = (),
 ) -> pd.DataFrame:
-    """Return a table with columns of these names, and a row for each unit and period."""
+    """Return a table with columns of these names, and a row for each unit and period.
+
+    `chosen_by` are the columns by which the rows were chosen, which are no units.
+    """
     if len(main := {fold(unit), fold(time), fold(outcome)}) < 3:
         raise StudyError(f"unit, time and outcome need three different names, not {sorted(main)}.")
     others = [name for name in dict.fromkeys(others) if name not in (unit, time, outcome)]
-    if fold(wide) == "periods":
+    if wide == "periods":
         return _from_periods(data, unit, time, outcome, others)
     if others:
         raise StudyError(
             "A table with a column for each unit holds only the outcome, "
             f"so it has no {listing(map(repr, others))}."
         )
-    return _from_units(data, unit, time, outcome)
+    return _from_units(data, unit, time, outcome, chosen_by)
+
+
+def with_numbered_rows(table: pd.DataFrame, time: str) -> pd.DataFrame:
+    """Add a column of periods that counts the rows from 1."""
+    if positions(table, time):
+        raise StudyError(
+            f"rows_as_periods is for a table with no periods, but it has the column {time!r}. "
+            f"Give wide='units' and time={time!r} in its place."
+        )
+    table = table.copy(deep=False)
+    table[time] = np.arange(1, len(table) + 1)
+    return table
+
+
+def has_variable(table: pd.DataFrame, name: str) -> bool:
+    """Say whether a table by periods has a plain column of this name, or one for some period."""
+    return bool(positions(table, name) or _period_columns(table, name))
+
+
+def period_names(table: pd.DataFrame) -> set[Hashable]:
+    """Return the names of the columns that hold some variable in one period."""
+    dated = {name for columns in variables(table).values() for name in columns}
+    return {name for name in table.columns if str(name) in dated or is_period(name)}
 
 
 def _from_periods(
@@ -50,15 +83,16 @@ def _from_periods(
     stacked = {outcome: found} | {name: _period_columns(table, name) for name in others}
     # The names may be spelt in several ways, so they are matched as periods.
     named = [period for columns in stacked.values() for period in columns.values()]
-    of_column, periods = read_periods(pd.Series(named, name=time, dtype=object))
-    used = np.unique(of_column[: len(found)])
+    spelt = pd.Series(named, name=time, dtype=object)
+    of_column = read_periods(spelt)[0]
+    used, first = np.unique(of_column[: len(found)], return_index=True)
     rows = np.tile(np.arange(len(table)), used.size)
-    long = {unit: _cells(column(table, unit, "unit"))[rows]}
-    long[time] = _cells(periods[used].to_series()).repeat(len(table))
+    long = {unit: column(table, unit, "unit").iloc[rows]}
+    long[time] = spelt.iloc[first.repeat(len(table))]
     when = iter(of_column.tolist())
     for name, columns in stacked.items():
         if not columns:
-            long[name] = _cells(column(table, name, "wide table's"))[rows]
+            long[name] = column(table, name, "wide table's").iloc[rows]
             continue
         by_period: dict[int, int] = {}
         for at in columns:
@@ -66,24 +100,34 @@ def _from_periods(
                 names = f"{table.columns[earlier]!r} and {table.columns[at]!r}"
                 raise StudyError(f"The columns {names} are for the same period.")
         long[name] = _stack(table, [by_period.get(period) for period in used.tolist()])
-    return pd.DataFrame(long, table.index[rows], dtype=object)
+    return _frame(long, table.index[rows])
 
 
-def _from_units(table: pd.DataFrame, unit: str, time: str, outcome: str) -> pd.DataFrame:
+def _from_units(
+    table: pd.DataFrame, unit: str, time: str, outcome: str, chosen_by: Collection[str]
+) -> pd.DataFrame:
     """Stack a table with a row for each period, in which every other named column is a unit."""
-    times = _cells(column(table, time, "time"))
+    times = column(table, time, "time")
     kept = [
         at
         for at, name in enumerate(table.columns)
         if not re.fullmatch(rf"{UNNAMED}\d+|Unnamed: \d+", str(name))
     ]
-    kept = sorted(set(kept) - set(positions(table, time)))
+    keys = [table.columns[0], *parts] if (parts := key_parts(table.columns[0])) else []
+    labels = {at for name in (time, *chosen_by, *keys) for at in positions(table, name)}
+    # A series has a name beside the code by which it was chosen.
+    kept = [at for at in kept if at not in labels and not (chosen_by and _is_one_word(table, at))]
     if not kept:
         raise StudyError(f"The data has no column but {time!r}.")
     rows = np.tile(np.arange(len(table)), len(kept))
-    names = _cells(table.columns[kept].to_series()).repeat(len(table))
-    long = {unit: names, time: times[rows], outcome: _stack(table, kept)}
-    return pd.DataFrame(long, table.index[rows], dtype=object)
+    names = table.columns[kept].to_series().repeat(len(table))
+    long = {unit: names, time: times.iloc[rows], outcome: _stack(table, kept)}
+    return _frame(long, table.index[rows])
+
+
+def _is_one_word(table: pd.DataFrame, at: int) -> bool:
+    cells = table.iloc[:, at]
+    return bool(np.isinf(floats(cells.iloc[:1])).all() and cells.nunique() == 1)
 
 
 def variables(table: pd.DataFrame) -> dict[str, dict[str, Any]]:
@@ -92,6 +136,12 @@ def variables(table: pd.DataFrame) -> dict[str, dict[str, Any]]:
     stems = Counter((one[1] or one[2] or "").rstrip(" ._") for one in found if one)
     common = ["", *(stem for stem, count in stems.items() if count > 2)]
     columns = {stem: _period_columns(table, stem) for stem in common}
+    # FY2012 is a period, and not the variable FY.
+    columns = {
+        stem: dated
+        for stem, dated in columns.items()
+        if not stem or not dated.keys() <= columns[""].keys()
+    }
     return {
         stem: {str(table.columns[at]): period for at, period in dated.items()}
         for stem, dated in columns.items()
@@ -128,6 +178,11 @@ def _period_columns(table: pd.DataFrame, stem: str) -> dict[int, Any]:
             found[at] = rest
         elif year := YEAR.match(str(rest)):
             odd[year[0]] = name
+    if any(YEAR.fullmatch(str(rest)) for rest in found.values()):
+        # Beside plain years, 1990-1991 is a change or a mean.
+        for at in [at for at, rest in found.items() if fiscal_year(rest)]:
+            if year := YEAR.match(found.pop(at)):
+                odd[year[0]] = table.columns[at]
     # "1990 rank" is another variable if there is a column 1990. "1991*" with no column 1991 is
     # probably a year with a footnote, and ignoring it would lose a period.
     years = {str(rest)[:4] for rest in found.values()}
@@ -141,21 +196,24 @@ def _period_columns(table: pd.DataFrame, stem: str) -> dict[int, Any]:
     return found
 
 
-def totals(units: Iterable[Hashable]) -> list[Hashable]:
-    """Return the units whose names suggest a total or an average of the others."""
-    return [unit for unit in units if fold(unit) in _TOTALS]
-
-
 def _has_no_jump(numbers: list[int]) -> bool:
     """Say whether the largest step between these periods is at most 100 times the smallest."""
     steps = np.diff(np.unique(numbers))
     return bool(steps.size == 0 or steps.max() <= 100 * steps.min())
 
 
-def _cells(cells: "pd.Series[Any]") -> "np.ndarray[Any, Any]":
-    return cells.to_numpy(dtype=object)
+def _stack(table: pd.DataFrame, columns: Iterable[int | None]) -> "pd.Series[Any]":
+    """Put columns end to end. They keep their type if they share one, which is far quicker."""
+    missing = pd.Series(np.full(len(table), np.nan))
+    parts = [missing if at is None else table.iloc[:, at] for at in columns]
+    kinds = {part.dtype for part in parts}
+    if len(kinds) > 1 and not all(kind in (np.float64, np.int64) for kind in kinds):
+        parts = [part.astype(object) for part in parts]
+    return pd.concat(parts, ignore_index=True)
 
 
-def _stack(table: pd.DataFrame, columns: Iterable[int | None]) -> "np.ndarray[Any, Any]":
-    missing = np.full(len(table), None)
-    return np.concatenate([missing if at is None else _cells(table.iloc[:, at]) for at in columns])
+def _frame(columns: dict[str, "pd.Series[Any]"], index: "pd.Index[Any]") -> pd.DataFrame:
+    aligned = {name: cells.reset_index(drop=True) for name, cells in columns.items()}
+    frame = pd.DataFrame(aligned, copy=False)
+    frame.index = index
+    return frame

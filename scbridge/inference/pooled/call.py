@@ -24,7 +24,14 @@ from scbridge.plugin_api.resolve import resolve_fitter
 from scbridge.results.base import emit_warnings
 from scbridge.study import Study
 from scbridge.study.periods import Period
-from scbridge.study.redating import find_donor, starting_at, treating
+from scbridge.study.redating import (
+    admitting,
+    find_donor,
+    marked_start,
+    start_warnings,
+    starting_at,
+    treating,
+)
 
 
 @documented()
@@ -52,8 +59,9 @@ def pooled_test(
         One study for each intervention, or one study with `also_treated`.
     also_treated
         Donors of the one study that were treated as well: at its start, or at the starts that a
-        mapping gives. No treated unit is then a donor for another, and predictors are cut at each
-        unit's own start.
+        mapping gives. They may also be units that the study's `treatment` column marks, which
+        then gives their starts. No treated unit is then a donor for another, and predictors are
+        cut at each unit's own start.
     effect
         The effect under the null, the same for every unit, by period since its start.
     n_assignments, seed
@@ -141,14 +149,19 @@ def _split(study: Study, also_treated: Any) -> list[Study]:
     if isinstance(also_treated, str) or not isinstance(also_treated, Iterable):
         also_treated = [also_treated]
     if not isinstance(also_treated, Mapping):
-        also_treated = dict.fromkeys(also_treated, study.start)
+        also_treated = dict.fromkeys(also_treated)
     if not also_treated:
         raise OptionError("also_treated names no unit.")
-    starts = {study.treated: study.panel.n_pre} | {
-        find_donor(study, unit): int(study.panel.locate([start], f"The start of {unit}")[0])
-        for unit, start in also_treated.items()
-    }
-    each = [treating(study, unit, without=starts) for unit in starts]
+    study = admitting(study, also_treated)
+    starts = {study.treated: study.panel.n_pre}
+    for given, start in also_treated.items():
+        unit = find_donor(study, given)
+        if start is None:
+            starts[unit] = marked_start(study, unit) or study.panel.n_pre
+        else:
+            starts[unit] = int(study.panel.locate([start], f"The start of {given}")[0])
+    each = [treating(study, unit, starts, "treated too") for unit in starts]
+    each[0]._warnings += tuple(start_warnings(study, starts))
     return [
         one if starts[one.treated] == study.panel.n_pre else starting_at(one, starts[one.treated])
         for one in each

@@ -1,0 +1,47 @@
+"""Spell an option of a study so that it can be pasted into Python, a command or a study file."""
+
+import json
+import os
+import re
+import shlex
+import subprocess
+from collections.abc import Mapping
+from typing import Any
+
+from scbridge._utils.toml import toml_value
+from scbridge.study.periods import Span
+
+
+def spell_option(name: str, value: Any = True) -> str:
+    """Write, say, "interpolate=True (--interpolate; in a study file, interpolate = true)"."""
+    flag = f"--{name.replace('_', '-')}"
+    if isinstance(value, Span):
+        python = f"sb.Span({_python(value.first)}, {_python(value.last)})"
+        words, value = [f"{value.first}..{value.last}"], {"from": value.first, "to": value.last}
+    else:
+        python, words = _python(value), _words(name, value)
+    flags = " ".join(f"{flag}{'=' if word[0] == '-' else ' '}{_quoted(word)}" for word in words)
+    return f"{name}={python} ({flags or flag}; in a study file, {name} = {toml_value(value)})"
+
+
+def _python(value: Any) -> str:
+    return "True" if value is True else json.dumps(value, ensure_ascii=False)
+
+
+def _words(name: str, value: Any) -> list[str]:
+    """Return what follows the flag, each time that it is given."""
+    if isinstance(value, Mapping):
+        lists = {key: one if isinstance(one, list) else [one] for key, one in value.items()}
+        return [f"{key}={one}" for key, several in lists.items() for one in several]
+    if isinstance(value, list):
+        return [",".join(map(str, value))] if name == "window" else list(map(str, value))
+    return [] if value is True else [str(value)]
+
+
+def _quoted(word: str) -> str:
+    """Quote a word, if possible in the one way that every shell reads."""
+    if re.fullmatch(r"[\w.=:/+-]+", word):
+        return word
+    if not re.search(r'["$`\\!]', word):
+        return f'"{word}"'
+    return subprocess.list2cmdline([word]) if os.name == "nt" else shlex.quote(word)

@@ -1,0 +1,220 @@
+"""Find, from the outcomes alone, units that are made from others or from the calendar.
+
+A match must hold to the rounding of the data, and must also be too close to be chance: small
+counts and short panels match by accident.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from scbridge._utils.types import Bools, Floats, Ints
+
+_CHANCE = 1e-6
+"""How likely a match may be by accident, by a rough bound."""
+_INDEPENDENT = 12
+"""The most periods that count as separate evidence, since outcomes are serially correlated."""
+_CLOSEST = 5
+_SUBSET_UNITS = 100
+"""The most units among which sums of only some of them are sought, which costs their square."""
+
+
+def helper_columns(outcomes: Floats, treated: int, n_pre: int, by_columns: bool) -> list[int]:
+    """Find dummies and counters. `by_columns` says that each unit was a column of the table."""
+    periods, units = outcomes.shape
+    if periods < 5:
+        return []
+    # The first periods rule out nearly every unit, which keeps this quick.
+    head = outcomes[:5]
+    maybe = np.flatnonzero(_is_binary(head) | (head[1:] == head[:-1] + 1).all(axis=0))
+    values = outcomes[:, maybe]
+    binary, counter = _is_binary(values), (values[1:] == values[:-1] + 1).all(axis=0)
+    others = np.delete(outcomes[:: 1 + periods // 50], maybe[binary | counter], axis=1)
+    if treated in maybe[binary | counter] or others.shape[1] < units / 3:
+        return []
+    post = np.arange(periods)[:, None] >= n_pre
+    dummy = (values == post).all(axis=0) | (values == ~post).all(axis=0)
+    are_counts = bool((others % 1 == 0).all())
+    if by_columns and not are_counts:
+        dummy = binary & values.any(axis=0)
+    dummy &= np.isin(others, (0, 1)).mean() < 0.02
+    counter &= values[0] % 1 == 0
+    if are_counts:
+        are_large = np.median(np.abs(others[1:] - others[:-1])) > 5
+        counter &= periods >= (5 if by_columns and are_large else 10)
+    if not by_columns:
+        dummy &= periods >= 8 or not are_counts
+        counter &= np.isin(values[0], (0, 1, -n_pre)) | (values[0] > 1500)
+    return list(maybe[dummy | counter].tolist())
+
+
+def copies(outcomes: Floats, treated: int) -> list[int]:
+    """Find the treated unit's path, or its logarithm, again: rounded, rescaled or shifted."""
+    path = outcomes[:, treated]
+    distinct, rounding = len(np.unique(path)), _rounding(path)
+    if distinct < 4 or outcomes.shape[1] < 2:
+        return []
+    with np.errstate(all="ignore"):
+        found = {*_equal(outcomes, treated, distinct - 1)}
+        centred = outcomes / _size(outcomes)
+        centred -= centred.mean(axis=0)
+        found |= {*_proportional(outcomes, centred, treated, path, rounding, distinct - 2)}
+        if path.min() > 0:
+            logs, blur = np.log(path), rounding / path.min()
+            found |= {*_proportional(outcomes, centred, treated, logs, blur, distinct - 2)}
+    return sorted(found)
+
+
+def sums_and_means(outcomes: Floats, treated: int) -> list[int]:
+    """Find the units that are the sum or the plain mean of others."""
+    periods, units = outcomes.shape
+    if periods < 4 or units < 3:
+        return []
+    with np.errstate(all="ignore"):
+        found = sorted(set(_of_all(outcomes, treated)))
+        rest = np.setdiff1d(np.arange(units), found)
+        if 3 <= rest.size <= min(_SUBSET_UNITS, periods - 3):
+            found += rest[list(_of_some(outcomes[:, rest]))].tolist()
+    return found
+
+
+def _equal(outcomes: Floats, treated: int, evidence: int) -> Iterator[int]:
+    path, size = outcomes[:, treated], _size(outcomes[:, treated])
+    apart = (outcomes - path[:, None]) / size
+    distance = np.sqrt(np.einsum("ij,ij->j", apart, apart) / len(path))
+    closest, beyond = _closest(distance, treated, cap=3 * float(np.std(path / size)))
+    blur = np.array([max(_rounding(outcomes[:, at]), _rounding(path)) for at in closest]) / size
+    fits = np.abs(apart[:, closest]).max(axis=0) <= blur * (1 + 1e-9)
+    yield from _standing_apart(closest, fits, blur, beyond, evidence)
+
+
+def _proportional(
+    outcomes: Floats, centred: Floats, treated: int, path: Floats, rounding: float, evidence: int
+) -> Iterator[int]:
+    """Match on the residual of a regression, in standard deviations."""
+    size = _size(path)
+    target = path / size - np.mean(path / size)
+    lengths = np.sqrt(np.einsum("ij,ij->j", centred, centred))
+    correlation = target @ centred / lengths / np.linalg.norm(target)
+    distance = np.sqrt(np.clip(1 - np.nan_to_num(correlation) ** 2, 0, 1))
+    closest, beyond = _closest(distance, treated, cap=1.0)
+    own = np.array([_rounding(outcomes[:, at]) / _size(outcomes[:, at]) for at in closest])
+    blur = own / centred[:, closest].std(axis=0) + rounding / size / target.std()
+    yield from _standing_apart(closest, distance[closest] <= blur, blur, beyond, evidence)
+
+
+def _closest(distance: Floats, treated: int, cap: float) -> tuple[Ints, Floats]:
+    """Return the few closest donors, and for each the distance of the one that comes next."""
+    order = np.argsort(distance, kind="stable")
+    order = order[order != treated]
+    count = min(_CLOSEST, max(1, len(order) // 2))
+    return order[:count], np.fmin(np.append(distance[order[1 : count + 1]], cap)[:count], cap)
+
+
+def _standing_apart(
+    closest: Ints, fits: Bools, blur: Floats, beyond: Floats, evidence: int
+) -> Iterator[int]:
+    """Yield the matches, if the nearest donor that is no match is much further off."""
+    for count in range(len(closest), 0, -1):
+        if fits[:count].all() and _is_no_accident(blur[:count].max(), beyond[count - 1], evidence):
+            yield from closest[:count].tolist()
+            return
+
+
+def _of_all(outcomes: Floats, treated: int) -> Iterator[int]:
+    """Find sums and means of all other units, with or without the treated one or each other."""
+    units, size = outcomes.shape[1], np.abs(outcomes).max()
+    sample = outcomes[:: 1 + len(outcomes) // 50] / size
+    squares, total = np.einsum("ij,ij->j", sample, sample), sample.sum(axis=1)
+    for without in ([], [treated]):
+        whole = total - sample[:, without].sum(axis=1)
+        count = units - len(without)
+        # The share of the grand total that each has: alone, or beside a mean or a sum.
+        shares = (1 / 2, 1 / count, 1 / (2 + 1 / max(count - 2, 1)), 1 / max(2 * count - 3, 1))
+        overlap = whole @ sample
+        nearest = [int(np.argmin(squares - 2 * share * overlap)) for share in shares]
+        for group in (nearest[:1], nearest[1:2], nearest[2:]):
+            members = np.setdiff1d(np.arange(units), [*group, *without])
+            yield from (at for at in group if _is_total(outcomes, at, members, _INDEPENDENT))
+        # Subtotals that cover every unit once make the total a third of everything.
+        at = int(np.argmin(squares - 2 / 3 * overlap))
+        if _is_total(outcomes, at, np.setdiff1d(np.arange(units), [at, *without]), divisor=2):
+            yield at
+
+
+def _of_some(outcomes: Floats) -> Iterator[int]:
+    """Regress each unit on the others, and try those with large coefficients as its members."""
+    scaled = outcomes / np.abs(outcomes).max()
+    lengths = np.linalg.norm(scaled, axis=0)
+    if not (lengths > 0).any():
+        return
+    lengths[lengths == 0] = 1
+    gram = (scaled / lengths).T @ (scaled / lengths)
+    precision = np.linalg.inv(gram + 1e-13 * np.eye(len(gram))) / np.outer(lengths, lengths)
+    for at, row in enumerate(-precision / np.diag(precision)[:, None]):
+        row[at] = 0
+        members = np.flatnonzero(row > row.max() / 2)
+        if _is_total(outcomes, at, members, _INDEPENDENT + len(gram), tried=2.0 ** len(gram)):
+            yield at
+
+
+def _is_total(
+    outcomes: Floats,
+    unit: int,
+    members: Ints,
+    most: int = _INDEPENDENT,
+    *,
+    divisor: int | None = None,
+    tried: float = 1.0,
+) -> bool:
+    """Say whether a unit is the sum or the mean of some others. `tried` counts the other sets."""
+    if members.size < 2:
+        return False
+    weights = np.zeros(outcomes.shape[1])
+    weights[members] = 1
+    path, total = outcomes[:, unit], outcomes @ weights
+    size, own, theirs = _size(path), _rounding(path), _rounding(outcomes[:, members[:20]].ravel())
+    movement = float(np.std(np.diff(path / size)) / np.sqrt(2))
+    for count in [divisor] if divisor else [1, members.size]:
+        blur = own + theirs * min(members.size, 3 * np.sqrt(members.size)) / count
+        error = np.abs(path - total / count)
+        if error.max() > blur:
+            continue
+        # Whole numbers, or those summed after rounding, match more closely than they must.
+        blur = min(blur, max(own, 2 * error.max())) / size
+        # A mean must also be closer than the members, which may all be alike.
+        gaps = (outcomes[:, members] * (members.size / count) - path[:, None]) / size
+        spread = min(movement, float(np.median(gaps.std(axis=0))))
+        if _is_no_accident(blur, spread, len(np.unique(path)) - 1, most, tried):
+            return True
+    return False
+
+
+def _is_no_accident(
+    blur: float, spread: float, evidence: int, most: int = _INDEPENDENT, tried: float = 1.0
+) -> bool:
+    """Say whether so many values would hardly all fall within `blur`, given their `spread`."""
+    # An error that is uniform within the rounding has a standard deviation of blur / sqrt(3).
+    ratio = np.float64(blur) / np.sqrt(3) / spread
+    return bool(ratio < 1 and tried * ratio ** min(evidence, most) < _CHANCE)
+
+
+def _rounding(values: Floats) -> float:
+    """Return how far rounding, in decimals or in single precision, may have moved a value."""
+    sample = values[:: 1 + values.size // 200]
+    floor = 2e-7 * float(np.abs(sample).max())
+    for step in 10.0 ** -np.arange(7):
+        if step < 10 * floor:
+            break
+        if np.abs(sample - np.rint(sample / step) * step).max() <= floor:
+            return step / 2 + floor
+    return max(floor, step / 2 if step < 10 * floor else 0.0)
+
+
+def _size(values: Floats) -> Floats:
+    """Return each column's largest size. Dividing by it keeps squares from overflowing."""
+    return np.asarray(np.maximum(np.maximum(values.max(axis=0), -values.min(axis=0)), 1e-300))
+
+
+def _is_binary(values: Floats) -> Bools:
+    return np.asarray(((values == 0) | (values == 1)).all(axis=0))

@@ -1,0 +1,202 @@
+"""Settle a study's units and periods, and lay out its outcomes."""
+
+from collections.abc import Collection, Hashable, Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from scbridge._utils.phrases import counted, listing
+from scbridge._utils.types import Bools, Floats
+from scbridge.errors import StudyError
+from scbridge.study.assignment import UnitSelection, choose_units, count_pre_periods
+from scbridge.study.gaps import Coverage, FilledCell, interpolated
+from scbridge.study.grid import Grid
+from scbridge.study.long import LongTable
+from scbridge.study.periods import Calendar, Period, Periods, describe, locate
+from scbridge.study.pool import pool_warnings, series_warnings, suspects_by_data, suspects_by_name
+from scbridge.study.rows import StudyRows, rows_in_time, select_rows, without_empty_ends
+from scbridge.study.spacing import spacing_warnings
+from scbridge.study.subperiods import is_subperiod
+from scbridge.study.table import column, floats
+
+_INCOMPLETE = "lacks an outcome in some period"
+
+
+@dataclass(frozen=True, kw_only=True)
+class SampleRules:
+    """The arguments of a study that choose its units and periods."""
+
+    treated: Hashable | None
+    start: Period | None
+    donors: Iterable[Hashable] | None
+    exclude: Iterable[Hashable] | None
+    window: Periods | None
+    drop_incomplete: bool
+    drop_aggregates: bool
+    interpolate: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class StudySample:
+    """A study's rows and outcomes, with an account of what was left out or filled in."""
+
+    rows: StudyRows
+    selection: UnitSelection
+    calendar: Calendar
+    outcomes: Floats
+    n_pre: int
+    dropped: dict[Hashable, str]
+    filled: tuple[FilledCell, ...]
+    warnings: tuple[str, ...]
+
+
+def choose_sample(table: LongTable, rules: SampleRules) -> StudySample:
+    """Apply the rules. Names come first, so that an aggregate's gaps need not be mended."""
+    in_window, after_window, calendar = rows_in_time(table, rules.window)
+    units, name = table.units, table.roles.treatment
+    marks = None if name is None else column(table.frame, name, "treatment")
+    selection = choose_units(units, rules.treated, rules.donors, rules.exclude, marks, after_window)
+    treated = selection.treated
+    suspects = suspects_by_name(table, selection.kept, treated)
+    kept = [at for at in selection.kept if not (rules.drop_aggregates and at in suspects)]
+
+    rows, notes = select_rows(table, _with_donors(kept), in_window), list(table.notes)
+    if rules.window is None and (table.roles.wide or table.where):
+        rows, calendar = without_empty_ends(rows, calendar)
+        notes += [calendar.cut] * bool(calendar.cut)
+    start = _full_start(rules.start, rows)
+    if not rows.is_full():
+        first = _first_treated(rows, treated, start, calendar)
+        rows = _with_usable_units(rows, rows.coverage(treated, first), rules, suspects)
+    incomplete = sorted(set(kept) - set(rows.kept))
+    given = rows.outcomes()
+    marks = None if name is None else rows.cells(name, "treatment")
+    n_pre = count_pre_periods(
+        rows.grid, units.names[treated], start, marks, ~np.isnan(given), calendar
+    )
+    outcomes = interpolated(given, rows.periods, n_pre) if rules.interpolate else given
+
+    suspects |= suspects_by_data(table, rows.kept, treated, outcomes, n_pre, suspects)
+    suspects = {at: why for at, why in sorted(suspects.items()) if at not in incomplete}
+    if rules.drop_aggregates:
+        stays = ~np.isin(rows.kept, list(suspects))
+        rows, given, outcomes = rows.of_units(stays), given[:, stays], outcomes[:, stays]
+        _with_donors(rows.kept)
+    reasons = selection.dropped | dict.fromkeys(incomplete, _INCOMPLETE)
+    reasons |= suspects if rules.drop_aggregates else {}
+    filled = _filled_cells(rows.grid, given, outcomes)
+    notes += [
+        *treated_too_warnings([units.names[at] for at in selection.also_treated]),
+        *_gap_warnings([units.names[at] for at in incomplete], filled),
+        *series_warnings(table, rows.kept, treated),
+        *pool_warnings(table, suspects, dropped=rules.drop_aggregates),
+        *spacing_warnings(rows.periods),
+    ]
+    return StudySample(
+        rows=rows,
+        selection=selection,
+        calendar=calendar,
+        outcomes=np.ascontiguousarray(outcomes),
+        n_pre=n_pre,
+        dropped={units.names[at]: reason for at, reason in sorted(reasons.items())},
+        filled=filled,
+        warnings=tuple(notes),
+    )
+
+
+def treated_too_warnings(names: list[Hashable]) -> Iterator[str]:
+    """Warn of the units that the treatment column keeps out of the donors."""
+    if names:
+        shown = listing(names, limit=15)
+        yield f"These units were treated too, so they are left out of the donors: {shown}."
+
+
+def _with_donors(kept: list[int]) -> list[int]:
+    if len(kept) < 2:
+        raise StudyError(
+            "drop_aggregates leaves no donor. Leave it out to see why each is dropped."
+        )
+    return kept
+
+
+def _full_start(start: Period | None, rows: StudyRows) -> Period | None:
+    """Give a start such as M09 its year, if the data has just one."""
+    years = {getattr(period, "year", None) for period in rows.periods[[0, -1]]}
+    return f"{years.pop()}{start}" if is_subperiod(start) and len(years - {None}) == 1 else start
+
+
+def _first_treated(rows: StudyRows, treated: int, start: Period | None, calendar: Calendar) -> int:
+    """Return the position of the start, before the treatment column has been checked."""
+    if start is not None:
+        return int(locate(rows.periods, [start], "start", calendar)[0])
+    marks = floats(rows.cells(str(rows.table.roles.treatment), "treatment"))
+    marked = rows.period[(marks == 1) & (rows.unit == rows.kept.index(treated))]
+    return int(marked.min()) if marked.size else 0
+
+
+def _with_usable_units(
+    rows: StudyRows, coverage: Coverage, rules: SampleRules, suspects: Collection[int]
+) -> StudyRows:
+    """Keep the units whose outcomes are there or can be filled. Raise if others may not go."""
+    every = np.ones(len(rows.periods), dtype=np.bool_)
+    needed = coverage.anchors(every) if rules.interpolate else every
+    usable = coverage.complete(needed)
+    enough = usable.sum() > 1 if rules.drop_incomplete else usable.all()
+    if not (enough and coverage.treated_periods().all()):
+        fact = _describe_gaps(rows, coverage, needed, rules)
+        in_the_way = {rows.kept[at] for at in np.flatnonzero(~usable)}
+        advice = coverage.advice(
+            interpolating=rules.interpolate,
+            dropping=rules.drop_incomplete,
+            only_aggregates=in_the_way <= set(suspects)
+            and bool(coverage.treated_periods().all())
+            and len(set(rows.kept) - set(suspects)) > 1,
+        )
+        raise StudyError(f"{fact} {advice if rows.table.advise else rows.grid.remedy}")
+    rows = rows.of_units(usable)
+    if (size := len(rows.periods) * len(rows.kept)) > max(20 * len(rows.rows), 1_000_000):
+        raise StudyError(
+            f"The table has {len(rows.rows):,} rows for {size:,} cells, which is too few to "
+            "interpolate from. Check the columns of units and of periods."
+        )
+    return rows
+
+
+def _describe_gaps(rows: StudyRows, coverage: Coverage, needed: Bools, rules: SampleRules) -> str:
+    # Building the grid refuses repeated rows, which are the likelier cause.
+    grid, outcome = rows.grid, rows.table.roles.outcome
+    lacking = np.flatnonzero(~coverage.treated_periods())
+    if lacking.size and (rules.drop_incomplete or rules.interpolate):
+        name = grid.units[coverage.treated]
+        return f"The treated unit {name!r} has no outcome in {describe(rows.periods, lacking)}."
+    if rules.drop_incomplete:
+        return "No donor has an outcome in every period."
+    if not rules.interpolate and (absent := grid.describe_absent()):
+        return absent
+    inside = needed[coverage.period]
+    present = (np.cumsum(needed) - 1)[coverage.period[inside]] * len(grid.units)
+    part = Grid(rows.periods[needed], grid.units, present + coverage.unit[inside], balanced=False)
+    return f"Column {outcome!r} has no value for {part.absent_cells()}."
+
+
+def _filled_cells(grid: Grid, given: Floats, outcomes: Floats) -> tuple[FilledCell, ...]:
+    if outcomes is given:
+        return ()
+    periods = grid.periods.tolist()
+    return tuple(
+        FilledCell(grid.units[unit], periods[period], float(outcomes[period, unit]))
+        for unit, period in np.argwhere(np.isnan(given).T).tolist()
+    )
+
+
+def _gap_warnings(incomplete: list[Hashable], filled: tuple[FilledCell, ...]) -> Iterator[str]:
+    if incomplete:
+        names = listing(incomplete, limit=len(incomplete), separator="; ")
+        yield f"These units lack an outcome in some period, so they are not donors: {names}."
+    if filled:
+        donors = dict.fromkeys(cell.unit for cell in filled)
+        yield (
+            f"Linear interpolation filled {counted(len(filled), 'missing outcome')} of "
+            f"{counted(len(donors), 'donor')}: {listing(donors, limit=15, separator='; ')}. "
+            "The tests take these values as observed."
+        )
