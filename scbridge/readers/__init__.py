@@ -9,20 +9,23 @@ import pandas as pd
 
 from scbridge._utils.phrases import describe_error
 from scbridge.errors import ScbridgeError, StudyError
-from scbridge.readers import r, stata
+from scbridge.readers import r, spss_sas, stata
+from scbridge.readers.cells import VARIABLE_LABELS
 from scbridge.readers.delimited import read_delimited
 from scbridge.readers.dialect import Dialect
-from scbridge.readers.excel import read_excel
+from scbridge.readers.flagged import read_inline_flags
 from scbridge.readers.notation import standardise
+from scbridge.readers.offices import arrange, publisher
 from scbridge.readers.packing import ZIP, read_bytes, unpack
 from scbridge.readers.parquet import read_parquet
+from scbridge.readers.survey import OLE
+from scbridge.readers.workbook import read_workbook
 
 __all__ = ["DataSource", "Dialect", "read_file"]
 
 _UNREAD = {
-    rb"\xd0\xcf\x11\xe0": "an old .xls workbook, or one with a password",
-    rb"\$FL[23]": "an SPSS file",
-    rb"\0{12}\xc2\xea\x81\x60|HEADER RECORD\*": "a SAS file",
+    rb"\0{12}\xc2\xea\x81\x63": "a SAS catalog, which holds formats and no data",
+    rb"\*\*COMPRESSED\*\*": "a SAS file from PROC CPORT",
     rb"ARROW1|FEA1": "a Feather file",
     rb"\x28\xb5\x2f\xfd": "compressed with zstd",
     rb"%PDF": "a PDF document",
@@ -64,33 +67,45 @@ def read_file(path: Path, dialect: Dialect) -> tuple[pd.DataFrame, DataSource]:
         table, point = _parse(content, str(path), dialect)
     except (ScbridgeError, Warning, MemoryError):
         raise
-    except Exception as error:
-        # Each library fails in ways of its own on a file that is cut short or damaged.
+    except BaseException as error:
+        # Each library fails in ways of its own on a file that is cut short or damaged. A panic in
+        # calamine is no Exception, and its class cannot be imported.
+        if not isinstance(error, Exception) and type(error).__name__ != "PanicException":
+            raise
         raise StudyError(
             f"Cannot read {path}, which may be damaged: {describe_error(error)}"
         ) from error
-    standardise(table, str(path), dialect, point=point)
+    del content
+    # pandas copies the labels along with every column that is taken, so they wait until the end.
+    labels = table.attrs.pop(VARIABLE_LABELS, None)
+    table = arrange(table)
+    read_inline_flags(table, lambda: standardise(table, str(path), dialect, point=point))
+    if labels is not None:
+        stripped = {name: text.strip() for name, text in labels.items() if text}
+        table.attrs[VARIABLE_LABELS] = {name: text for name, text in stripped.items() if text}
     return table, DataSource(data_file=path.expanduser().absolute(), sha256=digest, dialect=dialect)
 
 
 def _parse(content: bytes, file: str, dialect: Dialect) -> tuple[pd.DataFrame, bool]:
     """Return the table, and whether its kind of file writes decimal points as a rule."""
     content, dialect = unpack(content, file, dialect)
-    for magic, kind in _UNREAD.items():
+    for magic, what in _UNREAD.items():
         if re.match(magic, content):
             raise StudyError(
-                f"{file} is {kind}. Save the data as CSV, .xlsx, .dta, .rds or Parquet."
+                f"{file} is {what}. Save the data as CSV, .xlsx, .dta, .rds or Parquet."
             )
-    if content.startswith(ZIP):
-        return read_excel(content, file, dialect), False
+    if content.startswith((ZIP, OLE)):
+        return read_workbook(content, file, dialect), False
     if stata.MAGIC.match(content):
         table = stata.read_stata(content, file, dialect)
+    elif kind := spss_sas.kind_of(content):
+        table = spss_sas.read_spss_or_sas(content, kind, file, dialect)
     elif r.MAGIC.match(content):
         table = r.read_r(content, file, dialect)
     elif content.startswith(b"PAR1\x15") or content[:4] == content[-4:] == b"PAR1":
         table = read_parquet(content, file, dialect)
     else:
         table, delimiter = read_delimited(content, file, dialect)
-        return table, delimiter in ", "
-    # Stata and R count their rows from 1.
+        return table, delimiter in ", " or (delimiter == "\t" and publisher(table) is not None)
+    # Stata, SPSS, SAS and R count their rows from 1.
     return table.set_axis(pd.RangeIndex(1, len(table) + 1)), True

@@ -13,18 +13,27 @@ import pandas as pd
 NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?")
 YEAR = re.compile(r"(1[5-9]|2[01])\d\d(?!\d)")
 
-# Stata writes . and .a to .z, the World Bank .. and Eurostat a colon. A dash is not here, because
-# statistical tables also use it for zero.
+UNNAMED = "column_"
+"""The prefix for a column that has no name. Its position follows, as in column_1."""
+
+VARIABLE_LABELS = "variable_labels"
+"""The key in a frame's `attrs` under which the labels of its columns are kept, by name."""
+
+# Stata writes . and .a to .z, the World Bank .., Eurostat a colon, the BEA (NA) and the IMF
+# "no data". A dash is not here, because statistical tables also use it for zero.
 MISSING = frozenset(
     {"", ".", "..", "...", "…", ":", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null"}
+    | {"(na)", "no data"}
     | {f".{letter}" for letter in ascii_lowercase}
 )
 
 _INVISIBLE = dict.fromkeys(map(ord, "\0\u200b\ufeff"))
+# The BEA quotes its codes in a way that pandas does not undo, and stars names that have a note.
+_DRESSED = re.compile(r'"(\d+)"|(.{2,}[^\d\s*]) ?\*')
 
 
 class Labelled(str):
-    """A value label of Stata or R. The text serves as a name, and `code` as a number."""
+    """A value label of Stata, SPSS or R. The text serves as a name, and `code` as a number."""
 
     code: float
 
@@ -40,6 +49,19 @@ class Ambiguous(str):
     """Text such as 1,234 whose decimal mark is unknown. It is an error only if used as a number."""
 
     __slots__ = ()
+
+
+class Flagged(float):
+    """A number that its publisher has flagged, or NaN for one that it has withheld."""
+
+    meanings: tuple[str, ...]
+
+    @classmethod
+    def of(cls, value: float, meanings: tuple[str, ...]) -> Self:
+        """Attach to a value what its flags mean."""
+        cell = cls(value)
+        cell.meanings = meanings
+        return cell
 
 
 def with_labels(codes: "pd.Series[Any]", labels: Mapping[Any, str]) -> "pd.Series[Any]":
@@ -65,12 +87,16 @@ def is_missing(text: str) -> bool:
 
 def clean(text: str) -> str:
     """Strip outer spaces and invisible characters, and normalise accents."""
+    if text.isascii():
+        return text.replace("\0", "").strip()
     return unicodedata.normalize("NFC", text.translate(_INVISIBLE)).strip()
 
 
 def fold(name: Any) -> str:
-    """Normalise a name for comparisons that ignore letter case and extra spaces."""
-    return " ".join(unicodedata.normalize("NFKC", clean(str(name))).casefold().split())
+    """Normalise a name for comparisons that ignore case, extra spaces and a footnote's star."""
+    text = " ".join(unicodedata.normalize("NFKC", clean(str(name))).casefold().split())
+    dressed = text.endswith(('"', "*")) and _DRESSED.fullmatch(text)
+    return dressed[1] or dressed[2] if dressed else text
 
 
 def option(name: str, *values: str) -> str:

@@ -6,18 +6,21 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import partial
 from itertools import islice
 
 import pandas as pd
 
 from scbridge.errors import StudyError
+from scbridge.readers.block import LINE_END, read_block
 from scbridge.readers.dialect import Dialect
-from scbridge.readers.layout import SAMPLE_ROWS, Row, tabulate
-from scbridge.readers.text import decode
+from scbridge.readers.layout import SAMPLE_ROWS, Block, Row, tabulate
+from scbridge.readers.text import as_utf8
 
 # In order of preference. The comma comes late, because it may be a decimal mark in every row.
 _DELIMITERS = "\t;,|"
 _DECLARED = re.compile(rb'"?sep=(.)"?[,;\t]*(?=[\r\n])', re.IGNORECASE)
+_TAIL_BYTES = 4096
 _BINARY = re.compile(r"[\x01-\x08\x0e-\x19]")
 
 
@@ -25,9 +28,9 @@ def read_delimited(content: bytes, file: str, dialect: Dialect) -> tuple[pd.Data
     """Return the table, with every cell as text, and its delimiter."""
     dialect.allow(file, "a text file", "header", "encoding", "delimiter")
     if b"\0\0\0\0" in content[:1000] and _BINARY.search(content[:1000].decode("latin-1")):
-        raise StudyError(f"{file} is not a CSV, Excel, Stata, R or Parquet file.")
+        raise StudyError(f"{file} is not a CSV, Excel, Stata, SPSS, SAS, R or Parquet file.")
     # Keep UTF-8 bytes, since a StringIO uses four bytes a character. DOS ends a file with ^Z.
-    content = decode(content, file, dialect.encoding).rstrip("\x1a").encode()
+    content = as_utf8(content, file, dialect.encoding).rstrip(b"\x1a")
     if declared := _DECLARED.match(content):
         content = content[declared.end() :]
     delimiter = dialect.delimiter or (declared[1].decode() if declared else _sniff(content))
@@ -35,7 +38,31 @@ def read_delimited(content: bytes, file: str, dialect: Dialect) -> tuple[pd.Data
     # also mean decimal commas, so the header must then be quoted, as R writes it.
     row_names = delimiter != "," or content.startswith(b'"')
     rows = _rows(content, delimiter, file)
-    return tabulate(rows, file, dialect.header, row_names=row_names), delimiter
+    bulk = partial(_read_bulk, content, delimiter)
+    return tabulate(rows, file, dialect.header, row_names=row_names, bulk=bulk), delimiter
+
+
+def _read_bulk(content: bytes, delimiter: str, after: Row) -> tuple[Block, list[Row]] | None:
+    """Read what follows a row at once, except for the last rows, among which there may be notes.
+
+    Return None for a file that is short or irregular. It is read row by row, which finds any fault.
+    """
+    line, cells = after
+    line += 1 + sum(len(LINE_END.findall(cell.encode())) for cell in cells)
+    ends = [found.end() for found in islice(LINE_END.finditer(content), line - 1)]
+    length = _TAIL_BYTES
+    while (cut := LINE_END.search(content, max(len(content) - length, 0))) and cut.end() > ends[-1]:
+        length *= 2
+        if content.count(b'"', cut.end()) % 2:
+            continue
+        try:
+            tail = list(_rows(content[cut.end() :], delimiter, ""))
+        except StudyError:
+            return None
+        if len(tail) >= SAMPLE_ROWS:
+            read = read_block(content, range(ends[-1], cut.end()), delimiter, len(cells), line)
+            return read and (read[0], [(read[1] + at - 1, row) for at, row in tail])
+    return None
 
 
 def _rows(content: bytes, delimiter: str, file: str) -> Iterator[Row]:

@@ -3,27 +3,43 @@
 import logging
 import re
 from array import array
+from bisect import bisect
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import chain, dropwhile, islice, pairwise
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from scbridge._utils.phrases import counted, listing
 from scbridge._utils.plain import label
+from scbridge._utils.types import Ints
 from scbridge.errors import StudyError
-from scbridge.readers.cells import YEAR, clean, option
+from scbridge.readers.cells import UNNAMED, YEAR, clean, option
+from scbridge.readers.columns import Texts, as_texts, distinct_texts
+from scbridge.readers.offices import FOOTER, header_notes
+
+__all__ = ["SAMPLE_ROWS", "UNNAMED", "Block", "Row", "numeric_cells", "tabulate"]
 
 Row: TypeAlias = tuple[int, list[Any]]
 """A line number and its cells, at least one of which is filled. An empty cell is ""."""
 
+
+class Block(NamedTuple):
+    """Rows of equal length from the middle of a text file, read at once."""
+
+    lines: Ints
+    columns: list[Texts]
+
+
+Bulk: TypeAlias = Callable[[Row], tuple[Block, list[Row]] | None]
+"""Reads all that follows a row, as a block and at least `SAMPLE_ROWS` last rows, if it can."""
+
 SAMPLE_ROWS = 200
 """The number of rows at each end of a file that are searched for titles and notes."""
-
-UNNAMED = "column_"
-"""The prefix for a column that has no name. Its position follows, as in column_1."""
 
 _NUMERIC = re.compile(r"[+−-]?[.,]?\d[\d.,'’\s]*([eE][+-]?\d+)?")  # noqa: RUF001
 _NOTE = re.compile(r"[#*†©]|```|(sources?|notes?|quelle|fuente)\b|[^\W\d][\w ]*:(\s|$)", re.I)
@@ -40,6 +56,7 @@ def tabulate(
     *,
     row_names: bool = False,
     pad: bool = False,
+    bulk: Bulk | None = None,
 ) -> pd.DataFrame:
     """Build a table whose index holds line numbers, and log which lines were left out.
 
@@ -64,7 +81,9 @@ def tabulate(
             f"but has only {names[0][:60]!r}.{hint}"
         )
     first = at + 1 + (at + 2 < len(head) and _is_measures_row(head[at + 1][1]))
-    body = _DataRows(chain(head[first:], rows))
+    first += header_notes(names[0], [_text(cells[0]) for _, cells in head[first:]])
+    block, rest = (bulk and len(head) == SAMPLE_ROWS and bulk(head[-1])) or (None, rows)
+    body = _DataRows(chain(head[first:], rest), block)
     notes = body.drop_notes(len(names))
     if not body.lines:
         raise StudyError(f"{file} has no rows below its header, line {head[at][0]}.")
@@ -72,18 +91,19 @@ def tabulate(
         shown = (f"{line} ({_filled(cells)[0][:30]!r})" for line, cells in skipped)
         logger.warning("%s: not read as data: line %s.", file, listing(shown, limit=4))
 
-    cells = body.padded(len(names)) if pad else body.rectangle(names, file, row_names)
-    if not pad and cells.shape[1] > len(names) and _has_text(cells[:, len(names)]):
+    columns = body.padded(len(names)) if pad else body.rectangle(names, file, row_names)
+    if not pad and len(columns) > len(names) and _has_text(columns[len(names)]):
         names.insert(0, "")
-    names += [""] * (cells.shape[1] - len(names))
-    kept = [at for at in range(cells.shape[1]) if names[at] or _has_text(cells[:, at])]
-    return pd.DataFrame(
-        cells if len(kept) == cells.shape[1] else cells[:, kept],
-        index=pd.Index(np.array(body.lines), name="line"),
-        columns=[names[at] or f"{UNNAMED}{at + 1}" for at in kept],
-        dtype=object,
-        copy=False,
-    )
+    names += [""] * (len(columns) - len(names))
+    kept = {
+        at: pd.Series(cells, dtype=object, copy=False) if pad else cells.to_pandas()
+        for at, cells in enumerate(columns)
+        if names[at] or _has_text(cells)
+    }
+    table = pd.DataFrame(kept, copy=False)
+    table.index = pd.Index(body.spliced(body.lines, block.lines if block else []), name="line")
+    table.columns = pd.Index([names[at] or f"{UNNAMED}{at + 1}" for at in kept])
+    return table
 
 
 def numeric_cells(cells: Sequence[Any]) -> list[str]:
@@ -94,13 +114,20 @@ def numeric_cells(cells: Sequence[Any]) -> list[str]:
 class _DataRows:
     """The rows below the header, in one flat list. A list for each row would double the memory."""
 
-    def __init__(self, rows: Iterator[Row]) -> None:
+    def __init__(self, rows: Iterator[Row], block: Block | None) -> None:
+        self.block = block
         self.cells: list[Any] = []
         self.lines, self.widths = array("q"), array("q")
         for line, cells in rows:
             self.cells += cells
             self.lines.append(line)
             self.widths.append(len(cells))
+        self.above_block = bisect(self.lines, block.lines[0]) if block else 0
+
+    def spliced(self, of_rows: Iterable[int], of_block: Any) -> Ints:
+        """Join a figure of each single row with those of the block's rows, in the file's order."""
+        rows, at = np.array(of_rows, dtype=np.int64), self.above_block
+        return np.concatenate([rows[:at], np.asarray(of_block, dtype=np.int64), rows[at:]])
 
     def drop_notes(self, width: int) -> list[Row]:
         """Remove the notes and the total at the end. A row that might be data stays."""
@@ -109,10 +136,10 @@ class _DataRows:
             tail.append((line, self.cells[end - size : end]))
             end -= size
         first_cells = Counter(_filled(cells)[0] for _, cells in tail)
-        count = 0
-        for position, ((line, cells), (above, _)) in enumerate(pairwise(tail), start=1):
+        count = footer = _footer_length([cells for _, cells in tail])
+        for position, ((line, cells), (above, _)) in enumerate(pairwise(tail[footer:]), footer + 1):
             filled, numbers = _filled(cells), numeric_cells(cells[1:])
-            if _TOTAL.fullmatch(filled[0]) and self.cells.count(next(filter(_text, cells))) == 1:
+            if _TOTAL.fullmatch(filled[0]) and self._count(next(filter(_text, cells))) == 1:
                 count = position
                 continue
             marked = _NOTE.match(filled[0]) is not None
@@ -126,36 +153,65 @@ class _DataRows:
             del self.cells[-self.widths.pop() :], self.lines[-1]
         return tail[:count][::-1]
 
-    def rectangle(self, names: list[str], file: str, row_names: bool) -> "np.ndarray[Any, Any]":
-        """Return the cells of a text file, all of whose rows must be equally long."""
-        widths = np.array(self.widths)
+    def rectangle(self, names: list[str], file: str, row_names: bool) -> list[Texts]:
+        """Return the columns of a text file, all of whose rows must be equally long."""
+        lines, inner = self.block or Block(np.array([], dtype=np.int64), [])
+        if len(found := {*self.widths, len(inner)} - {0}) == 1:
+            width = min(found)
+            columns = [self._column(at, width) for at in range(width)]
+            if not any(names[width:]) and not any(map(_has_text, columns[len(names) :])):
+                return columns
+            if (
+                row_names
+                and width == len(names) + 1
+                and len(columns[0].unique()) == len(columns[0])
+            ):
+                return columns
+        widths = self.spliced(self.widths, np.full(len(lines), len(inner)))
         width = int(np.bincount(widths).argmax())
-        if (widths == width).all():
-            cells = self._flat().reshape(-1, width)
-            if not any(names[width:]) and not _has_text(cells[:, len(names) :].ravel()):
-                return cells
-            if row_names and width == len(names) + 1 and len(set(cells[:, 0])) == len(cells):
-                return cells
         unlike = widths != len(names)
         rare = unlike & (widths != width)
         odd = int(np.argmax(rare if rare.any() else unlike))
-        hint = " A cell that holds the delimiter needs quotation marks." * (
-            self.widths[odd] > len(names)
+        hint = " A cell that holds the delimiter needs quotation marks." * bool(
+            widths[odd] > len(names)
         )
         raise StudyError(
-            f"{file}, line {self.lines[odd]}, has {counted(self.widths[odd], 'cell')}, "
-            f"but the header has {len(names)}.{hint}"
+            f"{file}, line {self.spliced(self.lines, lines)[odd]}, has "
+            f"{counted(int(widths[odd]), 'cell')}, but the header has {len(names)}.{hint}"
         )
 
-    def padded(self, width: int) -> "np.ndarray[Any, Any]":
-        """Return the cells of a sheet, with its rows filled up to the longest."""
+    def padded(self, width: int) -> list[Any]:
+        """Return the columns of a sheet, with its rows filled up to the longest."""
         widths = np.array(self.widths)
         cells = np.full((widths.size, max(width, widths.max())), "", dtype=object)
-        cells[np.arange(cells.shape[1]) < widths[:, None]] = self._flat()
-        return cells
+        filled = np.arange(cells.shape[1]) < widths[:, None]
+        cells[filled] = np.fromiter(self.cells, dtype=object, count=len(self.cells))
+        return list(cells.T)
 
-    def _flat(self) -> "np.ndarray[Any, Any]":
-        return np.fromiter(self.cells, dtype=object, count=len(self.cells))
+    def _column(self, at: int, width: int) -> Texts:
+        cells = as_texts(self.cells[at::width])
+        if self.block is None:
+            return cells
+        parts = (cells[: self.above_block], self.block.columns[at], cells[self.above_block :])
+        return pa.chunked_array([chunk for part in parts for chunk in part.chunks], cells.type)
+
+    def _count(self, cell: str) -> int:
+        inner = self.block.columns if self.block else []
+        return self.cells.count(cell) + sum(
+            int(pc.sum(pc.equal(one, cell)).as_py()) for one in inner
+        )
+
+
+def _footer_length(rows: list[list[Any]]) -> int:
+    """Count the rows, given from the last upwards, of a footer that opens as a publisher's does."""
+    length = 0
+    for position, cells in enumerate(rows[:-1], start=1):
+        filled = _filled(cells)
+        if numeric_cells(filled[1:]):
+            break
+        if len(filled) <= 2 and FOOTER.match(filled[0]):
+            length = position
+    return length
 
 
 def _find_header(head: list[Row]) -> int:
@@ -226,5 +282,5 @@ def _filled(cells: Sequence[Any]) -> list[str]:
     return [text for text in map(_text, cells) if text] or [""]
 
 
-def _has_text(cells: "np.ndarray[Any, Any]") -> bool:
-    return any(map(_text, cells))
+def _has_text(cells: Any) -> bool:
+    return any(map(_text, cells if isinstance(cells, np.ndarray) else distinct_texts(cells)))

@@ -3,15 +3,26 @@
 import datetime as dt
 import re
 import warnings
-from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow.compute as pc
 
+from scbridge._utils.types import Bools
 from scbridge.errors import ScbridgeWarning, StudyError
 from scbridge.readers.cells import Ambiguous, is_missing
+from scbridge.readers.columns import (
+    Texts,
+    distinct_texts,
+    is_arrow_text,
+    matching,
+    may_hold,
+    put,
+    respell,
+    texts_of,
+)
 from scbridge.readers.dates import check_century, in_order, is_unordered
 from scbridge.readers.dialect import Dialect
 
@@ -19,23 +30,18 @@ _GROUP_MARKS = " \u00a0\u2009\u202f'\u2019"
 _OTHER = {".": ",", ",": "."}
 
 
-def _number_pattern(decimal: str) -> re.Pattern[str]:
+def _number_pattern(decimal: str) -> str:
     """Match a number with this decimal mark, with or without thousands separators."""
-    group = f"[{_OTHER[decimal]}{_GROUP_MARKS}]"
-    grouped = rf"[1-9]\d{{0,2}}({group})\d{{3}}(?:\1\d{{3}})*"
+    groups = "|".join(rf"(?:[{mark}]\d{{3}})+" for mark in _OTHER[decimal] + _GROUP_MARKS)
     indian = r"|[1-9]\d?(?:,\d\d)+,\d{3}" if decimal == "." else ""
-    whole = rf"(?:\d+|{grouped}{indian})"
-    return re.compile(rf"[+−-]?(?:{whole}(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][+-]?\d+)?")
+    whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:{groups}){indian})"
+    return rf"^[+−-]?(?:{whole}(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][+-]?\d+)?$"
 
 
 _PATTERNS = {decimal: _number_pattern(decimal) for decimal in _OTHER}
-_PLAIN = {
-    decimal: str.maketrans({decimal: ".", "−": "-"} | dict.fromkeys(other + _GROUP_MARKS))
-    for decimal, other in _OTHER.items()
-}
-_NOT_PLAIN = re.compile(rf"\d[,{_GROUP_MARKS}]\d|,\d|−")
+_NOT_PLAIN = rf"\d[,{_GROUP_MARKS}]\d|,\d|−"
 # Codes and periods such as 01.20, 1989.1 and 3.1989 have a point in any language.
-_CODE = re.compile(r"0\d+\.\d+|(19|20)\d\d\.\d\d?|\d\d?\.(19|20)\d\d")
+_CODE = r"^(0\d+\.\d+|(19|20)\d\d\.\d\d?|\d\d?\.(19|20)\d\d)$"
 
 
 @dataclass(frozen=True)
@@ -48,24 +54,25 @@ class _DecimalMarks:
     """The marks in cells that have two readings, such as the comma of 1,234."""
     has_whole: bool
     is_numeric: bool
+    fits: dict[str, Bools]
+    """The cells that are numbers under each mark."""
 
     @classmethod
-    def of(cls, texts: list[str]) -> "_DecimalMarks":
-        required, ambiguous, whole, words, codes = set(), set(), False, 0, True
-        point, comma = _PATTERNS["."].fullmatch, _PATTERNS[","].fullmatch
-        for text in map(str.strip, texts):
-            as_point, as_comma = point(text), comma(text)
-            if as_point and as_comma:
-                found = [mark for mark in _OTHER if mark in text]
-                ambiguous.update(found)
-                whole |= not found
-            elif as_point or as_comma:
-                required.add("." if as_point else ",")
-                codes = codes and _CODE.fullmatch(text) is not None
-            else:
-                words += not is_missing(text)
-        is_numeric = 2 * words < len(texts) and not codes
-        return cls(frozenset(required), frozenset(ambiguous), whole, is_numeric)
+    def of(cls, texts: Texts) -> "_DecimalMarks":
+        trimmed = pc.utf8_trim_whitespace(texts)
+        fits = {mark: matching(trimmed, pattern) for mark, pattern in _PATTERNS.items()}
+        required = {mark for mark, other in _OTHER.items() if (fits[mark] & ~fits[other]).any()}
+        either = trimmed.filter(fits["."] & fits[","])
+        has = {mark: np.asarray(pc.match_substring(either, mark), dtype=bool) for mark in _OTHER}
+        is_numeric = not matching(trimmed.filter(fits["."] ^ fits[","]), _CODE).all()
+        if is_numeric:
+            others = distinct_texts(texts, ~(fits["."] | fits[","]))
+            words = sum(not is_missing(text) for text in others)
+            is_numeric = not words or 2 * words < len(texts.unique())
+        ambiguous = frozenset(mark for mark in _OTHER if has[mark].any())
+        return cls(
+            frozenset(required), ambiguous, not (has["."] | has[","]).all(), is_numeric, fits
+        )
 
 
 def standardise(table: pd.DataFrame, file: str, dialect: Dialect, *, point: bool) -> None:
@@ -75,16 +82,22 @@ def standardise(table: pd.DataFrame, file: str, dialect: Dialect, *, point: bool
     """
     if dialect.date_order:
         _order_dates(table, file, dialect.date_order)
-    columns = {at: texts for at in range(table.shape[1]) if (texts := _texts(table.iloc[:, at]))}
-    if point and dialect.decimal != "," and not any(map(_needs_rewriting, columns.values())):
+    columns = {at: texts_of(cells) for at, (_, cells) in enumerate(table.items())}
+    unplain = {at for at, texts in columns.items() if _needs_rewriting(texts)}
+    if point and dialect.decimal != "," and not unplain:
         return
-    marks = {at: _DecimalMarks.of(texts) for at, texts in columns.items()}
+    marks = {
+        at: _DecimalMarks.of(texts)
+        for at, texts in columns.items()
+        if at in unplain or may_hold(texts, ".,")
+    }
     in_file = frozenset().union(*(one.required for one in marks.values() if one.is_numeric))
     for at, column in marks.items():
         decimal = dialect.decimal or _decimal(column, in_file, point)
-        if decimal != "." or "," in column.required or _needs_rewriting(columns[at]):
-            cells = table.iloc[:, at].tolist()
-            if "," in column.required and any(type(one) in (int, float) for one in cells):
+        if decimal != "." or "," in column.required or at in unplain:
+            cells = table.iloc[:, at]
+            is_mixed = cells.dtype == object and {int, float} & set(map(type, cells.tolist()))
+            if "," in column.required and is_mixed:
                 warnings.warn(
                     f"Column {table.columns[at]!r} of {file} mixes numbers with text that has a "
                     "decimal comma. If a spreadsheet converted only some cells, they may be wrong "
@@ -92,7 +105,7 @@ def standardise(table: pd.DataFrame, file: str, dialect: Dialect, *, point: bool
                     ScbridgeWarning,
                     stacklevel=2,
                 )
-            _put(table, at, (_rewrite(one, decimal) if type(one) is str else one for one in cells))
+            _rewrite(table, at, columns[at], column.fits, decimal)
 
 
 def _decimal(column: _DecimalMarks, in_file: frozenset[str], point: bool) -> str | None:
@@ -109,13 +122,25 @@ def _decimal(column: _DecimalMarks, in_file: frozenset[str], point: bool) -> str
     return None if column.has_whole and in_file <= column.ambiguous else min(in_file)
 
 
-def _rewrite(cell: str, decimal: str | None) -> str:
-    text = cell.strip()
-    if decimal and _PATTERNS[decimal].fullmatch(text):
-        return text.translate(_PLAIN[decimal])
-    if not any(pattern.fullmatch(text) for pattern in _PATTERNS.values()):
-        return cell
-    return Ambiguous(text) if "." in text or "," in text else text.translate(_PLAIN["."])
+def _rewrite(
+    table: pd.DataFrame, at: int, texts: Texts, fits: dict[str, Bools], decimal: str | None
+) -> None:
+    """Write a column's numbers plainly. Those that do not fit its decimal mark are `Ambiguous`."""
+    plain = trimmed = pc.utf8_trim_whitespace(texts)
+    is_number = fits["."] | fits[","]
+    doubtful = is_number & ~fits[decimal] if decimal else is_number & matching(trimmed, "[.,]")
+    mark = decimal or "."
+    for old, new in (
+        dict.fromkeys(_OTHER[mark] + _GROUP_MARKS, "") | {mark: ".", "−": "-"}
+    ).items():
+        if old != new and may_hold(plain, old):
+            plain = pc.replace_substring(plain, old, new)
+    if is_arrow_text(table.iloc[:, at]) and not doubtful.any():
+        table.isetitem(at, pc.if_else(is_number, plain, texts).to_pandas().array)
+        return
+    pairs = zip(*(one.filter(is_number).to_pylist() for one in (texts, plain)), strict=True)
+    ambiguous = {text: Ambiguous(text.strip()) for text in distinct_texts(texts, doubtful)}
+    respell(table, at, dict(pairs) | ambiguous)
 
 
 def _order_dates(table: pd.DataFrame, file: str, order: str) -> None:
@@ -146,21 +171,8 @@ def _order_dates(table: pd.DataFrame, file: str, order: str) -> None:
         # Leave a mix of dates and text unchanged, so that `read_periods` refuses it: the
         # spreadsheet may have swapped day and month in the cells that it converted.
         if days and not any(isinstance(cell, dt.date) for cell in cells.tolist()):
-            _put(table, at, (days.get(cell, cell) for cell in cells.tolist()))
+            put(table, at, (days.get(cell, cell) for cell in cells.tolist()))
 
 
-def _texts(cells: "pd.Series[Any]") -> list[str]:
-    """Return the distinct cells that are plain text."""
-    if cells.dtype.kind != "O" or isinstance(cells.dtype, pd.PeriodDtype):
-        return []
-    return list({cell: None for cell in cells.tolist() if type(cell) is str})
-
-
-def _needs_rewriting(texts: list[str]) -> bool:
-    joined = "\n".join(texts)
-    return any(mark in joined for mark in f",−{_GROUP_MARKS}") and bool(_NOT_PLAIN.search(joined))
-
-
-def _put(table: pd.DataFrame, at: int, cells: Iterable[Any]) -> None:
-    values = np.fromiter(cells, dtype=object, count=len(table))
-    table.isetitem(at, pd.Series(values, table.index, dtype=object))  # type: ignore[arg-type]
+def _needs_rewriting(texts: Texts) -> bool:
+    return may_hold(texts, f",−{_GROUP_MARKS}") and bool(matching(texts, _NOT_PLAIN).any())

@@ -3,6 +3,7 @@
 import bz2
 import gzip
 import io
+import logging
 import lzma
 import re
 import zipfile
@@ -14,10 +15,15 @@ from typing import IO, Any
 from scbridge._utils.limits import check_bytes
 from scbridge.errors import StudyError
 from scbridge.readers.dialect import Dialect
+from scbridge.readers.offices import data_parts
 
 ZIP = b"PK\x03\x04"
 
+logger = logging.getLogger("scbridge")
+
 _CHUNK = 1_000_000
+# In an archive that holds just one of these, the option sheet chooses within it.
+_CONTAINERS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".rda", ".rdata", ".xpt")
 _COMPRESSIONS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     rb"\x1f\x8b": gzip.open,
     rb"BZh[1-9]1AY&SY": bz2.open,
@@ -28,13 +34,13 @@ _COMPRESSIONS: dict[bytes, Callable[[IO[bytes]], Any]] = {
 def read_bytes(path: Path, kind: str) -> bytes:
     """Read a file, or a pipe. `kind` is what errors call it."""
     try:
-        check_bytes(path.stat().st_size, f"{path} holds")
+        check_bytes(size := path.stat().st_size, f"{path} holds")
         with path.open("rb") as file:
-            content = io.BytesIO()
+            chunks = [file.read(size)]
             while chunk := file.read(_CHUNK):
-                content.write(chunk)
-                check_bytes(content.tell(), f"{path} holds at least")
-            return content.getvalue()
+                chunks.append(chunk)
+                check_bytes(size := size + len(chunk), f"{path} holds at least")
+            return b"".join(chunks)
     except OSError as error:
         raise StudyError(f"Cannot read the {kind} {path}: {error.strerror}.") from None
 
@@ -59,8 +65,10 @@ def unpack(content: bytes, file: str, dialect: Dialect) -> tuple[bytes, Dialect]
     if not names:
         raise StudyError(f"The archive {file} is empty.")
     chosen = names[0]
-    if len(names) > 1 or not chosen.lower().endswith((".xlsx", ".xlsm", ".rda", ".rdata")):
-        chosen = dialect.choose(file, "file", names, names)
+    if len(names) > 1 or not chosen.lower().endswith(_CONTAINERS):
+        chosen = dialect.choose(file, "file", names, data_parts(names))
+        if dialect.sheet is None and len(names) > 1:
+            logger.warning("%s: reading the file %r.", file, chosen)
         dialect = replace(dialect, sheet=None)
     with zipfile.ZipFile(io.BytesIO(content)) as archive, archive.open(chosen) as stream:
         member = stream.read(archive.getinfo(chosen).file_size)

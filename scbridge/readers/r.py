@@ -15,7 +15,7 @@ import pandas as pd
 
 from scbridge._utils.limits import check_bytes
 from scbridge.errors import ScbridgeWarning, StudyError
-from scbridge.readers.cells import option, with_labels
+from scbridge.readers.cells import VARIABLE_LABELS, option, with_labels
 from scbridge.readers.dialect import Dialect
 from scbridge.readers.layout import UNNAMED
 
@@ -92,7 +92,18 @@ class _RConverter:
         converted = (
             self._column(name, one, size) for name, one in zip(names, columns, strict=True)
         )
-        return pd.DataFrame(dict(enumerate(converted))).set_axis(names, axis="columns")
+        table = pd.DataFrame(dict(enumerate(converted))).set_axis(names, axis="columns")
+        table.attrs[VARIABLE_LABELS] = dict(zip(names, map(self._label, columns), strict=True))
+        return table
+
+    def _label(self, node: Any) -> str | None:
+        """Return the label that haven or Hmisc has given a column."""
+        try:
+            return next(iter(self._texts(self.pairs(node.attributes).get("label"))), None)
+        except StudyError as error:
+            message = f"The label of a variable is left out. {error}"
+            warnings.warn(message, ScbridgeWarning, stacklevel=2)
+            return None
 
     def _column(self, name: str, node: Any, size: int) -> "pd.Series[Any]":
         kind, attributes = node.info.type.name, self.pairs(node.attributes)

@@ -7,9 +7,9 @@ from typing import Any
 import pandas as pd
 from pandas.io.stata import StataReader
 
-from scbridge.readers.cells import with_labels
+from scbridge.readers.cells import VARIABLE_LABELS, with_labels
 from scbridge.readers.dialect import Dialect
-from scbridge.readers.text import decode
+from scbridge.readers.text import recode, recode_labels
 
 MAGIC = re.compile(rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01")
 
@@ -26,13 +26,15 @@ def read_stata(content: bytes, file: str, dialect: Dialect) -> pd.DataFrame:
     with reader:
         table: pd.DataFrame = reader.read()
         label_sets = reader.value_labels()
+        titles = reader.variable_labels()
         # pandas has no public way to say which format and which labels a column has.
         formats, set_names = reader._fmtlist, reader._lbllist
     texts = [name for name in table.columns if table[name].dtype.kind == "O"]
     if not is_unicode:
+        titles = recode_labels(titles, file, dialect.encoding)
         found = {text for name in texts for text in table[name].unique()}
         found |= {text for labels in label_sets.values() for text in labels.values()}
-        if recoded := _recode(found, file, dialect.encoding):
+        if recoded := recode(found, file, dialect.encoding):
             table[texts] = table[texts].replace(recoded)
             label_sets = {
                 name: {code: recoded.get(text, text) for code, text in labels.items()}
@@ -45,16 +47,8 @@ def read_stata(content: bytes, file: str, dialect: Dialect) -> pd.DataFrame:
             table[name] = _times(table[name].astype(float), time[1] or "d")
         elif set_name in label_sets:
             table[name] = with_labels(table[name], label_sets[set_name])
+    table.attrs[VARIABLE_LABELS] = titles
     return table
-
-
-def _recode(texts: set[str], file: str, encoding: str | None) -> dict[str, str]:
-    """Redo the decoding that pandas did as Latin-1. Files before Stata 14 name no encoding."""
-    non_ascii = sorted(text for text in texts if not text.isascii())
-    if not non_ascii:
-        return {}
-    decoded = decode("\0".join(non_ascii).encode("latin-1"), file, encoding, lines=False)
-    return dict(zip(non_ascii, decoded.split("\0"), strict=True))
 
 
 def _times(counts: "pd.Series[float]", unit: str) -> "pd.Series[Any]":

@@ -3,6 +3,10 @@
 import codecs
 import re
 import warnings
+from collections.abc import Iterable
+from contextlib import suppress
+
+import pyarrow as pa
 
 from scbridge.errors import ScbridgeWarning, StudyError
 from scbridge.readers.cells import option
@@ -46,6 +50,36 @@ def decode(
         stacklevel=2,
     )
     return text
+
+
+def as_utf8(content: bytes, file: str, encoding: str | None) -> bytes:
+    """Recode a file as `decode` reads it. UTF-8 is only checked, which saves time and memory."""
+    if encoding is None and _detect_unicode(content) in (None, "utf-8"):
+        offsets = pa.array([0, len(content)], pa.int64()).buffers()[1]
+        with suppress(pa.ArrowInvalid):
+            pa.LargeStringArray.from_buffers(1, offsets, pa.py_buffer(content)).validate(full=True)
+            return content.removeprefix(codecs.BOM_UTF8)
+    return decode(content, file, encoding).encode()
+
+
+def recode(texts: Iterable[str], file: str, encoding: str | None) -> dict[str, str]:
+    """Decode again what a library has read as Latin-1, from a file that names no encoding."""
+    non_ascii = sorted({text for text in texts if not text.isascii()})
+    if not non_ascii:
+        return {}
+    decoded = decode("\0".join(non_ascii).encode("latin-1"), file, encoding, lines=False)
+    return dict(zip(non_ascii, decoded.split("\0"), strict=True))
+
+
+def recode_labels(labels: dict[str, str], file: str, encoding: str | None) -> dict[str, str]:
+    """Recode the labels of variables. One that is unreadable is no reason to refuse the data."""
+    try:
+        recoded = recode(labels.values(), file, encoding)
+    except StudyError as error:
+        message = f"Some labels of variables are left out. {error}"
+        warnings.warn(message, ScbridgeWarning, stacklevel=2)
+        return {name: text for name, text in labels.items() if text.isascii()}
+    return {name: recoded.get(text, text) for name, text in labels.items()}
 
 
 def _detect_unicode(content: bytes) -> str | None:

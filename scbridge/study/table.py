@@ -1,7 +1,6 @@
 """Get a table, and turn its columns into labels and numbers."""
 
 import math
-import re
 import warnings
 from collections.abc import Callable, Hashable, Iterable
 from decimal import Decimal
@@ -12,18 +11,41 @@ from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from scbridge._utils.phrases import listing, suggestion
 from scbridge._utils.types import Floats, Ints
 from scbridge.errors import ScbridgeWarning, StudyError
 from scbridge.readers import Dialect, read_file
-from scbridge.readers.cells import NUMBER, Ambiguous, Labelled, clean, fold, is_missing, option
+from scbridge.readers.cells import (
+    NUMBER,
+    Ambiguous,
+    Flagged,
+    Labelled,
+    clean,
+    fold,
+    is_missing,
+    option,
+)
+from scbridge.readers.columns import (
+    Texts,
+    as_texts,
+    is_arrow_text,
+    matching,
+    may_hold,
+    texts_of,
+)
 from scbridge.readers.dates import DOTTED_MONTH
+from scbridge.readers.flagged import read_inline_flags, read_wide_flags, with_flags
+from scbridge.readers.flags import report_flags, split_flags
 from scbridge.readers.layout import numeric_cells
+from scbridge.readers.offices import arrange
 
 _TRUTH = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0}
 # A leading zero, or more digits than a float holds, marks a code.
-_CODE = re.compile(r"\s*[+-]?(0\d|\d{16,}\s*$)")
+_WORD_OR_CODE = rf"(?i)^\s*(({'|'.join(_TRUTH)})\s*$|[+-]?(0\d|\d{{16,}}\s*$))"
+_PLAIN = f"^{NUMBER.pattern}$"
 _DECIMAL_ADVICE = (
     f"The decimal mark is ambiguous: read the file with {option('decimal', '.', ',')}."
 )
@@ -48,7 +70,7 @@ def read_data(
     decimal: Literal[".", ","] | None = None,
     date_order: Literal["dmy", "mdy", "ymd"] | None = None,
 ) -> pd.DataFrame:
-    """Read a CSV, TSV, Excel, Stata, R or Parquet file, as it was saved.
+    """Read a CSV, TSV, Excel, ODS, Stata, SPSS, SAS, R or Parquet file, as it was saved.
 
     Columns of numbers become numbers. Names, periods in text and ids with leading zeros stay
     text. The options are needed only where the file is ambiguous, and an error then names them.
@@ -58,8 +80,8 @@ def read_data(
     path
         The file, which may be compressed with gzip, bzip2, xz or zip.
     sheet
-        The sheet of a workbook, the data frame of an R file or the file of a zip archive: its
-        name, or its number from 1.
+        The sheet of a workbook, the data frame of an R file, the data set of a SAS transport file
+        or the file of a zip archive: its name, or its number from 1.
     header
         The line that holds the names of the columns, from 1.
     encoding
@@ -74,7 +96,8 @@ def read_data(
     Returns
     -------
     pandas.DataFrame
-        The table. Its index holds the file's line or row numbers, from 1.
+        The table. Its index holds the file's line or row numbers, from 1. The labels of a Stata,
+        SPSS, SAS or R file's variables are in ``attrs["variable_labels"]``, by column.
 
     Raises
     ------
@@ -88,7 +111,9 @@ def read_data(
     The format is detected from the file's first bytes, whatever its extension. In a text file or
     a sheet, titles above the header and notes below the data are left out, and a logged notice
     names their lines. In a column of numbers, an empty cell, ".", "NA" and the like are missing.
-    A column whose decimal mark is ambiguous stays text, with a warning.
+    A column whose decimal mark is ambiguous stays text, with a warning. A cell that a statistical
+    office has flagged, such as Eurostat's "1.5 p", gives its number, and a warning says what the
+    flags mean.
 
     References
     ----------
@@ -112,12 +137,42 @@ def read_data(
         decimal=decimal,
         date_order=date_order,
     )
-    columns = {at: _typed(table.iloc[:, at]) for at in range(table.shape[1])}
-    return pd.DataFrame(columns).set_axis(table.columns, axis="columns")
+    attrs, table.attrs = table.attrs, {}
+    columns = {
+        at: _typed(table.iloc[:, at], is_text=place(table) == "line")
+        for at in range(table.shape[1])
+    }
+    typed = pd.DataFrame(columns).set_axis(table.columns, axis="columns")
+    typed.attrs = attrs
+    _warn_of_flags(table, str(path))
+    return typed
+
+
+def _warn_of_flags(table: pd.DataFrame, file: str) -> None:
+    """Report all of a file's flags, which are lost when its columns become numbers."""
+    mixed = table.iloc[
+        :, [at for at, dtype in enumerate(table.dtypes) if dtype == np.dtype(object)]
+    ]
+    rows = len(table)
+
+    def describe(at: int) -> str:
+        return f"{place(table)} {table.index[at % rows]}, column {mixed.columns[at // rows]!r}"
+
+    if report := report_flags(file, mixed.to_numpy().ravel("F"), describe):
+        warnings.warn(report, ScbridgeWarning, stacklevel=3)
 
 
 def as_frame(data: Any, argument: str = "The data") -> pd.DataFrame:
-    """Return a pandas or polars frame as a pandas frame."""
+    """Return a pandas or polars frame as a pandas frame, with its publisher's notation read."""
+    table = arrange(_as_pandas(data, argument)).copy(deep=False)
+    attrs, table.attrs = table.attrs, {}
+    read_inline_flags(table)
+    read_wide_flags(table)
+    table.attrs = attrs
+    return table
+
+
+def _as_pandas(data: Any, argument: str) -> pd.DataFrame:
     if isinstance(data, pd.DataFrame):
         return data
     kind = type(data)
@@ -143,7 +198,7 @@ def positions(table: pd.DataFrame, name: Hashable) -> list[int]:
 
 
 def column(table: pd.DataFrame, name: Any, role: str) -> "pd.Series[Any]":
-    """Return the one column that matches `name`, renamed to `name`. Errors mention `role`."""
+    """Return the one column that matches `name`, with its flags. Errors mention `role`."""
     found = positions(table, name)
     if not found:
         hint = suggestion(name, table.columns)
@@ -155,7 +210,7 @@ def column(table: pd.DataFrame, name: Any, role: str) -> "pd.Series[Any]":
         raise StudyError(f"The {role} column {name!r} is not in the data. {hint}")
     if len(found) > 1:
         raise StudyError(f"The data has {len(found)} columns named {name!r}.")
-    cells = table.iloc[:, found[0]]
+    cells = with_flags(table, found[0])
     return cells if cells.name == name else cells.rename(name)
 
 
@@ -175,17 +230,20 @@ def distinct(cells: "pd.Series[Any]") -> tuple[Ints, list[Any]]:
         clean(value) if isinstance(value, str) and not isinstance(value, Labelled) else value
         for value in uniques.tolist()
     ]
-    empty = np.isin(codes, [-1, *(code for code, value in enumerate(labels) if value == "")])
+    empty = np.array([*(value == "" for value in labels), True], dtype=bool)[codes]
     if empty.any():
         where = listing(cells.index[empty].unique())
         raise StudyError(f"Column {cells.name!r} is empty in {place(cells)} {where}.")
-    return codes.astype(np.int64), labels
+    return codes.astype(np.int64, copy=False), labels
 
 
-def numbers(cells: "pd.Series[Any]", describe_row: Callable[[int], str]) -> Floats:
+def numbers(
+    cells: "pd.Series[Any]", describe_row: Callable[[int], str], notes: list[str] | None = None
+) -> Floats:
     """Convert a column to floats, correctly rounded, with NaN where a value is missing.
 
-    True and yes are 1, and false and no are 0.
+    True and yes are 1, and false and no are 0. A report of the publisher's flags is added to
+    `notes`, or else given as a warning.
     """
     values = floats(cells)
     bad = np.flatnonzero(np.isinf(values))
@@ -195,6 +253,12 @@ def numbers(cells: "pd.Series[Any]", describe_row: Callable[[int], str]) -> Floa
             f"Column {cells.name!r} must hold finite numbers, but has "
             f"{listing(found, total=bad.size, separator='; ')}.{_advice(cells.iloc[bad[0]])}"
         )
+    if cells.dtype == object and Flagged in set(map(type, cells.to_numpy())):
+        report = str(report_flags(f"Column {cells.name!r}", cells.tolist(), describe_row))
+        if notes is None:
+            warnings.warn(report, ScbridgeWarning, stacklevel=2)
+        elif report not in notes:
+            notes.append(report)
     return values
 
 
@@ -202,7 +266,33 @@ def floats(cells: "pd.Series[Any]") -> Floats:
     """Convert a column. Infinity stands for anything that is neither a number nor missing."""
     if cells.dtype.kind in "biuf":
         return cells.to_numpy(dtype=np.float64, na_value=np.nan)
-    return np.fromiter(map(_number, cells.tolist()), dtype=np.float64, count=len(cells))
+    if is_arrow_text(cells):
+        return _parse(texts_of(cells))
+    items = cells.to_numpy(dtype=object)
+    kinds = np.fromiter(map(type, items), dtype=object, count=len(items))
+    is_text, is_float = (kinds == np.array(kind, dtype=object) for kind in (str, float))
+    # Repeated text is stored once in a categorical column, and could fill memory in Arrow.
+    is_text &= cells.dtype != "category"
+    values, others = np.empty(len(items)), ~(is_text | is_float)
+    values[is_text], values[is_float] = _parse(as_texts(items[is_text])), items[is_float]
+    values[others] = list(map(_number, items[others]))
+    return values
+
+
+def _parse(texts: Texts) -> Floats:
+    """Convert text as `_number` does. Arrow, which rounds as Python does, takes plain numbers."""
+    try:
+        # A failure is slow, so a sample is tried first.
+        pc.cast(texts[:1000], pa.float64())
+        plain = pc.cast(texts, pa.float64())
+    except pa.ArrowInvalid:
+        trimmed = pc.ascii_trim_whitespace(texts)
+        plain = pc.cast(pc.if_else(matching(trimmed, _PLAIN), trimmed, None), pa.float64())
+    values: Floats = np.require(plain.to_numpy(), requirements="W")
+    if (others := ~np.isfinite(values)).any():
+        coded = texts.filter(others).combine_chunks().dictionary_encode(null_encoding="encode")
+        values[others] = np.array(list(map(_number, coded.dictionary.to_pylist())))[coded.indices]
+    return values
 
 
 def _number(cell: Any) -> float:
@@ -224,37 +314,47 @@ def _number(cell: Any) -> float:
 def _advice(cell: Any) -> str:
     if isinstance(cell, Labelled):
         return f" That is only the label of the value {cell.code:g}. Store the numbers themselves."
+    if isinstance(cell, str) and split_flags(cell, "Eurostat") and not split_flags(cell, None):
+        return " A letter counts as a flag only in a table that has Eurostat's names of columns."
     has_marks = isinstance(cell, str) and numeric_cells([cell]) and not NUMBER.fullmatch(cell)
     return f" {_DECIMAL_ADVICE}" if has_marks or isinstance(cell, Ambiguous) else ""
 
 
-def _typed(cells: "pd.Series[Any]") -> "pd.Series[Any]":
-    """Convert a column to numbers, unless that would lose information."""
-    if cells.dtype != object:
+def _typed(cells: "pd.Series[Any]", *, is_text: bool) -> "pd.Series[Any]":
+    """Convert a column to numbers, unless that would lose information.
+
+    `is_text` is for a text file or a sheet. In other files, a column of text stays text.
+    """
+    if cells.dtype != object and not (is_text and is_arrow_text(cells)):
         return cells
-    texts = [cell for cell in cells.tolist() if isinstance(cell, str)]
-    if ambiguous := next((text for text in texts if isinstance(text, Ambiguous)), None):
-        message = f"Column {cells.name!r} stays text, for it has {ambiguous!r}. {_DECIMAL_ADVICE}"
+    kinds = set(map(type, cells.to_numpy())) if cells.dtype == object else {str}
+    if Ambiguous in kinds:
+        example = next(cell for cell in cells.tolist() if isinstance(cell, Ambiguous))
+        message = f"Column {cells.name!r} stays text, for it has {example!r}. {_DECIMAL_ADVICE}"
         warnings.warn(message, ScbridgeWarning, stacklevel=4)
         return cells
-    if not texts:
+    if not kinds & {str, Labelled}:
         return cells.infer_objects()
-    values = floats(cells)
-    is_text = any(isinstance(one, Labelled) or _CODE.match(one) for one in texts)
-    if is_text or np.isinf(values).any() or any(one.strip().lower() in _TRUTH for one in texts):
-        return cells
-    if _has_meaningful_decimals({text.strip() for text in texts if not is_missing(text)}):
-        return cells
-    whole = (np.abs(values) < 2**53).all() and not any("." in text for text in texts)
+    values, texts = floats(cells), texts_of(cells)
+    if Labelled in kinds or np.isinf(values).any() or matching(texts, _WORD_OR_CODE).any():
+        return cells.astype(object)
+    if _has_meaningful_decimals(texts):
+        return cells.astype(object)
+    whole = (np.abs(values) < 2**53).all() and not matching(texts, r"\.").any()
     is_integer = whole and (values % 1 == 0).all()
     return pd.Series(values.astype(np.int64) if is_integer else values, cells.index)
 
 
-def _has_meaningful_decimals(texts: set[str]) -> bool:
+def _has_meaningful_decimals(texts: Texts) -> bool:
     """Say whether these are months such as 3.1989, or codes that differ as 1.1 and 1.10 do."""
-    dotted = [text for text in texts if "." in text]
-    are_months = bool(texts) and all(map(DOTTED_MONTH.fullmatch, texts))
-    return are_months or len(set(map(float, dotted))) < len(dotted)
+    if not may_hold(texts, "."):
+        return False
+    trimmed = pc.utf8_trim_whitespace(texts)
+    months = matching(trimmed, f"^{DOTTED_MONTH.pattern}$")
+    if months.any() and (months == matching(trimmed, r"\d")).all():
+        return True
+    dotted = trimmed.filter(matching(trimmed, r"\.\d|\d\."))
+    return len(np.unique(_parse(dotted))) < len(dotted.unique())
 
 
 def check_table(data: pd.DataFrame, roles: dict[str, str]) -> None:
