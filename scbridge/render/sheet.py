@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -37,6 +37,10 @@ class Sheet:
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
     numeric: Sequence[bool]
+
+    def renamed(self, old: str, new: str) -> "Sheet":
+        """Change one heading, if the sheet has it."""
+        return replace(self, header=[_one_line(new) if one == old else one for one in self.header])
 
 
 def with_index(frame: pd.DataFrame) -> list["pd.Series[Any]"]:

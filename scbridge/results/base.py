@@ -26,7 +26,8 @@ from scbridge.results.files import FORMAT_VERSION, save
 from scbridge.results.floor import Floor, ThreeOutcomes
 from scbridge.results.proof import Proof, UnprovedFit
 from scbridge.results.records import stored
-from scbridge.results.settings import describe_fitter, describe_study, v_caveat, v_text
+from scbridge.results.sample import change_tables, describe_study
+from scbridge.results.settings import describe_fitter, predictor_label, v_caveat, v_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -236,7 +237,11 @@ class Result(ABC):
 
     def _sheet(self, table: str | None, columns: Columns, decimals: int | None) -> Sheet:
         frame = self._export(table, columns)
+        if frame.index.name == "predictor":
+            frame = frame.rename(index=partial(predictor_label, self.settings))
         sheet = make_sheet(frame, decimals)
+        if (label := self.settings.get("outcome_label")) and not isinstance(columns, Mapping):
+            sheet = sheet.renamed("Observed", label)
         if not str(table).endswith("predictor_weights"):
             return sheet
         if decimals is None:
@@ -295,6 +300,8 @@ class Result(ABC):
             if part._proof != self._proof and (facts := part._proof_facts()):
                 yield Facts(facts)
             yield from part._findings(limit)
+        if full:
+            yield from change_tables(self.settings)
         if with_warnings:
             yield from (f"Warning: {message}" for message in self.warnings)
         yield ", ".join(f"{name} {version}" for name, version in self.versions.items())

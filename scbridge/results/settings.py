@@ -1,4 +1,4 @@
-"""A result's settings and versions in words: the study, the fitter, and how V was chosen."""
+"""A result's settings and versions in words: the fitter, the predictors, and how V was chosen."""
 
 import platform
 from collections.abc import Mapping
@@ -37,18 +37,9 @@ def v_text(v: float) -> str:
     return f"{v:.4f}" if v >= 5e-5 or v == 0 else f"{v:.0e}"
 
 
-def describe_study(settings: dict[str, Any]) -> list[tuple[str, str]]:
-    """Return the rows of a summary that describe the study."""
-    periods, fitted = settings["periods"], settings["fit_periods"]
-    n_pre = periods.index(settings["start"])
-    time = f"{n_pre} before and {len(periods) - n_pre} from {settings['start']} on"
-    if len(fitted) < n_pre:
-        time += f"; fitted on {len(fitted)}, {fitted[0]} to {fitted[-1]}"
-    return [
-        ("Outcome", str(settings["outcome"])),
-        ("Periods", time),
-        ("Donors", f"{len(settings['donors']):,}"),
-    ]
+def predictor_label(settings: Mapping[str, Any], name: object) -> str:
+    """Name a predictor for a reader: by its column's variable label, if the file had one."""
+    return str(settings.get("predictor_labels", {}).get(name, name))
 
 
 def describe_fitter(settings: dict[str, Any]) -> str:

@@ -58,3 +58,14 @@ def late_predictors(study: Study) -> list[str]:
         )
         if predictor._key == study.outcome and window[-1] >= panel.n_pre
     ]
+
+
+def predictor_labels(study: Study) -> dict[str, str]:
+    """Rewrite with the file's variable labels each predictor's name that the user did not give."""
+    panel, labels = study.panel, {}
+    for name, (predictor, _) in zip(panel.predictor_names, panel._predictor_windows, strict=False):
+        is_outcome = predictor._key == study.outcome
+        label = study.outcome_label if is_outcome else study._labels.get(predictor.column)
+        if label and not predictor.name and not predictor.where:
+            labels[name] = label + name.removeprefix(predictor.column)
+    return labels

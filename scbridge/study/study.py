@@ -147,6 +147,7 @@ class Study:
             raise StudyError(f"A study's fitter must be a name, not {fitter!r}.")
 
         chosen = list_predictors(predictors, table, outcome)
+        self._labels = {one.column: _variable_label(table, one.column) for one in chosen}
         series = PredictorSeries(table, roles, self._where, chosen)
         long = read_long(
             table, roles, self._where, series.rows, series.own_columns, advise=self._has_options
@@ -289,7 +290,11 @@ def _outcome_label(given: Any, table: pd.DataFrame, outcome: str) -> str | None:
         if not isinstance(given, str) or not given.strip():
             raise StudyError(f"outcome_label must be some text, not {given!r}.")
         return given
-    labels, found = table.attrs.get("variable_labels"), positions(table, outcome)
+    return _variable_label(table, outcome)
+
+
+def _variable_label(table: pd.DataFrame, column: str) -> str | None:
+    labels, found = table.attrs.get("variable_labels"), positions(table, column)
     text = labels.get(table.columns[found[0]]) if found and isinstance(labels, Mapping) else None
     return text.strip() or None if isinstance(text, str) else None
 

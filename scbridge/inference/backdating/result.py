@@ -13,6 +13,7 @@ from scbridge.inference.estimate.result import FitResult
 from scbridge.plugin_api.certificate import ROUNDING
 from scbridge.render.document import Block, Facts, number
 from scbridge.results.base import Result
+from scbridge.results.outcome import effect_text
 from scbridge.results.records import stored
 
 
@@ -100,7 +101,7 @@ class BackdatedFit(Result):
                 ("False start", f"{self.settings['false_start']}, with {held_out} held out"),
                 ("Mean gap, held out", number(self.placebo_effect)),
                 ("RMSPE ratio, held out", ratio_text(self.placebo_ratio)),
-                ("Mean gap, treated", number(self.average_effect)),
+                ("Mean gap, treated", effect_text(self.settings, self.average_effect)),
             ]
         )
         yield (

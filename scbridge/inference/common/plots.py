@@ -12,6 +12,7 @@ from matplotlib.lines import Line2D
 
 from scbridge.render.axes import OTHER, PALE, TREATED, finish, level_line, text, time_axis
 from scbridge.results.base import Result
+from scbridge.results.outcome import outcome_name
 
 
 def draw_paths(
@@ -81,4 +82,4 @@ def draw_sensitivity(
 
 def labels(result: Result, start: Any) -> dict[str, Any]:
     """Return the keywords that name a result's treated unit and outcome, and mark a start."""
-    return {"treated": result.treated, "outcome": result.settings["outcome"], "start": start}
+    return {"treated": result.treated, "outcome": outcome_name(result.settings), "start": start}

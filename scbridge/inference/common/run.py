@@ -19,7 +19,7 @@ from scbridge.plugin_api.resolve import ResolvedFitter, unknown_fitters
 from scbridge.results.proof import Effort, FailedFit, Proof, UnprovedFit
 from scbridge.results.settings import own_versions
 from scbridge.study import Study
-from scbridge.study.derived import treated_index
+from scbridge.study.derived import predictor_labels, treated_index
 
 NOT_UNIQUE = "The weights are not unique: others fit as well, and may imply another effect."
 # The donor masks of a whole tournament would fill the memory.
@@ -120,12 +120,18 @@ class Run:
         study = self.study
         shared = {
             "outcome": study.outcome,
+            "outcome_label": study.outcome_label,
+            "outcome_scale": study.outcome_scale,
+            "where": study.where,
             "treated": study.treated,
             "donors": study.donors,
+            "dropped": [{"unit": unit, "reason": why} for unit, why in study.dropped.items()],
+            "filled": [cell._asdict() for cell in study.filled],
             "start": study.start,
             "periods": study.periods,
             "fit_periods": study.fit_periods,
             "predictors": study.panel.predictor_names,
+            "predictor_labels": predictor_labels(study),
             "fitter": self.resolved.name,
             "fitter_options": self.resolved.options,
         }

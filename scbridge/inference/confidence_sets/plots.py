@@ -5,6 +5,7 @@ from matplotlib.axes import Axes
 
 from scbridge.inference.confidence_sets.result import EffectSet
 from scbridge.render.axes import PALE, TREATED, finish, time_axis
+from scbridge.results.outcome import outcome_name
 
 
 def effects(ax: Axes, result: EffectSet) -> None:
@@ -23,4 +24,4 @@ def effects(ax: Axes, result: EffectSet) -> None:
         ax.fill_between(times[n_pre:], low, high, color=PALE, label=None if at else label)
     ax.legend(frameon=False)
     title = f"{result.family.capitalize()} effect: {result}"
-    finish(ax, title, y=f"Effect on {result.settings['outcome']}")
+    finish(ax, title, y=f"Effect on {outcome_name(result.settings)}")

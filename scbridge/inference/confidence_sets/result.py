@@ -11,6 +11,7 @@ from scbridge._utils.types import Floats
 from scbridge.inference.common.confidence import ConfidenceSet
 from scbridge.render.document import Block, Facts
 from scbridge.results.base import Result
+from scbridge.results.outcome import is_log, set_as_changes
 from scbridge.results.records import stored
 
 
@@ -59,11 +60,8 @@ class EffectSet(Result, ConfidenceSet):
 
     def _findings(self, limit: int | None) -> Iterator[Block]:
         method = "in closed form" if self.exact else "by an outward search and bisection"
-        yield Facts(
-            [
-                ("Effects", self._meaning),
-                (f"{self._name} for c", str(self)),
-                ("Ends found", method),
-            ]
-        )
+        facts = [("Effects", self._meaning), (f"{self._name} for c", str(self))]
+        if is_log(self.settings) and self.family == "constant" and self.intervals:
+            facts.append(("As exp(c) - 1", set_as_changes(self.intervals)))
+        yield Facts([*facts, ("Ends found", method)])
         yield self.guarantee

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 
 from scbridge.inference.crosscheck.result import CrosscheckResult
 from scbridge.render.axes import OTHER, finish, legend_above, name_rows, tall, text, time_axis
+from scbridge.results.outcome import outcome_name
 
 # Colour, marker, dashes and hatching all differ, so that the fitters can be told apart in grey.
 _STYLES = [
@@ -32,7 +33,7 @@ def path(ax: Axes, result: CrosscheckResult) -> None:
             times, synthetic[label].to_numpy(), color=color, linestyle=dashes, linewidth=2
         )
     ax.legend(lines, [text(name) for name in (treated, *synthetic)], frameon=False)
-    finish(ax, f"{treated} and its synthetic controls", y=result.settings["outcome"])
+    finish(ax, f"{treated} and its synthetic controls", y=outcome_name(result.settings))
 
 
 def weights(ax: Axes, result: CrosscheckResult) -> None:

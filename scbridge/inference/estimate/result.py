@@ -4,14 +4,17 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from scbridge._utils.plain import label
+from scbridge._utils.types import Floats
 from scbridge.inference.common.statistics import ratio_text
 from scbridge.render.document import Block, Facts, Table, number, rows_note
 from scbridge.results.base import Result
+from scbridge.results.outcome import DECLARE_SCALE, effect_text, relative_effect
 from scbridge.results.records import stored
-from scbridge.results.settings import v_caveat, v_text
+from scbridge.results.settings import predictor_label, v_caveat, v_text
 
 
 @stored(
@@ -71,6 +74,23 @@ class FitResult(Result):
     _title = "Synthetic control"
     _plot_kinds = ("path", "gaps")
 
+    @property
+    def relative_effect(self) -> float | None:
+        """The average effect as a share, by the study's `outcome_scale`.
+
+        For "log" it is exp(effect) - 1. For "level" it is over the synthetic control's mean from
+        the start on. None with no scale, or if a synthetic level there is not positive.
+        """
+        return relative_effect(self.settings, self.average_effect, self._synthetic_after)
+
+    @property
+    def _effect_text(self) -> str:
+        return effect_text(self.settings, self.average_effect, self._synthetic_after)
+
+    @property
+    def _synthetic_after(self) -> Floats:
+        return np.asarray(self.counterfactual[self.gaps.index >= self.start])
+
     def to_frame(self) -> pd.DataFrame:
         """Return one row a period: observed, counterfactual, gap, and whether it is `post`."""
         frame = pd.concat([self.observed, self.counterfactual, self.gaps], axis=1)
@@ -79,6 +99,7 @@ class FitResult(Result):
     def _entries(self) -> dict[str, Any]:
         names = (
             "average_effect",
+            "relative_effect",
             "loss",
             "lower_bound",
             "certified",
@@ -96,10 +117,9 @@ class FitResult(Result):
 
     def _findings(self, limit: int | None) -> Iterator[Block]:
         post = self.gaps.index >= self.start
-        effect, baseline = number(self.average_effect), self.counterfactual[post]
-        if (baseline > 0).all():
-            effect += f" ({self.average_effect / baseline.mean():+.1%} of the synthetic control)"
-        facts = [("Average effect", effect)]
+        facts = [("Average effect", self._effect_text)]
+        if self.settings.get("outcome_scale") is None:
+            facts.append(("As a percentage", DECLARE_SCALE))
         if self.effect_range is not None:
             facts.append(("With equally good weights", " to ".join(map(number, self.effect_range))))
         facts.append(("Loss", f"{number(self.loss)} (mean squared gap in the fit periods)"))
@@ -123,7 +143,10 @@ class FitResult(Result):
 
     def _balance_table(self, balance: pd.DataFrame) -> Table:
         header = ["Predictor", "Treated", "Synthetic", "Donor mean"]
-        rows = [[str(name), *map(number, row)] for name, *row in balance.itertuples()]
+        rows = [
+            [predictor_label(self.settings, name), *map(number, row)]
+            for name, *row in balance.itertuples()
+        ]
         if self.predictor_weights is None:
             return Table(header, rows)
         rows = [[*row, v_text(v)] for row, v in zip(rows, self.predictor_weights, strict=True)]

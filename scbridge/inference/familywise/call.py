@@ -20,6 +20,7 @@ from scbridge.inference.familywise.result import RULES, FamilywiseResult
 from scbridge.inference.placebo.result import PlaceboResult
 from scbridge.results.base import emit_warnings
 from scbridge.results.proof import Proof
+from scbridge.results.sample import shared_settings
 
 
 @documented()
@@ -103,6 +104,7 @@ def familywise_test(
     result = FamilywiseResult(
         treated=first.treated,
         settings=first.settings
+        | shared_settings([test.settings for test in labelled.values()])
         | by_gap
         | {"outcome": ", ".join(labelled), "tests": settings, "rule": rule, "alpha": float(level)},
         versions={name: v for test in labelled.values() for name, v in test.versions.items()},

@@ -28,7 +28,7 @@ from scbridge.inference.phi_sensitivity.call import phi_sensitivity
 from scbridge.inference.phi_sensitivity.result import PhiSensitivity
 from scbridge.inference.placebo import formulas, wording
 from scbridge.inference.weighted.result import WeightedResult
-from scbridge.render.document import Block, Facts, number, probability, share
+from scbridge.render.document import Block, Facts, probability, share
 from scbridge.results.records import stored
 
 
@@ -385,7 +385,7 @@ class PlaceboResult(SharpNullResult):
         if self._statistic.reads_ratio and self.fit is not None:
             facts.append(("RMSPE ratio", ratio_text(self.statistics.iloc[self._null_fits.treated])))
         if self.fit is not None:
-            facts.append(("Average effect", number(self.fit.average_effect)))
+            facts.append(("Average effect", self.fit._effect_text))
         yield Facts([*facts, ("In the placebos", f"{self.treated} is {role}")])
         yield f"{self._meaning()} {self.guarantee}"
         if note := self._donor_note(without):

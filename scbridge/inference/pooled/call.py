@@ -22,6 +22,7 @@ from scbridge.inference.pooled.result import PooledResult, rank_assignments
 from scbridge.plugin_api import Fitter
 from scbridge.plugin_api.resolve import resolve_fitter
 from scbridge.results.base import emit_warnings
+from scbridge.results.sample import shared_settings
 from scbridge.study import Study
 from scbridge.study.periods import Period
 from scbridge.study.redating import (
@@ -114,9 +115,11 @@ def pooled_test(
     if seed and not sampled:
         fits[0] = fits[0].warning("seed has no effect: every assignment is enumerated.")
     own = ("treated", "start", "donors", "outcome", "fitter", "fitter_options", "predictors")
+    described = [run.settings() for run in runs]
     settings = runs[0].settings(
+        **shared_settings(described),
         treated=[one.treated for one in each],
-        interventions=[{key: run.settings()[key] for key in own} for run in runs],
+        interventions=[{key: one[key] for key in own} for one in described],
         n_assignments=n_assignments,
         seed=seed if sampled else None,
     )

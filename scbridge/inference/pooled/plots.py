@@ -9,11 +9,12 @@ from scbridge.inference.common.plots import draw_gaps
 from scbridge.inference.pooled.result import PooledResult
 from scbridge.render.axes import OTHER, TREATED, finish
 from scbridge.render.document import share
+from scbridge.results.outcome import outcome_name
 
 
 def gaps(ax: Axes, result: PooledResult) -> None:
     """Draw the mean gap over that of each treated unit."""
-    mean, outcome = "Mean of the treated", result.settings["outcome"]
+    mean, outcome = "Mean of the treated", outcome_name(result.settings)
     paths = result.gaps.assign(**{mean: result._estimate()})
     draw_gaps(ax, paths, treated=mean, outcome=outcome, start=1, others="Each treated unit")
 

@@ -23,8 +23,10 @@ from scbridge.inference.phi_sensitivity.call import phi_sensitivity
 from scbridge.inference.phi_sensitivity.result import PhiSensitivity
 from scbridge.inference.pooled.formulas import PooledFits, padded
 from scbridge.render.document import Block, Facts, Table, number
+from scbridge.results.outcome import describe_outcome, effect_text
 from scbridge.results.proof import Proof
 from scbridge.results.records import stored
+from scbridge.results.sample import describe_changes
 
 
 def rank_assignments(
@@ -214,8 +216,9 @@ class PooledResult(SharpNullResult):
     def _facts(self) -> list[tuple[str, str]]:
         periods = f"{self._pool.n_pre} before and {len(self._post)} from each start on"
         return [
-            ("Outcome", str(self.settings["outcome"])),
+            ("Outcome", describe_outcome(self.settings)),
             ("Periods", periods),
+            *describe_changes(self.settings),
             *self._fitter_facts(),
         ]
 
@@ -229,7 +232,7 @@ class PooledResult(SharpNullResult):
         if self.sampled:
             error = f"{self.standard_error:.4f} (a sample, with seed {self.settings['seed']})"
             facts.append(("Monte Carlo error", error))
-        yield Facts([*facts, ("Average effect", number(self.average_effect))])
+        yield Facts([*facts, ("Average effect", effect_text(self.settings, self.average_effect))])
         yield (
             "The p-value is the share of assignments, each of one unit from every intervention, "
             f"whose mean path's {self._statistic.label} is at least as large as the real one's. "

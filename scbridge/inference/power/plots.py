@@ -8,6 +8,7 @@ from matplotlib.ticker import PercentFormatter
 from scbridge.inference.power.formulas import LABELS
 from scbridge.inference.power.result import PowerResult
 from scbridge.render.axes import FAILED, OTHER, TREATED, finish, legend_above
+from scbridge.results.outcome import outcome_name
 
 # The placebo tests are pale, thin and open, and the tournaments dark, thick and filled.
 _PLACEBO = {"color": FAILED, "linewidth": 1.3, "markerfacecolor": "white"}
@@ -50,7 +51,7 @@ def power(ax: Axes, result: PowerResult, title: str = "Power") -> None:
     finish(
         ax,
         title,
-        x=f"Effect on {result.settings['outcome']}",
+        x=f"Effect on {outcome_name(result.settings)}",
         y="Chance of rejecting no effect",
         pad=38,
     )

@@ -38,6 +38,7 @@ from scbridge.inference.tournament.tables import match_tables, outcome_square
 from scbridge.inference.weighted.formulas import weighted_lto_bound
 from scbridge.inference.weighted.result import WeightedResult
 from scbridge.render.document import Block, Facts, number, share
+from scbridge.results.outcome import effect_text
 from scbridge.results.records import stored
 
 
@@ -396,7 +397,8 @@ class TournamentResult(SharpNullResult):
             facts.append(("Powered test", decision))
         effects = self.matches["average_effect"].dropna()
         if len(effects):
-            low, middle, high = map(number, effects.quantile([0, 0.5, 1]))
+            low, high = number(effects.min()), number(effects.max())
+            middle = effect_text(self.settings, effects.median())
             facts.append(("Average effect", f"{middle} in the median match ({low} to {high})"))
         yield Facts(facts)
         yield f"{self._meaning()} {self.guarantee}"
