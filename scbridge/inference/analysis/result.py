@@ -12,6 +12,7 @@ from scbridge.inference.placebo.result import PlaceboResult
 from scbridge.inference.tournament.result import TournamentResult
 from scbridge.render.document import Block, Facts, Heading, Table, number, share
 from scbridge.results.base import Plots, Result
+from scbridge.results.outcome import outcome_name
 from scbridge.results.records import stored
 
 
@@ -73,7 +74,7 @@ class Analysis(Result):
         if self.fit is not None:
             effect = self.fit.average_effect
             yield (
-                f"From {self.settings['start']} on, {self.settings['outcome']} in {self.treated} "
+                f"From {self.settings['start']} on, {outcome_name(self.settings)} in {self.treated} "
                 f"was on average {number(abs(effect))} {'below' if effect < 0 else 'above'} its "
                 "synthetic control."
             )

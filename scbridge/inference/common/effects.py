@@ -11,6 +11,7 @@ from scbridge._utils.plain import label
 from scbridge._utils.types import Floats
 from scbridge.errors import OptionError
 from scbridge.render.document import number
+from scbridge.results.outcome import outcome_name
 from scbridge.study.periods import locate
 
 Effect: TypeAlias = (
@@ -52,7 +53,7 @@ def effect_path(effect: Effect, post: "pd.Index[Any]", name: str = "effect") -> 
 def describe_null(settings: Mapping[str, Any], treated: object) -> str:
     """Put the null of some settings in words. Their `effect` is a path, or absent for none."""
     path = settings.get("effect") or [0.0]
-    where, when = f"on {settings['outcome']} in {treated}", f"from {settings['start']} on"
+    where, when = f"on {outcome_name(settings)} in {treated}", f"from {settings['start']} on"
     if not any(path):
         return f"The treatment had no effect {where} in any period {when}."
     if len(set(path)) == 1:
