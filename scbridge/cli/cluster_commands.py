@@ -85,9 +85,9 @@ class ClusterTestOptions:
     max_assignments
         The most assignments to enumerate. Past it they are sampled.
     draws
-        The size of that sample.
+        The size of that sample. The default is 99,999.
     seed
-        Its seed.
+        Its seed. The default is 0.
     """
 
     alternative: Literal["greater", "less", "two-sided"] = "greater"
@@ -95,8 +95,8 @@ class ClusterTestOptions:
     statistic: Literal["auto", "adjusted", "unadjusted"] = "auto"
     alpha: float = 0.05
     max_assignments: int = 5_000_000
-    draws: int = 99_999
-    seed: int = 0
+    draws: int | None = None
+    seed: int | None = None
 
 
 @app.command(sort_key=5.5)

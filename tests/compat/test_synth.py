@@ -187,3 +187,66 @@ def test_the_plots_take_synths_arguments():
 def test_bad_input_is_named(call, expected):
     with pytest.raises(sb.ScbridgeError, match=expected):
         call()
+
+
+def matrices():
+    return {name: getattr(prepare(), name) for name in ("X1", "X0", "Z1", "Z0")}
+
+
+def weights(custom_v="equal", **changes):
+    return synth(**matrices() | changes, custom_v=custom_v, backend="nested")
+
+
+@pytest.mark.parametrize(
+    ("name", "change"),
+    [
+        ("Z0", lambda m: m.iloc[:, ::-1]),
+        ("Z0", lambda m: m.iloc[:, [1, 2, 0, 4, 3]].rename(columns=str)),
+        ("Z0", lambda m: m.iloc[::-1]),
+        ("Z0", lambda m: m.iloc[:, ::-1].to_dict("list")),
+        ("Z0", lambda m: pd.DataFrame(m.to_numpy())),
+        ("X0", lambda m: m.iloc[::-1, ::-1]),
+        ("X1", lambda m: m.iloc[[1, 2, 0, 4, 3], 0]),
+        ("Z1", lambda m: m.iloc[::-1]),
+        ("Z1", lambda m: m.reset_index(drop=True)),
+    ],
+)
+def test_labelled_matrices_are_paired_by_label(name, change):
+    usual, changed = weights(), weights(**{name: change(matrices()[name])})
+    assert changed.solution_w.to_dict() == pytest.approx(usual.solution_w.to_dict())
+    assert changed.loss_v == pytest.approx(usual.loss_v)
+    ours, theirs = synth_tab(changed, prepare()), synth_tab(usual, prepare())
+    assert ours.tab_w.equals(theirs.tab_w)
+    assert ours.tab_pred.equals(theirs.tab_pred)
+
+
+@pytest.mark.parametrize(
+    ("name", "change", "expected"),
+    [
+        ("Z0", lambda m: m.rename(columns={10: 99}), "columns of Z0 and of X0.*has 99, 10"),
+        ("X1", lambda m: m.rename(index={"x": "w"}), "rows of X1 and of X0.*has w, x"),
+        ("Z1", lambda m: m.set_axis(m.index + 1), "rows of Z1 and of Z0.*has 2008, 2001"),
+    ],
+)
+def test_labels_that_differ_are_refused(name, change, expected):
+    with pytest.raises(sb.StudyError, match=expected):
+        weights(**{name: change(matrices()[name])})
+
+
+@pytest.mark.parametrize("labels", [list("abcde"), [5, 3, 4, 9, 7], range(5)])
+def test_a_series_for_v_is_paired_by_label(labels):
+    named = {name: matrices()[name].set_axis(labels) for name in ("X1", "X0")}
+    v = pd.Series([1.0, 2, 3, 4, 10], labels)
+    assert weights(v.iloc[::-1], **named).solution_v.to_dict() == pytest.approx((v / 20).to_dict())
+    with pytest.raises(sb.StudyError, match="custom_v and the rows of X0"):
+        weights(v.set_axis([4, 2, 0, 1, 3]))
+
+
+def test_tables_and_plots_follow_matrices_that_were_reordered():
+    fit, edited = weights(), prepare()
+    edited.X0, edited.X1 = edited.X0.iloc[:, ::-1], edited.X1.iloc[::-1]
+    ours, theirs = synth_tab(fit, edited), synth_tab(fit, prepare())
+    assert ours.tab_w.iloc[::-1].equals(theirs.tab_w)
+    assert ours.tab_pred.equals(theirs.tab_pred)
+    lines = [gaps_plot(fit, one).axes[0].lines[-1].get_ydata() for one in (edited, prepare())]
+    assert lines[0] == pytest.approx(lines[1])

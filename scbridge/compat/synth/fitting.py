@@ -9,6 +9,9 @@ from numpy.typing import ArrayLike
 
 from scbridge._utils.docstrings import documented
 from scbridge._utils.phrases import listing
+from scbridge._utils.plain import label
+from scbridge._utils.types import Ints
+from scbridge.compat.synth.labels import labels_of, matching
 from scbridge.compat.synth.preparing import Dataprep, dataprep
 from scbridge.errors import OptionError, StudyError
 from scbridge.inference.estimate import fit
@@ -76,7 +79,8 @@ def synth(
         column for each unit.
     Z0, Z1
         The outcomes of the controls and of the treated unit: a row for each period to be fitted,
-        and a column for each unit.
+        and a column for each unit. Where two matrices both have labels, their units, predictors
+        or periods are paired by label. Arrays are paired by position.
     custom_v
         A fixed V: one number a predictor, in order or by name, or "equal". By default V is chosen
         from the data.
@@ -98,7 +102,7 @@ def synth(
     OptionError
         If an option is invalid, or both or neither of the two kinds of input are given.
     StudyError
-        If the matrices do not fit together.
+        If the matrices do not fit together, in shape or in their labels.
 
     Notes
     -----
@@ -138,8 +142,13 @@ def synth(
         )
     elif any(matrix is not None for matrix in matrices.values()):
         raise OptionError("Give data_prep_obj or the four matrices, not both.")
+    v_option = "v" if backend == "nested" else "custom_v"
     if custom_v is not None:
-        options["v" if backend == "nested" else "custom_v"] = custom_v
+        if v_option in options:
+            raise OptionError("Give custom_v or v, not both.")
+        options[v_option] = custom_v
+    if isinstance(options.get(v_option), pd.Series):
+        options[v_option] = _named_v(options[v_option], data_prep_obj)
     fitter = get_fitter(backend, **options)
     result = fit(data_prep_obj, fitter)
 
@@ -211,28 +220,42 @@ def synth_tab(synth_res: SynthResult, dataprep_res: Dataprep, round_digit: int =
     poverty     17.2       17.2         15.6
     """
     weights, controls = weights_for(synth_res, dataprep_res), dataprep_res.X0
+    rows = matching(dataprep_res.X1.index, controls.index, "The rows of X1 and of X0")
     balance = {
-        "Treated": dataprep_res.X1.iloc[:, 0],
+        "Treated": dataprep_res.X1.iloc[rows, 0].to_numpy(),
         "Synthetic": controls @ weights,
         "Sample Mean": controls.mean(axis=1),
     }
-    names = dataprep_res.names_and_numbers.iloc[1:].set_index(weights.index)
+    names = dataprep_res.names_and_numbers.iloc[1:]
+    ids = pd.Index(names["unit_numbers"])
+    names = names.iloc[matching(ids, weights.index, "The controls and the columns of X0")]
     losses = {"Loss W": [synth_res.loss_w], "Loss V": [synth_res.loss_v]}
     return SynthTables(
         tab_pred=pd.DataFrame(balance).round(round_digit),
         tab_v=synth_res.solution_v.round(round_digit).to_frame(),
-        tab_w=weights.round(round_digit).to_frame().join(names),
+        tab_w=weights.round(round_digit).to_frame().join(names.set_index(weights.index)),
         tab_loss=pd.DataFrame(losses),
     )
 
 
 def weights_for(synth_res: SynthResult, dataprep_res: Dataprep) -> "pd.Series[float]":
-    """Return a fit's weights, after checking that they are for the controls of `dataprep_res`."""
+    """Return a fit's weights, in the order of the controls of `dataprep_res`."""
     if not isinstance(synth_res, SynthResult) or not isinstance(dataprep_res, Dataprep):
         raise OptionError("Give what synth returned, and then what dataprep returned.")
-    if not synth_res.solution_w.index.equals(dataprep_res.X0.columns):
+    weights, controls = synth_res.solution_w, dataprep_res.X0.columns
+    if sorted(map(label, weights.index)) != sorted(map(label, controls)):
         raise OptionError("synth_res was fitted to other controls than those of dataprep_res.")
-    return synth_res.solution_w
+    order = matching(weights.index, controls, "The weights and the columns of X0")
+    return weights.iloc[order].set_axis(controls)
+
+
+def _named_v(v: "pd.Series[float]", prepared: Dataprep) -> "pd.Series[float]":
+    """Give a V with integer labels the predictors' names, or a fitter would take it in order."""
+    names = prepared.panel.predictor_names
+    if not pd.api.types.is_integer_dtype(v.index) or len(v) != len(names):
+        return v
+    order = matching(v.index, prepared.X0.index, "custom_v and the rows of X0")
+    return v.iloc[order].set_axis(list(names))
 
 
 def _from_matrices(matrices: dict[str, Any]) -> Dataprep:
@@ -247,6 +270,13 @@ def _from_matrices(matrices: dict[str, Any]) -> Dataprep:
             for name, table in zip(matrices, (x1, x0, z1, z0), strict=True)
         )
         raise StudyError(f"The matrices do not fit together: {listing(found)}.")
+
+    def order(name: str, model: str, axis: int) -> Ints | slice:
+        what = f"The {('rows', 'columns')[axis]} of {name} and of {model}"
+        return matching(labels_of(matrices[name], axis), labels_of(matrices[model], axis), what)
+
+    x1, z1 = x1.iloc[order("X1", "X0", 0)], z1.iloc[order("Z1", "Z0", 0)]
+    z0 = z0.iloc[:, order("Z0", "X0", 1)]
     outcomes = pd.DataFrame(np.vstack([np.hstack([z1, z0]), np.zeros(1 + z0.shape[1])]))
     prepared = dataprep(
         outcomes.reset_index(names="time").melt("time", var_name="unit", value_name="Z"),

@@ -13,8 +13,13 @@ from scbridge._utils.docstrings import documented
 from scbridge._utils.phrases import describe_error, listing, suggestion
 from scbridge._utils.plain import plain
 from scbridge._utils.types import Floats, Ints
-from scbridge.errors import OptionError, StudyError
-from scbridge.inference.cluster_estimates.formulas import ClusterRows, NotEstimable, estimate
+from scbridge.errors import FitError, OptionError, StudyError
+from scbridge.inference.cluster_estimates.formulas import (
+    ClusterRows,
+    Estimate,
+    NotEstimable,
+    estimate,
+)
 from scbridge.inference.cluster_estimates.result import ClusterEstimates
 from scbridge.study.clusters import ClusterTable
 from scbridge.study.periods import Period
@@ -29,6 +34,10 @@ _TAKES = {
     "logit": {"outcome", "weights", "covariates", "trials"},
     "quantile": {"outcome", "weights", "covariates", "quantile"},
 }
+
+
+class _NoEstimates(FitError, StudyError):
+    """No cluster has an estimate. It is a `StudyError` too, like the failure of some of them."""
 
 
 @documented()
@@ -78,13 +87,16 @@ def cluster_estimates(
     ------
     StudyError
         If the data is malformed or a cluster has no estimate. The message names the cluster.
+    FitError
+        If no cluster has an estimate, with the first cause. It is also a `StudyError`.
 
     Notes
     -----
     The treatment does not vary inside a cluster, so its effect is part of that cluster's intercept
     or, for "did", of its change at the start. The difference between the two groups' mean estimates
-    then estimates the effect. No estimate uses another cluster's rows, so they are independent if
-    the clusters are, which the test assumes.
+    then estimates the effect, if the groups would have had the same mean without it. For "probit"
+    and "logit" it is on the scale of the index, and is no change in a probability. No estimate uses
+    another cluster's rows, so they are independent if the clusters are, which the test assumes.
 
     References
     ----------
@@ -125,10 +137,13 @@ def cluster_estimates(
             found.append(solve(rows))
         except (NotEstimable, np.linalg.LinAlgError) as error:
             problems.append(f"In cluster {label}, {error}.")
+    if not found:
+        causes = listing(problems, limit=3, separator=" ")
+        raise _NoEstimates(f"No cluster has an estimate, so there is no result. {causes}")
     if problems:
         raise StudyError(listing(problems, limit=3, separator=" "))
     return ClusterEstimates(
-        estimates=pd.Series(found, table.labels, name="estimate"),
+        estimates=pd.Series([one.value for one in found], table.labels, name="estimate"),
         treated=pd.Series(table.treated, table.labels, name="treated"),
         settings=plain(
             {
@@ -142,6 +157,7 @@ def cluster_estimates(
         versions={}
         if callable(model) or model == "mean"
         else {"statsmodels": version("statsmodels")},
+        _rounding=max(one.rounding for one in found),
     )
 
 
@@ -164,20 +180,22 @@ def _check_options(model: Any, options: dict[str, Any]) -> None:
 
 def _by_callable(
     table: ClusterTable, model: Callable[[pd.DataFrame], float]
-) -> Callable[[Ints], float]:
-    def solve(rows: Ints) -> float:
+) -> Callable[[Ints], Estimate]:
+    def solve(rows: Ints) -> Estimate:
         try:
             value = float(model(table.data.take(rows)))
         except Exception as error:
             raise NotEstimable(f"the function gives no number: {describe_error(error)}") from error
         if not math.isfinite(value):
             raise NotEstimable(f"the function gives {value}")
-        return value
+        return Estimate(value)
 
     return solve
 
 
-def _by_model(table: ClusterTable, model: str, options: dict[str, Any]) -> Callable[[Ints], float]:
+def _by_model(
+    table: ClusterTable, model: str, options: dict[str, Any]
+) -> Callable[[Ints], Estimate]:
     outcome, weights = _outcome_and_weights(table, model, options)
     target = np.ones(len(outcome))
     controls = [table.numbers(name, "covariate") for name in options.get("covariates", ())]
@@ -185,7 +203,7 @@ def _by_model(table: ClusterTable, model: str, options: dict[str, Any]) -> Calla
         controls.append(target)
         target = table.from_start(options["time"], options["start"]).astype(np.float64)
 
-    def solve(rows: Ints) -> float:
+    def solve(rows: Ints) -> Estimate:
         if model == "did" and len(np.unique(target[rows][weights[rows] > 0])) < 2:
             raise NotEstimable(
                 "there are too few rows: it needs some before the start, and some after"

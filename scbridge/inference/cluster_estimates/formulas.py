@@ -1,6 +1,7 @@
 """One cluster's estimate under each model. Columns arrive as arrays, so a name is never parsed."""
 
 import gc
+import sys
 import warnings
 from typing import NamedTuple
 
@@ -11,6 +12,8 @@ from scbridge._utils.types import Floats
 
 # A fitted probability nearer than this to 0 or 1 says nothing about the coefficients.
 _CERTAIN = 1e-7
+# Two maximum likelihood fits with the same answer can stop this far apart.
+_CONVERGED = 1e-9
 
 
 class NotEstimable(ArithmeticError):
@@ -26,7 +29,14 @@ class ClusterRows(NamedTuple):
     weights: Floats
 
 
-def estimate(model: str, sample: ClusterRows, quantile: float) -> float:
+class Estimate(NamedTuple):
+    """A cluster's estimate, and the error that rounding may have left in it."""
+
+    value: float
+    rounding: float = 0.0
+
+
+def estimate(model: str, sample: ClusterRows, quantile: float) -> Estimate:
     """Fit a model to one cluster."""
     sample = ClusterRows(*(array[sample.weights > 0] for array in sample))
     needed = 1 + sample.controls.shape[1]
@@ -34,29 +44,38 @@ def estimate(model: str, sample: ClusterRows, quantile: float) -> float:
         raise NotEstimable(
             f"there are too few rows: {len(sample.outcome)} for {counted(needed, 'coefficient')}"
         )
+    # An estimate near zero can be all rounding, which only the size of the outcomes reveals.
+    rounding = sys.float_info.epsilon * float(
+        np.average(abs(sample.outcome), weights=sample.weights)
+    )
     if model == "mean":
-        return float(np.average(sample.outcome, weights=sample.weights))
-    design = _design(sample)
+        mean = float(np.average(sample.outcome, weights=sample.weights))
+        return Estimate(mean, rounding if len(sample.outcome) > 1 else 0.0)
+    design, amplification = _design(sample)
     # Convergence is checked here, so statsmodels' own warnings would only repeat the error.
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
-        if model == "quantile":
-            return _quantile(sample, design, quantile)
         if model in ("probit", "logit"):
-            return _binary(sample, design, model)
-        return _least_squares(sample, design)
+            return Estimate(_binary(sample, design, model), _CONVERGED * amplification)
+        if model == "quantile":
+            return Estimate(_quantile(sample, design, quantile), 8 * rounding * amplification)
+        return Estimate(_least_squares(sample, design), 8 * rounding * amplification)
 
 
-def _design(sample: ClusterRows) -> Floats:
-    """Return the target and a basis of the controls, so that redundant controls do no harm."""
+def _design(sample: ClusterRows) -> tuple[Floats, float]:
+    """Return the target and a basis of the controls, so that redundant controls do no harm.
+
+    With them comes the factor by which the controls amplify an error in the target's coefficient.
+    """
     basis = _column_basis(sample.controls)
     unexplained = sample.target - basis @ (basis.T @ sample.target)
-    if np.linalg.norm(unexplained) <= 1e-8 * np.linalg.norm(sample.target):
+    left = float(np.linalg.norm(unexplained) / np.linalg.norm(sample.target))
+    if left <= 1e-8:
         raise NotEstimable(
             "the covariates are collinear with the coefficient of interest; "
             "one that is constant in a cluster is enough"
         )
-    return np.column_stack([sample.target, basis * np.sqrt(len(basis))])
+    return np.column_stack([sample.target, basis * np.sqrt(len(basis))]), 1 / left
 
 
 def _column_basis(columns: Floats) -> Floats:
@@ -113,4 +132,21 @@ def _quantile(sample: ClusterRows, design: Floats, quantile: float) -> float:
     fit = model.fit(q=quantile, max_iter=most, p_tol=1e-7)
     if fit.iterations >= most:
         raise NotEstimable("the quantile regression does not converge")
-    return centre + spread * float(fit.params[0])
+    return centre + spread * float(_corner(model.endog, model.exog, fit.params, quantile)[0])
+
+
+def _corner(outcome: Floats, design: Floats, near: Floats, quantile: float) -> Floats:
+    """Move a quantile fit onto the rows that it all but passes through, if that fits better.
+
+    The solver stops about 1e-6 short of them, which would break the ties between equal medians.
+    """
+
+    def loss(coefficients: Floats) -> float:
+        residuals = outcome - design @ coefficients
+        return float(residuals @ (quantile - (residuals < 0)))
+
+    residuals, candidates = outcome - design @ near, []
+    for width in (1e-5, 1e-4, 1e-3):
+        rows = np.abs(residuals) <= width
+        candidates.append(near + np.linalg.lstsq(design[rows], residuals[rows], rcond=None)[0])
+    return min(*candidates, near, key=loss)

@@ -29,6 +29,8 @@ class ClusterEstimates:
     versions: dict[str, str] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
     _proof: Proof = field(default_factory=Proof, repr=False)
+    _rounding: float = field(default=0.0, repr=False)
+    """The error that the arithmetic on the rows may have left in each estimate."""
 
     def to_frame(self) -> pd.DataFrame:
         """Return one row a cluster: its estimate, and whether it was treated."""

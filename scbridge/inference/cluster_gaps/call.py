@@ -12,12 +12,16 @@ from scbridge.engine import CachePath, Execution, Plan
 from scbridge.engine.run import run_fits
 from scbridge.errors import FitError, StudyError
 from scbridge.inference.cluster_estimates.result import ClusterEstimates
-from scbridge.inference.common.run import Run, check_size
+from scbridge.inference.common.run import Run, check_size, require_a_fit
 from scbridge.plugin_api import Fitter
 from scbridge.plugin_api.resolve import resolve_fitter
+from scbridge.results.base import warn_caller
 from scbridge.study import Periods, Predictor, Study
 from scbridge.study.clusters import ClusterTable
 from scbridge.study.periods import Period
+
+# The gaps of an exact fit are below this share of the donors' outcomes, and are no evidence.
+_ROUNDING = 1e-13
 
 
 @documented()
@@ -78,7 +82,7 @@ def cluster_gaps(
     >>> round(float(sb.cluster_gaps(data, **columns, start=1989).estimates["California"]), 1)
     -19.5
     """
-    table = ClusterTable(data, cluster, treatment)
+    table = ClusterTable(data, cluster, treatment, time)
     if np.count_nonzero(~table.treated) < 2:
         raise StudyError(
             "Each untreated unit is fitted from the others, so there must be at least 2."
@@ -99,6 +103,7 @@ def cluster_gaps(
     execution = Execution(n_jobs, progress, cache, client)
     resolved = resolve_fitter(fitter, study)
     run = Run(study, resolved, plan, run_fits(study.panel, resolved, plan, execution, title="Gaps"))
+    require_a_fit(run.failures, len(plan), resolved.name)
     if run.failures:
         failed = (f"cluster {failure.target} ({failure.error})" for failure in run.failures)
         raise FitError(
@@ -108,6 +113,8 @@ def cluster_gaps(
         key: value for key, value in run.settings().items() if key not in ("treated", "donors")
     }
     proof = run.proof()
+    warnings = (*study.warnings, *run.fitter_warnings(), *run.fit_warnings(), *proof.warnings())
+    warn_caller(warnings, study.warnings)
     return ClusterEstimates(
         estimates=pd.Series(
             run.gaps[:, study.panel.n_pre :].mean(axis=1), table.labels, name="estimate"
@@ -116,6 +123,7 @@ def cluster_gaps(
         independent=False,
         settings={"model": "gaps", "cluster": cluster, "treatment": str(treatment), **settings},
         versions=run.versions(),
-        warnings=(*study.warnings, *run.fitter_warnings(), *run.fit_warnings(), *proof.warnings()),
+        warnings=warnings,
         _proof=proof,
+        _rounding=_ROUNDING * float(np.abs(study.panel.outcomes[:, ~table.treated]).max()),
     )

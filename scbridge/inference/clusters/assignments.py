@@ -34,6 +34,13 @@ class Assignments:
     def __len__(self) -> int:
         return self.possible if self.draws is None else self.draws + 1
 
+    def repeats(self) -> int:
+        """Count the draws that are the real assignment again."""
+        if self.draws is None:
+            return 0
+        kept = self.sums(self.treated[None].astype(np.float64))
+        return sum(int(np.count_nonzero(block == self.treated.sum())) for block in kept) - 1
+
     def sums(self, values: Floats) -> Iterator[Floats]:
         """Sum each row of (quantities, clusters) over each assignment's treated clusters."""
         size, clusters = int(self.treated.sum()), len(self.treated)

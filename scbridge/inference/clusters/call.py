@@ -1,6 +1,7 @@
 """The public call `cluster_placebo_test`."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any, Literal
 
@@ -10,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from scbridge._utils.checks import check_choice, exact_level, finite, whole_number
 from scbridge._utils.docstrings import documented
-from scbridge._utils.phrases import listing
+from scbridge._utils.phrases import counted, listing
 from scbridge._utils.plain import plain
 from scbridge.errors import OptionError, StudyError
 from scbridge.inference.cluster_estimates.result import ClusterEstimates
@@ -18,10 +19,13 @@ from scbridge.inference.clusters.assignments import Assignments
 from scbridge.inference.clusters.formulas import PlaceboStatistics
 from scbridge.inference.clusters.result import ClusterResult
 from scbridge.inference.common.scoring import Alternative
-from scbridge.render.document import share
 from scbridge.results.base import emit_warnings
+from scbridge.results.floor import Floor
 from scbridge.results.settings import own_versions
 
+_DRAWS = 99_999
+# Past this, a difference between two statistics could overflow.
+_LARGEST = 1e307
 _DEPENDENT = (
     "The estimates share donors, so they are dependent. Hagemann's theory does not cover that, "
     "and the p-value has no guarantee."
@@ -38,8 +42,8 @@ def cluster_placebo_test(
     statistic: Literal["auto", "adjusted", "unadjusted"] = "auto",
     alpha: float | Fraction = 0.05,
     max_assignments: int = 5_000_000,
-    draws: int = 99_999,
-    seed: int = 0,
+    draws: int | None = None,
+    seed: int | None = None,
 ) -> ClusterResult:
     """Compare the treated clusters' mean estimate with that of every other choice of clusters.
 
@@ -48,7 +52,8 @@ def cluster_placebo_test(
     estimates
         One number a cluster, or what `cluster_estimates` or `cluster_gaps` returns.
     treated
-        True or 1 for each treated cluster. Two Series are matched by their labels.
+        True or 1 for each treated cluster. It is matched to the estimates by label if both are
+        Series or mappings, and otherwise by position.
     alternative
         That the effect is "greater" than the null value, "less", or either ("two-sided").
     null_value
@@ -60,12 +65,13 @@ def cluster_placebo_test(
         The level of the verdict, the critical value and the confidence set.
     max_assignments, draws, seed
         Up to `max_assignments`, all are enumerated. Past it, the real one is joined by `draws`
-        random ones.
+        random ones (default 99,999) from `seed` (default 0). If either is given and nothing is
+        drawn, the result warns.
 
     Returns
     -------
     ClusterResult
-        The `pvalue` as `count` over `total`, the `effect`, the `critical_value` and
+        The `pvalue` as `count` over `total`, the `verdict`, the `effect`, the `critical_value` and
         `confidence_set()`.
 
     Notes
@@ -73,11 +79,12 @@ def cluster_placebo_test(
     The statistic is the treated clusters' mean estimate minus the untreated clusters'. An
     assignment labels as many clusters as treated as really were. The one-sided p-value is the share
     of assignments whose statistic is at least as extreme as the real one's, and the two-sided one
-    is twice the smaller share.
+    is twice the smaller share, or 1. Statistics that differ only by rounding are tied.
 
-    It assumes large, independent clusters. If their estimates are distributed alike under the null,
-    the size of the unadjusted test is at most `alpha` in the limit of large clusters. If their
-    spread differs, it can exceed `alpha` unless both groups have many clusters.
+    It assumes large, independent clusters. If all their estimates are distributed alike under the
+    null, the size is at most `alpha` in the limit of large clusters. If not, the size nears `alpha`
+    only as both groups grow in number, and with the unadjusted statistic only if they are equal in
+    number. With few clusters in either group it can be well above `alpha`.
 
     References
     ----------
@@ -95,55 +102,70 @@ def cluster_placebo_test(
     check_choice(statistic, "statistic", ("auto", "adjusted", "unadjusted"))
     finite(null_value, "null_value")
     whole_number(max_assignments, "max_assignments", 0)
-    draws, seed = whole_number(draws, "draws", 1), whole_number(seed, "seed", 0)
+    sampling = {
+        name: whole_number(value, name, least)
+        for name, value, least in (("draws", draws, 1), ("seed", seed, 0))
+        if value is not None
+    }
     given = _as_estimates(estimates, treated)
     assignments = Assignments(given.treated.to_numpy(dtype=np.bool_))
-    if assignments.possible > max_assignments:
-        assignments = Assignments(assignments.treated, draws, seed)
-    placebos = _placebos(given, assignments, statistic)
-
-    distribution, observed = placebos.distribution(null_value), placebos.difference - null_value
-    counts, total = placebos.tail_counts(distribution, null_value), len(distribution)
-
     warnings = [*given.warnings] if given.independent else [*given.warnings, _DEPENDENT]
-    warnings += _too_few_assignments(assignments, 2 if alternative == "two-sided" else 1, level)
-    sampled = assignments.draws is not None
+    if assignments.possible > max_assignments:
+        assignments = Assignments(assignments.treated, **{"draws": _DRAWS} | sampling)
+    elif sampling:
+        warnings.append(
+            f"{' and '.join(sampling)} {'is' if len(sampling) == 1 else 'are'} ignored: all "
+            f"{len(assignments):,} assignments are enumerated. They are sampled only if there "
+            "are more than max_assignments."
+        )
+    placebos, null_value = _placebos(given, assignments, statistic), float(null_value)
+    distribution = placebos.distribution(null_value)
     own = {
         "statistic": "adjusted" if placebos.adjusted else "unadjusted",
         "alternative": alternative,
-        "null_value": float(null_value),
+        "null_value": null_value,
         "alpha": float(level),
-        "draws": draws if sampled else None,
-        "seed": seed if sampled else None,
+        "draws": assignments.draws,
+        "seed": None if assignments.draws is None else assignments.seed,
     }
     result = ClusterResult(
         treated=tuple(given.estimates.index[assignments.treated].tolist()),
         settings=given.settings | plain(own),
         versions=own_versions() | given.versions,
         warnings=tuple(warnings),
-        count=counts[alternative],
-        total=total,
+        count=placebos.count(distribution, null_value, alternative),
+        total=len(distribution),
         _level=level,
         estimates=given.estimates,
         effect=placebos.difference,
-        statistic=float(observed),
+        statistic=placebos.difference - null_value,
         distribution=distribution,
         _placebos=placebos,
         _independent=given.independent,
         _proof=given._proof,
-    )
-    emit_warnings(result, ())
+    )._with_floor(_floor(assignments, alternative), "cluster placebo test")
+    emit_warnings(result, given.warnings)
     return result
 
 
-def _too_few_assignments(assignments: Assignments, sides: int, level: Fraction) -> Iterator[str]:
-    fewest = min(len(assignments), assignments.possible)
-    if level < Fraction(sides, fewest):
-        yield (
-            f"With {fewest:,} assignments the p-value cannot be below {share(sides, fewest)}, "
-            f"so the test cannot reject at {float(level):.4g}. "
-            f"It needs more {'clusters' if fewest == assignments.possible else 'draws'}."
+def _floor(assignments: Assignments, alternative: str) -> Floor:
+    """Find the smallest p-value. A large effect beats every assignment other than the real one."""
+    total, repeats, treated = len(assignments), assignments.repeats(), assignments.treated
+    if assignments.draws is None:
+        cause = (
+            f"There are {total:,} ways to choose {treated.sum():,} of {len(treated):,} clusters, "
+            "and the real one always counts."
         )
+    else:
+        cause = f"The real assignment always counts, beside {counted(assignments.draws, 'draw')}."
+    if repeats:
+        cause += (
+            f" It is one of {assignments.possible:,} that there are, and was drawn again "
+            f"{counted(repeats, 'time')}: no effect breaks a tie with itself."
+        )
+    if alternative != "two-sided":
+        return Floor(1 + repeats, total, cause)
+    return Floor(min(2 + 2 * repeats, total), total, f"{cause} Two sides double the p-value.")
 
 
 def _placebos(
@@ -151,16 +173,18 @@ def _placebos(
 ) -> PlaceboStatistics:
     q1, q0 = int(assignments.treated.sum()), int((~assignments.treated).sum())
     adjusted = q1 != q0 if statistic == "auto" else statistic == "adjusted"
-    placebos = PlaceboStatistics(np.array(given.estimates, dtype=np.float64), assignments, adjusted)
+    values = np.array(given.estimates, dtype=np.float64)
+    placebos = PlaceboStatistics(values, assignments, adjusted, given._rounding)
     instead = "The unadjusted statistic works, and is valid if the clusters are alike."
     if adjusted and min(q1, q0) < 2:
         raise StudyError(
             "The adjusted statistic needs at least 2 treated and 2 untreated clusters, "
             f"but there are {q1} and {q0}. {instead}"
         )
-    if adjusted and np.abs(placebos.residuals).max() <= 1e-14 * np.abs(placebos.estimates).max():
+    if adjusted and placebos.spread <= placebos.tie:
         raise StudyError(
-            f"The adjusted statistic needs estimates that vary within a group. {instead}"
+            "The adjusted statistic needs estimates that vary within a group, by more than "
+            f"rounding: it divides by their variance. {instead}"
         )
     return placebos
 
@@ -169,7 +193,9 @@ def _as_estimates(estimates: Any, treated: Any) -> ClusterEstimates:
     if isinstance(estimates, ClusterEstimates):
         if treated is not None:
             raise OptionError("These estimates already say which clusters were treated.")
-        return estimates
+        # Its two Series can be sorted or edited, so they are matched and checked like any others.
+        checked = _as_estimates(estimates.estimates, estimates.treated)
+        return replace(estimates, estimates=checked.estimates, treated=checked.treated)
     if treated is None:
         raise OptionError("Say which clusters were treated, with True or 1 for each.")
     values, marks = _series(estimates, "estimates"), _series(treated, "treated")
@@ -185,9 +211,15 @@ def _as_estimates(estimates: Any, treated: Any) -> ClusterEstimates:
     labelled = all(isinstance(one, pd.Series | Mapping) for one in (estimates, treated))
     if labelled and not marks.index.is_unique:
         raise StudyError("treated names a cluster more than once.")
+    if labelled and (absent := [one for one in values.index if one not in marks.index]):
+        raise StudyError(
+            "The estimates and treated are matched by label, so treated must be given for every "
+            f"cluster, but is not for cluster {listing(absent)}. It has {listing(marks.index)}."
+        )
     marks = marks.reindex(values.index) if labelled else marks.set_axis(values.index)
     for broken, rule in (
         (~np.isfinite(values), "Every estimate must be a finite number"),
+        (values.abs() > _LARGEST, f"Every estimate must be within {_LARGEST:g} of zero"),
         (~marks.isin([0, 1]), "treated must be True or False, or 1 or 0"),
     ):
         if broken.any():
@@ -202,4 +234,4 @@ def _series(given: Any, name: str) -> "pd.Series[float]":
         series: pd.Series[float] = pd.Series(given, dtype=np.float64, copy=True)
     except (TypeError, ValueError) as error:
         raise StudyError(f"{name} must be one number a cluster: {error}.") from None
-    return series.rename_axis("cluster")
+    return series.set_axis(series.index.to_flat_index()).rename_axis("cluster")

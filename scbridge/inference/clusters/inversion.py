@@ -1,84 +1,122 @@
-"""The exact set of null values that the cluster placebo test does not reject.
+"""The set of null values that the cluster placebo test does not reject.
 
-The p-value changes only where an assignment's statistic crosses the observed one. Those crossings
-are roots of a line, or with the adjusted statistic of a quartic, so no grid is needed.
+The p-value changes only where an assignment's statistic crosses the observed one, so no grid is
+needed. The crossings are taken half-way through the test's tolerance for ties. Then no rounding can
+put a tie outside the set, or an end among the values that the test rejects.
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterator
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 
 from scbridge._utils.types import Floats
+from scbridge.inference.clusters.crossings import crossings
 from scbridge.inference.clusters.formulas import Curves, PlaceboStatistics
-from scbridge.inference.common.confidence import ConfidenceSet, join_intervals
-from scbridge.inference.common.inversion import runs_of
+from scbridge.inference.common.confidence import ConfidenceSet
+
+_SIGNS = {"greater": (1,), "less": (-1,), "two-sided": (1, -1)}
+
+
+class _Test(NamedTuple):
+    """The test, as a function of the null value."""
+
+    placebos: PlaceboStatistics
+    alternative: str
+    alpha: Fraction
+
+    def rejects(self, null: float) -> bool:
+        count = self.placebos.count(self.placebos.distribution(null), null, self.alternative)
+        return count <= self.alpha * len(self.placebos.assignments)
+
+
+class ClusterSet(ConfidenceSet):
+    """A confidence set that asks its test about a value which may be tied with an end."""
+
+    # Not a field, so that the set is exported as any other.
+    _test: _Test | None = None
+
+    def __contains__(self, value: float) -> bool:
+        ends = [end for interval in self.intervals for end in interval if math.isfinite(end)]
+        if self._test and any(abs(value - end) <= _reach(self._test.placebos) for end in ends):
+            return not self._test.rejects(float(value))
+        return super().__contains__(value)
 
 
 def invert(placebos: PlaceboStatistics, alternative: str, alpha: Fraction) -> ConfidenceSet:
     """Return the null values whose p-value is above alpha."""
-    unit = float(np.abs(placebos.residuals).max()) or 1.0
-    rises, falls, ties = [], [], 0
+    signs = _SIGNS[alternative]
+    # A side's p-value is above its level where at least this many assignments count.
+    needed = math.floor(len(placebos.assignments) * alpha / len(signs)) + 1
+    pieces = [(-math.inf, math.inf)]
+    for sign in signs:
+        kept = sorted(_kept(placebos, sign, needed))
+        shared = ((max(a, c), min(b, d)) for a, b in pieces for c, d in kept)
+        pieces = [(low, high) for low, high in shared if low <= high]
+    intervals = tuple(
+        (_plain_end(placebos, low, low, high), _plain_end(placebos, high, low, high))
+        for low, high in pieces
+    )
+    found = ClusterSet(intervals, float(1 - alpha))
+    found._test = _Test(placebos, alternative, alpha)
+    return found
+
+
+def _others(placebos: PlaceboStatistics) -> Iterator[Curves]:
+    """Leave out the real assignment and its repeats, which count at every null value."""
+    return (curves.take(curves.slope < 1) for curves in placebos.curves())
+
+
+def _kept(placebos: PlaceboStatistics, sign: int, needed: int) -> Iterator[tuple[float, float]]:
+    """Yield the intervals of null values in which enough assignments count on one side."""
+    found = [crossings(curves, sign, placebos.tie / 2) for curves in _others(placebos)]
+    starts, stops = (np.concatenate(blocks) for blocks in zip(*found, strict=True))
+    del found
+    for points in (starts, stops):
+        points *= -sign
+        points.sort()
+    always = len(placebos.assignments) - (len(starts) - len(stops))
+    for ends in _covered(starts, stops, needed - always):
+        low, high = sorted(placebos.difference + sign * float(end) for end in ends)
+        yield low, high
+
+
+def _covered(starts: Floats, stops: Floats, times: int) -> list[tuple[float, float]]:
+    """Find what is covered so many times by closed intervals with these sorted ends."""
+    if times <= 0:
+        return [(-math.inf, math.inf)]
+    # From the i-th start on, enough are open until the (i - times + 1)-th stop.
+    lows = starts[times - 1 : times + len(stops)]
+    highs = np.append(stops, math.inf)[: len(lows)]
+    lows, highs = lows[lows <= highs], highs[lows <= highs]
+    apart = np.flatnonzero(lows[1:] > highs[:-1])
+    return list(zip(lows[np.append(0, apart + 1)], highs[np.append(apart, -1)], strict=True))
+
+
+def _reach(placebos: PlaceboStatistics) -> float:
+    """Bound how far a tie extends. It is farthest where a statistic only touches the observed."""
+    return 1e-4 * placebos.spread + 100 * len(placebos.estimates) * placebos.tie
+
+
+def _plain_end(placebos: PlaceboStatistics, end: float, low: float, high: float) -> float:
+    """Return 0 or a short decimal in place of an end, if the tie that makes the end lies there."""
+    if math.isinf(end) or not placebos.tie:
+        return end
+    short = round(end, -math.ceil(math.log10(placebos.tie)) - 3)
+    near = len(placebos.estimates) * placebos.tie
+    for value, reach in ((0.0, _reach(placebos)), (short, near)):
+        if low <= value <= high and abs(value - end) <= reach and _same_ties(placebos, end, value):
+            return value + 0.0
+    return end
+
+
+def _same_ties(placebos: PlaceboStatistics, end: float, value: float) -> bool:
+    """Tell whether all that is tied at an end of the set is also tied at another null value."""
+    first, second = placebos.difference - end, placebos.difference - value
     for curves in placebos.curves():
-        # Only the real assignment has a slope of 1. It is tied with itself at every null value.
-        other = curves.slope < 1 - 1e-12
-        ties += int(np.count_nonzero(~other))
-        variance = None if curves.variance is None else [term[other] for term in curves.variance]
-        up, down = _crossings(curves.level[other], curves.slope[other], variance, unit)
-        rises.append(placebos.difference - up)
-        falls.append(placebos.difference - down)
-    up, down = np.concatenate(rises), np.concatenate(falls)
-    up.sort()
-    down.sort()
-
-    # A side's p-value is above its level where at least this many other assignments count.
-    level = alpha / 2 if alternative == "two-sided" else alpha
-    needed = math.floor(len(placebos.assignments) * level) + 1 - ties
-    from_below = 0 if alternative == "less" else needed
-    from_above = 0 if alternative == "greater" else needed
-    pieces = _kept(up, down, from_below, from_above)
-    return join_intervals(pieces, level=float(1 - alpha), gap=1e-9 * unit)
-
-
-def _kept(up: Floats, down: Floats, above: int, below: int) -> Iterable[tuple[float, float]]:
-    """Find where at least so many statistics are above the observed one, and so many below it.
-
-    Far below the estimate none is above. Each of `up` adds one, and each of `down` takes one away.
-    """
-    if not down.size:
-        return [(up[above - 1] if above > 0 else -math.inf, up[-below] if below > 0 else math.inf)]
-    points = np.unique(np.concatenate([up, down]))
-    risen, fallen = (np.append(0, np.searchsorted(side, points, "right")) for side in (up, down))
-    others = len(up) - len(down)
-    # Even entries are the stretches between crossings. At a crossing, a tie counts on both sides.
-    kept = np.empty(2 * len(points) + 1, dtype=np.bool_)
-    kept[::2] = (risen - fallen >= above) & (others - risen + fallen >= below)
-    kept[1::2] = (risen[1:] - fallen[:-1] >= above) & (others - risen[:-1] + fallen[1:] >= below)
-    edges = np.concatenate([[-math.inf], points, [math.inf]])
-    first, after = runs_of(kept)
-    return zip(edges[(first + 1) // 2], edges[(after + 1) // 2], strict=True)
-
-
-def _crossings(
-    level: Floats, slope: Floats, variance: list[Floats] | None, unit: float
-) -> tuple[Floats, Floats]:
-    """Return the s at which statistics rise above the observed one as s falls, and fall below."""
-    if variance is None:
-        return level / (1 - slope), np.empty(0)
-    # In these units the quartic, s^2 (a + 2 b s + c s^2) = (level + slope s)^2, is well scaled.
-    level, a, b, c = level / unit, variance[0], variance[1] * unit, variance[2] * unit**2
-    curves = Curves(level[:, None], slope[:, None], (a[:, None], b[:, None], c[:, None]))
-    quartic = np.column_stack([c, 2 * b, a - slope**2, -2 * level * slope, -(level**2)])
-    companion = np.zeros((len(level), 4, 4))
-    companion[:, 1:, :3] = np.eye(3)
-    # With equal groups, the mirror image of the real assignment has b = c = 0 and crosses at 0.
-    np.divide(-quartic[:, 1:], quartic[:, :1], out=companion[:, 0], where=quartic[:, :1] > 0)
-    # Squaring adds false roots, so the side is looked up between each root and the next.
-    roots = np.sort(np.linalg.eigvals(companion).real, axis=1)
-    between = (roots[:, :-1] + roots[:, 1:]) / 2
-    with np.errstate(invalid="ignore"):
-        is_above = curves.at(between) >= between
-    sides = np.column_stack([np.ones(len(level)), is_above, np.zeros(len(level))])
-    steps = np.diff(sides, axis=1)
-    return unit * roots[steps < 0], unit * roots[steps > 0]
+        tied = curves.take(np.abs(curves.at(first) - first) <= placebos.tie)
+        if (np.abs(tied.at(second) - second) > placebos.tie / 2).any():
+            return False
+    return True

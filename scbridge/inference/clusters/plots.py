@@ -39,10 +39,10 @@ def estimates(ax: Axes, result: ClusterResult) -> None:
 
 def distribution(ax: Axes, result: ClusterResult) -> None:
     """Draw the placebo statistics, with the observed one and the critical values."""
-    statistics, title = (
-        result.distribution,
-        f"Placebo distribution: p = {share(result.count, result.total)}",
-    )
+    statistics = result.distribution
+    title = f"Placebo distribution: p = {share(result.count, result.total)}"
+    if result.can_reject is False:
+        title += ", cannot reject"
     finite = statistics[np.isfinite(statistics)]
     counts, edges = np.histogram(finite, bins=min(80, max(20, int(2 * np.sqrt(len(finite))))))
     ax.stairs(counts, edges, fill=True, color=OTHER)

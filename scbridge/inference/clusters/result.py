@@ -24,11 +24,18 @@ from scbridge.results.settings import describe_fitter
 _QUICK_INVERSION = 200_000
 # A longer distribution is given in JSON by this many evenly spaced order statistics.
 _MOST_IN_JSON = 10_001
+# Below this many clusters in a group, the verdict carries a caveat. The manual has the sizes.
+_FEW = 20
 _TAILS = {
     "greater": "the share of assignments whose statistic is at least the real one's",
     "less": "the share of assignments whose statistic is at most the real one's",
-    "two-sided": "twice the share of assignments that lie as far into its tail as the real one",
+    "two-sided": "twice the smaller of the two one-sided p-values, and at most 1",
 }
+_UNCORRECTED = (
+    "If their spreads differ, it can be far above the level however many clusters there are, "
+    "because the groups are unequal in number and the statistic is unadjusted."
+)
+_DRAWN = "A size holds over the random draw of the assignments, and not at a fixed seed."
 _SIDES = {"greater": "above it", "less": "below it", "two-sided": "above or below it"}
 
 
@@ -68,7 +75,7 @@ class ClusterResult(TestResult):
 
     @property
     def min_pvalue(self) -> float:
-        """The smallest p-value that this many assignments can give."""
+        """The smallest p-value that so many assignments allow. See `attainable_pvalue` too."""
         return self._sides / self.total
 
     @property
@@ -94,23 +101,43 @@ class ClusterResult(TestResult):
     def null(self) -> str:
         """The null hypothesis, in words."""
         sides = _SIDES[self.settings["alternative"]]
-        return f"The effect is {self.settings['null_value']:g}, against an effect {sides}."
+        return f"The effect is {self.settings['null_value']:.15g}, against an effect {sides}."
 
     @property
     def guarantee(self) -> str:
         """What the p-value guarantees, and under which assumption."""
         if not self._independent:
             return "The estimates are dependent, so the p-value has no guarantee."
-        if self._placebos.adjusted:
+        adjusted = self._placebos.adjusted
+        alike = (
+            "With large, independent clusters whose estimates are all distributed alike under the "
+            "null, the size is at most the level"
+        ) + ("." if adjusted else " (Hagemann 2019, Theorem 3.6).")
+        unlike = (
+            "If their spreads differ, it can be above the level, and tends to it only as the "
+            "treated and the untreated clusters both grow in number, in a fixed proportion "
+            f"(Hagemann 2019, {'Theorem 3.3' if adjusted else 'Corollary 3.4'})."
+        )
+        if self._uncorrected:
+            unlike = _UNCORRECTED
+        drawn = "" if self.enumerated else f" {_DRAWN}"
+        return f"{alike} {unlike}{drawn}"
+
+    @property
+    def size_caveat(self) -> str:
+        """Why the test may reject a true null too often with these groups. It may be empty."""
+        if not self._independent:
             return (
-                "With large, independent clusters, alike or not, the size tends to the level as "
-                "they grow in number (Hagemann 2019, Theorem 3.3)."
+                "The estimates are dependent, so nothing bounds how often a true null is rejected."
             )
-        balanced = 2 * len(self._treated) == len(self.estimates)
+        groups = zip(self._groups, ("treated cluster", "untreated cluster"), strict=True)
+        few = " and ".join(counted(count, name) for count, name in groups if count < _FEW)
+        if self.can_reject is False or not (few or self._uncorrected):
+            return ""
+        why = f"only {few}" if few else "the unadjusted statistic and unequal groups"
         return (
-            "With large, independent clusters that are alike, the size is at most the level "
-            "(Hagemann 2019, Theorem 3.6). If they differ, "
-            + ("it tends to the level as they grow in number." if balanced else "it may not be.")
+            f"With {why}, a true null can be rejected more often than {percent(self.alpha)} of "
+            "the time if the estimates' spread differs between clusters."
         )
 
     def confidence_set(self, alpha: float | Fraction | None = None) -> ConfidenceSet:
@@ -127,15 +154,25 @@ class ClusterResult(TestResult):
         return 2 if self.settings["alternative"] == "two-sided" else 1
 
     @property
-    def _treated(self) -> Floats:
-        return self._placebos.estimates[self._placebos.assignments.treated]
+    def _groups(self) -> tuple[int, int]:
+        treated = self._placebos.assignments.treated
+        return int(treated.sum()), int((~treated).sum())
+
+    @property
+    def _uncorrected(self) -> bool:
+        """Whether no theorem covers clusters that differ, however many they are."""
+        return not self._placebos.adjusted and len(set(self._groups)) > 1
+
+    def _number(self, value: float) -> str:
+        """Write a statistic, and rounding noise as 0."""
+        return number(0.0 if abs(value) <= self._placebos.tie else value)
 
     def _entries(self) -> dict[str, Any]:
         names = ("effect", "statistic", "critical_value", "critical_values", "enumerated")
         kept = np.linspace(0, self.total - 1, min(self.total, _MOST_IN_JSON)).round().astype(int)
         return (
             super()._entries()
-            | self._attributes(*names)
+            | self._attributes(*names, "size_caveat")
             | {
                 "confidence_set": self.confidence_set(),
                 "clusters": self.to_frame().reset_index(),
@@ -147,8 +184,8 @@ class ClusterResult(TestResult):
         return self._title
 
     def _facts(self) -> list[tuple[str, str]]:
-        settings, treated = self.settings, len(self._treated)
-        facts = [("Clusters", f"{treated} treated and {len(self.estimates) - treated} untreated")]
+        settings, (treated, untreated) = self.settings, self._groups
+        facts = [("Clusters", f"{treated} treated and {untreated} untreated")]
         if "model" in settings:
             facts.append(("Estimates", _describe_model(settings)))
         used = f"all {self.total:,}"
@@ -165,20 +202,24 @@ class ClusterResult(TestResult):
         slow = limit is not None and self._placebos.adjusted and self.total > _QUICK_INVERSION
         found = "--full or confidence_set() computes it" if slow else str(self.confidence_set())
         values = self.critical_values if self._sides == 2 else [self.critical_value]
-        critical = " and ".join(map(number, values))
+        critical = " and ".join(map(self._number, values))
         yield Facts(
             [
                 ("Null", self.null),
-                ("Effect", number(self.effect)),
+                ("Effect", self._number(self.effect)),
                 (f"{percent(1 - self.alpha)} confidence set", found),
                 ("p-value", pvalue),
                 (f"At the {percent(self.alpha)} level", self.verdict),
-                ("Critical value", f"{critical}, for a statistic of {number(self.statistic)}"),
-                ("Smallest attainable p", share(self._sides, self.total)),
+                *([("Caveat", self.size_caveat)] if self.size_caveat else []),
+                (
+                    "Critical value",
+                    f"{critical}, for a statistic of {self._number(self.statistic)}",
+                ),
+                *self._floor_facts(),
             ]
         )
         yield (
-            f"An assignment labels any {len(self._treated)} of the clusters as treated. "
+            f"An assignment labels any {self._groups[0]} of the clusters as treated. "
             f"The p-value is {_TAILS[self.settings['alternative']]}. {self.guarantee}"
         )
         ranked = self.to_frame().sort_values("estimate", ascending=False, kind="stable")

@@ -249,3 +249,72 @@ def test_the_command_takes_a_model_or_a_fitter(tmp_path, capsys):
     assert json.loads(out) == sb.cluster_placebo_test(gaps).to_dict()
     assert "--model cannot go with --fitter" in run(panel(), f"{flags} --fitter sc --model did")[2]
     assert "--predictor needs --fitter" in run(panel(), f"{flags} --predictor x")[2]
+
+
+def command(data, flags, tmp_path, capsys):
+    data.to_csv(tmp_path / "rows.csv", index=False)
+    return main(["cluster", str(tmp_path / "rows.csv"), *flags.split()]), *capsys.readouterr()
+
+
+def test_with_no_estimate_there_is_no_result(tmp_path, capsys):
+    never, flags = (
+        rows().assign(won=0),
+        "--cluster lab --treatment paid --outcome won --model logit",
+    )
+    with pytest.raises(sb.FitError, match=r"no result. In cluster a, the outcome never") as caught:
+        estimates(never, **PROBIT)
+    assert isinstance(caught.value, sb.StudyError)
+    assert command(never, flags, tmp_path, capsys)[:2] == (1, "")
+    assert command(spoilt("won", False), flags, tmp_path, capsys)[0] == 2
+    with pytest.raises(sb.FitError, match=r"All 8 .* first cause.*LinAlgError"):
+        sb.cluster_gaps(panel(), **PANEL, fitter=panels.FailsOn(tuple(panel()["unit"].unique())))
+
+
+def test_the_command_warns_of_ignored_options_only(tmp_path, capsys):
+    flags = "--cluster lab --treatment paid --outcome y"
+    assert command(rows(), flags, tmp_path, capsys)[2] == ""
+    assert "seed is ignored" in command(rows(), f"{flags} --seed 0", tmp_path, capsys)[2]
+    flags = "--cluster unit --treatment d --outcome y --time time --start 2008 --jobs 1"
+    said = command(panel(), f"{flags} --fitter did --predictor x", tmp_path, capsys)[2]
+    assert said.count("does not use the study's predictors") == 1
+    with pytest.warns(sb.ScbridgeWarning, match="does not use the study's predictors"):
+        sb.cluster_gaps(panel(), **PANEL, fitter="did", predictors=["x"])
+
+
+@pytest.mark.parametrize(
+    ("outcome", "options"),
+    [
+        ("1e6 * level + 0.1 * (year >= 30)", {"model": "did", "time": "year", "start": 30}),
+        ("level * (year - 20) / 7", {}),
+        ("level * (year + 2000) / 7", {"covariates": ["calendar"]}),
+        ("(year - 20) * (1 + level * (year > 25) + w * (year < 9))", {"model": "quantile"}),
+    ],
+)
+@pytest.mark.parametrize("alternative", ["greater", "less"])
+def test_estimates_that_differ_by_the_rounding_of_their_rows_are_tied(
+    outcome, options, alternative
+):
+    data = rows().assign(level=lambda d: d["lab"].map(ord) - 96.3, calendar=lambda d: d.year + 2000)
+    found = sb.cluster_estimates(data.assign(y=data.eval(outcome)), **COLUMNS, **options)
+    assert sb.cluster_placebo_test(found, alternative=alternative).pvalue == 1
+
+
+def test_the_gaps_of_exact_fits_are_tied():
+    data = panel().assign(y=lambda d: d["unit"].str[1:].astype(int) * 1e3 / 7 + d["time"] / 3)
+    gaps = sb.cluster_gaps(data, **PANEL, fitter="did")
+    assert sb.cluster_placebo_test(gaps, statistic="unadjusted").pvalue == 1
+
+
+def test_a_unit_spelt_in_two_ways_keeps_its_own_gap():
+    data = panel()
+    data.loc[data.eval("unit == 'u03' and time == 2001"), "unit"] = "U03"
+    ours, clean = (sb.cluster_gaps(one, **PANEL, fitter="did") for one in (data, panel()))
+    assert ours.to_frame().equals(clean.to_frame())
+
+
+def test_estimates_that_were_sorted_keep_their_treatment():
+    found = sb.cluster_estimates(rows(), **COLUMNS)
+    before = sb.cluster_placebo_test(found)
+    found.estimates.sort_values(inplace=True)
+    after = sb.cluster_placebo_test(found)
+    assert (set(after.treated), after.effect) == (set("abc"), before.effect)

@@ -1,6 +1,7 @@
 import itertools
 import json
 import math
+import re
 from functools import partial
 
 import numpy as np
@@ -70,7 +71,7 @@ def test_the_critical_value_gives_the_same_verdict_as_the_pvalue(q1, q0, seed, a
     for alpha in (0.05, 0.1, 1 / 3, 0.8):
         test = sb.cluster_placebo_test(estimates, marks(q1, q0), alternative, alpha=alpha)
         low, high = test.critical_values
-        assert test.reject == (not low - 1e-12 <= test.statistic <= high + 1e-12)
+        assert test.reject == (not low <= test.statistic <= high)
         assert math.isfinite(test.critical_value)
 
 
@@ -167,7 +168,9 @@ def test_a_sample_is_seeded_counts_the_real_assignment_and_nears_the_exact_value
 
 def test_a_level_out_of_reach_is_said():
     assert sb.cluster_placebo_test(ESTIMATES, TREATED).warnings == ()
-    with pytest.warns(sb.ScbridgeWarning, match="cannot be below 2/20.*more clusters"):
+    with pytest.warns(
+        sb.ScbridgeWarning, match="cannot reject at 5%.*below 2/20.*20 ways.*Two sides"
+    ):
         assert sb.cluster_placebo_test(ESTIMATES, TREATED, "two-sided").min_pvalue == 0.1
 
 
@@ -216,3 +219,45 @@ def test_the_size_is_the_papers_and_the_power_grows(groups):
         published * (1 - published) * (1 / 400 + 1 / 2000)
     )
     assert size + 0.1 < powers[0] < powers[1] - 0.1
+
+
+@pytest.mark.parametrize(
+    ("options", "expected"),
+    [
+        ({}, []),
+        ({"max_assignments": 19, "draws": 99, "seed": 1, "alpha": 0.5}, []),
+        ({"seed": 0}, ["seed is ignored"]),
+        ({"draws": 99_999, "seed": 4}, ["draws and seed are ignored"]),
+    ],
+)
+def test_options_for_a_sample_warn_where_none_is_drawn(options, expected):
+    test = sb.cluster_placebo_test(ESTIMATES, TREATED, **options)
+    assert [message.partition(":")[0] for message in test.warnings] == expected
+
+
+def test_the_null_is_written_with_all_of_its_digits():
+    assert "is 1234567.5," in sb.cluster_placebo_test(ESTIMATES, TREATED, null_value=1234567.5).null
+
+
+def test_the_monte_carlo_error_is_the_spread_over_seeds():
+    estimates = np.random.default_rng(1).normal(size=12) + marks(6, 6) / 2
+    for alternative in ("greater", "two-sided"):
+        test = partial(
+            sb.cluster_placebo_test,
+            estimates,
+            marks(6, 6),
+            alternative,
+            max_assignments=0,
+            draws=399,
+        )
+        stated = float(re.search(r"Monte Carlo error ([\d.]+)", test().summary())[1])
+        spread = np.std([test(seed=seed).pvalue for seed in range(100)])
+        assert stated == pytest.approx(spread, rel=0.25)
+
+
+@pytest.mark.parametrize("estimates", [[2.0] * 6, [1e300, 2e300, 0, 3e300, 0, -1e300]])
+def test_constant_and_huge_estimates_can_be_drawn(estimates):
+    test = sb.cluster_placebo_test(estimates, TREATED, "two-sided")
+    (ax,) = test.plot("distribution").axes
+    assert ax.patches[0].get_data().values.sum() == 20
+    assert ax.get_title("left").endswith("cannot reject")
