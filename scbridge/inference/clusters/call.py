@@ -160,7 +160,7 @@ def _floor(assignments: Assignments, alternative: str) -> Floor:
         cause = f"The real assignment always counts, beside {counted(assignments.draws, 'draw')}."
     if repeats:
         cause += (
-            f" It is one of {assignments.possible:,} that there are, and was drawn again "
+            f" It is one of {assignments.possible:,} possible ones, and was drawn again "
             f"{counted(repeats, 'time')}: no effect breaks a tie with itself."
         )
     if alternative != "two-sided":

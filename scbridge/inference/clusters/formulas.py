@@ -24,6 +24,8 @@ from scbridge.results.records import stored
 _TIE = 1e-12
 # Errors in the estimates move a comparison of two statistics by less than this many times as much.
 _AMPLIFIED = 16
+# Even estimates that are all zero need a tolerance: products this small lose their digits.
+_UNDERFLOW = 1e-320
 
 
 class Curves(NamedTuple):
@@ -94,7 +96,7 @@ class PlaceboStatistics:
         """Statistics that differ by no more than this are tied. It is the same under every null."""
         exact = self.spread > 0 and all(map(_is_short, self.estimates.tolist()))
         magnitude = max(abs(self.difference), 0.0 if exact else np.abs(self.estimates).max())
-        rounding = max(self.rounding, sys.float_info.epsilon * float(magnitude))
+        rounding = max(self.rounding, sys.float_info.epsilon * float(magnitude), _UNDERFLOW)
         return _TIE * self.spread + _AMPLIFIED * rounding
 
     def curves(self) -> Iterator[Curves]:

@@ -102,7 +102,7 @@ def _reach(placebos: PlaceboStatistics) -> float:
 
 def _plain_end(placebos: PlaceboStatistics, end: float, low: float, high: float) -> float:
     """Return 0 or a short decimal in place of an end, if the tie that makes the end lies there."""
-    if math.isinf(end) or not placebos.tie:
+    if math.isinf(end):
         return end
     short = round(end, -math.ceil(math.log10(placebos.tie)) - 3)
     near = len(placebos.estimates) * placebos.tie

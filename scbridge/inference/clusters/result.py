@@ -20,7 +20,8 @@ from scbridge.results.base import TestResult
 from scbridge.results.records import stored
 from scbridge.results.settings import describe_fitter
 
-# Inverting the adjusted statistic solves a quartic for each assignment: this many take a second.
+# Inverting the adjusted statistic solves a quartic for each assignment: this many take a second
+# on each side.
 _QUICK_INVERSION = 200_000
 # A longer distribution is given in JSON by this many evenly spaced order statistics.
 _MOST_IN_JSON = 10_001
@@ -114,7 +115,7 @@ class ClusterResult(TestResult):
             "null, the size is at most the level"
         ) + ("." if adjusted else " (Hagemann 2019, Theorem 3.6).")
         unlike = (
-            "If their spreads differ, it can be above the level, and tends to it only as the "
+            "If their spreads differ, it can be above the level. It then tends to the level as the "
             "treated and the untreated clusters both grow in number, in a fixed proportion "
             f"(Hagemann 2019, {'Theorem 3.3' if adjusted else 'Corollary 3.4'})."
         )
@@ -197,7 +198,9 @@ class ClusterResult(TestResult):
     def _findings(self, limit: int | None) -> Iterator[Block]:
         pvalue = share(self.count, self.total)
         if not self.enumerated:
-            error = math.sqrt(self.pvalue * (self._sides - self.pvalue) / self.total)
+            # Draws that all count do not show that every assignment does.
+            chance = min(self.pvalue, self.total / (self.total + 1))
+            error = math.sqrt(chance * (self._sides - chance) / self.total)
             pvalue += f" (Monte Carlo error {error:.2g})"
         slow = limit is not None and self._placebos.adjusted and self.total > _QUICK_INVERSION
         found = "--full or confidence_set() computes it" if slow else str(self.confidence_set())

@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -315,6 +316,5 @@ def test_a_unit_spelt_in_two_ways_keeps_its_own_gap():
 def test_estimates_that_were_sorted_keep_their_treatment():
     found = sb.cluster_estimates(rows(), **COLUMNS)
     before = sb.cluster_placebo_test(found)
-    found.estimates.sort_values(inplace=True)
-    after = sb.cluster_placebo_test(found)
+    after = sb.cluster_placebo_test(replace(found, estimates=found.estimates.sort_values()))
     assert (set(after.treated), after.effect) == (set("abc"), before.effect)
