@@ -44,6 +44,14 @@ class ClusterSet(ConfidenceSet):
             return not self._test.rejects(float(value))
         return super().__contains__(value)
 
+    def __eq__(self, other: object) -> bool:
+        # A dataclass would compare only with its own class.
+        if not isinstance(other, ConfidenceSet):
+            return NotImplemented
+        return (self.intervals, self.level) == (other.intervals, other.level)
+
+    __hash__ = ConfidenceSet.__hash__
+
 
 def invert(placebos: PlaceboStatistics, alternative: str, alpha: Fraction) -> ConfidenceSet:
     """Return the null values whose p-value is above alpha."""

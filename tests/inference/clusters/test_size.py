@@ -68,7 +68,8 @@ def test_the_simulation_is_of_the_test_itself(q1, q0):
 def test_the_manuals_table(q1, q0):
     line, alike = row(q1, q0)
     assert line in (Path(__file__).parents[3] / "docs" / "clusters.md").read_text("utf-8")
-    assert alike <= 0.05 + 3 * math.sqrt(0.05 * 0.95 / 40_000)
+    # The table holds 36 such rates. By Bonferroni, this bound has a level of 1% for all of them.
+    assert alike <= 0.05 + 3.5 * math.sqrt(0.05 * 0.95 / 40_000)
 
 
 @pytest.mark.parametrize("statistic", ["unadjusted", "adjusted"])

@@ -87,6 +87,7 @@ def test_an_end_at_a_tie_is_that_number():
     )
     assert (test.verdict, test.confidence_set().intervals) == ("not rejected", ((0, math.inf),))
     assert "0 to inf" in test.summary()
+    assert {test.confidence_set()} == {sb.ConfidenceSet(((0, math.inf),), 0.9)}
     decimals = sb.cluster_placebo_test([2.1, 1.7, 2.6, 0.4, 1.1, 0.9], [1, 1, 1, 0, 0, 0])
     assert json.loads(json.dumps(decimals.to_dict()))["confidence_set"] == {
         "intervals": [[0.6, "Infinity"]],
