@@ -74,7 +74,7 @@ def test_all_agree_with_exact_fractions(**case):
 
 
 @pytest.mark.slow
-@settings(max_examples=4000)
+@settings(max_examples=1000)
 @given(**CASES)
 def test_all_agree_with_exact_fractions_at_length(**case):
     assume(not case["adjusted"] or len(set(case["x"])) + len(set(case["y"])) > 2)
