@@ -41,6 +41,8 @@ def _add_floors(name: str, fields: dict[str, Any]) -> Stored:
             added["reported_weights"] = fields["treated_weights"]
         case "placebo_test":
             added["lifted"] = ()
+        case "Placebos":
+            added["rounding"] = 0.0
         case "analysis":
             added["without_treated"] = None
         case "familywise_test":
