@@ -5,6 +5,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from scbridge._utils.labels import in_order_of
 from scbridge._utils.phrases import describe_error
 from scbridge._utils.types import Floats, Ints
 from scbridge.engine.fits import DETAILS, Fits
@@ -70,13 +71,14 @@ def _as_batch(fit: object, problem: Problem) -> BatchFit:
     panel, weights, v, bound = problem.panel, None, None, fit.lower_bound
     if fit.weights is not None:
         weights = np.zeros((1, len(panel.units)))
-        weights[0, problem.donor_indices] = _array(
-            fit.weights, "weights", problem.donor_indices.shape
-        )
+        given = in_order_of(fit.weights, problem.donors)
+        weights[0, problem.donor_indices] = _array(given, "weights", problem.donor_indices.shape)
     if fit.predictor_weights is not None:
-        v = _array(fit.predictor_weights, "predictor_weights", panel.predictors.shape[:1])[None]
+        given = in_order_of(fit.predictor_weights, panel.predictor_names)
+        v = _array(given, "predictor_weights", panel.predictors.shape[:1])[None]
+    path = in_order_of(fit.counterfactual, panel.periods)
     return BatchFit(
-        _array(fit.counterfactual, "counterfactual", panel.periods.shape)[None],
+        _array(path, "counterfactual", panel.periods.shape)[None],
         weights=weights,
         intercepts=None if fit.intercept is None else _array(fit.intercept, "intercept", ())[None],
         predictor_weights=v,

@@ -4,9 +4,11 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from scbridge._utils.docstrings import documented
+from scbridge._utils.labels import in_order_of
 from scbridge._utils.types import Floats
 from scbridge.errors import FitError, OptionError
 from scbridge.fitters.native import NativeFitter, weighted_fits
@@ -66,7 +68,7 @@ def simplex_weights(donors: ArrayLike, target: ArrayLike) -> tuple[Floats, bool]
     donors
         A matrix, (rows, donors). A row may be a period or a predictor.
     target
-        A vector, (rows,).
+        A vector, (rows,). A Series with the labels of a frame's rows is paired by label.
 
     Returns
     -------
@@ -100,6 +102,8 @@ def simplex_weights(donors: ArrayLike, target: ArrayLike) -> tuple[Floats, bool]
     """
     from scbridge.numerics.simplex import shortest_minimiser
 
+    if isinstance(donors, pd.DataFrame):
+        target = in_order_of(target, donors.index)
     x, y = np.asarray(donors, dtype=np.float64), np.asarray(target, dtype=np.float64)
     if x.ndim != 2 or y.shape != x.shape[:1] or not x.size:
         raise OptionError(

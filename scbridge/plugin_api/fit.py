@@ -30,6 +30,10 @@ class Fit:
         A lower bound on the least loss in the fitter's own problem, where the loss is the mean
         squared gap over the fit periods. The fit is certified if its loss is within a millionth of
         the bound, and fails if its loss is lower still. None makes no claim.
+
+    Notes
+    -----
+    A Series that is labelled by the periods, the donors or the predictors may be in any order.
     """
 
     counterfactual: ArrayLike

@@ -8,10 +8,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from scbridge._utils.docstrings import documented
+from scbridge._utils.labels import labels_of, matching
 from scbridge._utils.phrases import listing
 from scbridge._utils.plain import label
 from scbridge._utils.types import Ints
-from scbridge.compat.synth.labels import labels_of, matching
 from scbridge.compat.synth.preparing import Dataprep, dataprep
 from scbridge.errors import OptionError, StudyError
 from scbridge.inference.estimate import fit

@@ -74,9 +74,9 @@ class Analysis(Result):
         if self.fit is not None:
             effect = self.fit.average_effect
             yield (
-                f"From {self.settings['start']} on, {outcome_name(self.settings)} in {self.treated} "
-                f"was on average {number(abs(effect))} {'below' if effect < 0 else 'above'} its "
-                "synthetic control."
+                f"From {self.settings['start']} on, {outcome_name(self.settings)} in "
+                f"{self.treated} was on average {number(abs(effect))} "
+                f"{'below' if effect < 0 else 'above'} its synthetic control."
             )
         rows = [
             [test._title, share(test.count, test.total), test.verdict, test._bound_text()]

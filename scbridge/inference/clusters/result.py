@@ -17,6 +17,7 @@ from scbridge.inference.clusters.inversion import invert
 from scbridge.inference.common.confidence import ConfidenceSet
 from scbridge.render.document import Block, Facts, Table, number, rows_note, share
 from scbridge.results.base import TestResult
+from scbridge.results.outcome import outcome_name
 from scbridge.results.records import stored
 from scbridge.results.settings import describe_fitter
 
@@ -240,7 +241,7 @@ class ClusterResult(TestResult):
 
 def _describe_model(settings: dict[str, Any]) -> str:
     if "fitter" in settings:
-        gap = f"the mean gap in {settings['outcome']} from {settings['start']} on"
+        gap = f"the mean gap in {outcome_name(settings)} from {settings['start']} on"
         return f"{gap}, by {describe_fitter(settings)}"
     parts = [f"{settings['model']} on {counted(settings['rows'], 'row')}"]
     for name in ("outcome", "covariates", "weights", "trials", "start", "quantile"):

@@ -1,6 +1,6 @@
-"""Pair the rows or columns of two inputs by their labels. Synth pairs them by position."""
+"""Pair the rows or columns of two inputs by their labels, and not by position."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -42,6 +42,15 @@ def matching(
     raise StudyError(
         f"{what} are paired by label, but {cause}. Give them the same labels, once each."
     )
+
+
+def in_order_of(values: Any, wanted: Iterable[Any]) -> Any:
+    """Put a Series that has just these labels in their order. Anything else stays as it is."""
+    if not isinstance(values, pd.Series) or isinstance(values.index, pd.RangeIndex):
+        return values
+    ours, theirs = pd.Index(map(label, values.index)), [label(one) for one in wanted]
+    same = ours.is_unique and sorted(ours) == sorted(theirs)
+    return values.iloc[ours.get_indexer(pd.Index(theirs))] if same else values
 
 
 def _only_counts(labels: "pd.Index[Any]", apart: bool) -> bool:
