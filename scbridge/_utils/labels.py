@@ -46,7 +46,7 @@ def matching(
 
 def in_order_of(values: Any, wanted: Iterable[Any]) -> Any:
     """Put a Series that has just these labels in their order. Anything else stays as it is."""
-    if not isinstance(values, pd.Series) or isinstance(values.index, pd.RangeIndex):
+    if not isinstance(values, pd.Series) or _only_counts(values.index, apart=False):
         return values
     ours, theirs = pd.Index(map(label, values.index)), [label(one) for one in wanted]
     same = ours.is_unique and sorted(ours) == sorted(theirs)
