@@ -52,7 +52,7 @@ _SAMPLED = (
     "The paper draws 10,000 iid permutations, and scbridge counts them all. The difference is "
     "within the paper's rounding and two standard errors of its sample."
 )
-_DIFFERS = "No seed or choice of solver explains this, so the data must differ from the paper's."
+_DIFFERS = "This is beyond the paper's rounding and sampling, so the data may differ from its own."
 
 
 def read(path: Path) -> Study:

@@ -12,15 +12,16 @@ from scbridge._utils.docstrings import documented
 from scbridge.engine import CachePath, Execution
 from scbridge.errors import OptionError
 from scbridge.inference.common.effects import Effect, effect_path
-from scbridge.inference.common.run import FitLog, check_size
-from scbridge.inference.conformal.formulas import DRAWS, MAX_PERMUTATIONS, Scheme
+from scbridge.inference.common.run import FitLog, check_size, require_a_fit
+from scbridge.inference.conformal.attainable import Trials, assess_test
+from scbridge.inference.conformal.formulas import Scheme
 from scbridge.inference.conformal.procedure import (
     ConformalProcedure,
     PermutationOptions,
     StatisticName,
 )
 from scbridge.inference.conformal.result import ConformalResult
-from scbridge.inference.conformal.series import UnitNames, block_means, find_donors, pooled
+from scbridge.inference.conformal.series import UnitNames, find_donors, pooled
 from scbridge.plugin_api import Fitter
 from scbridge.results.base import emit_warnings
 from scbridge.study import Study
@@ -39,9 +40,9 @@ def conformal_test(
     q: float | None = None,
     permutations: Scheme = "moving_block",
     block_size: int | None = None,
-    max_permutations: int = MAX_PERMUTATIONS,
-    draws: int = DRAWS,
-    seed: int = 0,
+    max_permutations: int | None = None,
+    draws: int | None = None,
+    seed: int | None = None,
     n_jobs: int | None = 1,
     progress: bool | None = None,
     cache: CachePath = None,
@@ -59,19 +60,21 @@ def conformal_test(
         the test is on the mean of all treated units.
     statistic, q
         The "norm" S_q of the treated periods' residuals, with q = 1 unless given; `math.inf` suits
-        a brief effect. Or the absolute value of their "average".
+        a brief effect, but needs the treated periods to be at most `alpha` of all. Or the absolute
+        value of their "average".
     permutations, block_size
         "moving_block" allows errors that are dependent over time. "iid" does not, and gives finer
         p-values. "iid_block" reorders blocks, by default as long as the treated span.
     max_permutations, draws, seed
-        Up to `max_permutations` ways to fill the treated periods, all are enumerated. Past it,
-        the real one is joined by `draws` random ones.
+        Up to `max_permutations` (2,000,000) ways to fill the treated periods, all are enumerated.
+        Past it, the real one is joined by `draws` (99,999) random ones from `seed` (0). Moving
+        blocks are always enumerated. One of these that is given and has no effect gets a warning.
 
     Returns
     -------
     ConformalResult
-        The `pvalue` as `count` over `total`, the `residuals` under the null, the `statistic` and
-        its permutation `distribution`.
+        The `pvalue` as `count` over `total`, the `verdict`, the `residuals` under the null, the
+        `statistic` and its permutation `distribution`.
 
     Notes
     -----
@@ -81,8 +84,13 @@ def conformal_test(
     statistic is at least the observed one.
 
     If the periods are exchangeable and the fitter treats them alike, the test rejects a true null
-    with a chance of at most `alpha`. Otherwise it is approximately valid with many periods before
-    the start, a consistent fit, and stationary, weakly dependent errors.
+    with a chance of at most `alpha`. With drawn permutations that chance is also over the draw.
+    Otherwise it is approximately valid with many periods before the start and few after, a
+    consistent fit, and stationary errors: weakly dependent for moving blocks, independent for iid.
+
+    A fit on all periods can absorb an effect, as an intercept does if half of them are treated. So
+    up to six more fits add constant effects to the data. If none of them rejects, and nor does the
+    test, the verdict is "cannot reject". If the fit under the null fails, `FitError` is raised.
 
     References
     ----------
@@ -102,17 +110,21 @@ def conformal_test(
     options = PermutationOptions(
         statistic, q, permutations, block_size, max_permutations, draws, seed
     )
-    procedure = ConformalProcedure.prepare(
-        whole if kind == "sharp" else block_means(whole), fitter, options
-    )
+    procedure = ConformalProcedure.prepare(whole, fitter, options, averaged=kind == "average")
     if kind == "average":
         procedure.refuse_late_predictors(study, "The test of an average effect")
         if np.ptp(path):
             raise OptionError("The null of an average effect takes one number as its effect.")
 
     post, log = procedure.permutations.post, FitLog()
-    run = procedure.refit(path[None, :post], Execution(n_jobs, progress, cache, client))
-    (residuals,) = procedure.residuals(run, log)
+    execution = Execution(n_jobs, progress, cache, client)
+    run = procedure.refit(path[None, :post], execution)
+    (residuals,), noise = procedure.residuals(run, log)
+    require_a_fit(log.failures, log.fits, procedure.resolved.name)
+    count = int(procedure.count(residuals, noise))
+    trials = Trials(procedure, level, path[:post], replace(execution, progress=False))
+    attainable = assess_test(trials, count, residuals)
+    observed, distribution = procedure.statistics(residuals, noise[0])
     periods = procedure.study.periods[procedure.lags :]
     own = {"kind": kind, "effect": path, "also_treated": others, "alpha": float(level)}
     result = ConformalResult(
@@ -125,18 +137,22 @@ def conformal_test(
             *study.warnings,
             *run.study_warnings(),
             *log.warnings(),
-            *procedure.warnings(study, level),
+            *procedure.warnings(study),
+            *options.warnings([procedure.permutations]),
+            *filter(None, [attainable.warning("conformal test", level)]),
         ),
-        count=int(procedure.count(residuals)),
+        count=count,
         total=procedure.permutations.total,
         _level=level,
+        _floor=replace(attainable.floor, cause=attainable.cause),
+        _attainable=(attainable,),
         exact=procedure.exact,
         failures=tuple(log.failures),
         _proof=log.proof,
         start=procedure.study.start,
         residuals=pd.Series(residuals, periods, name="residual"),
-        statistic=float(procedure.statistic.of(residuals[-post:])),
-        distribution=np.sort(procedure.permutations.distribution(residuals, procedure.statistic)),
+        statistic=observed,
+        distribution=distribution,
     )
     emit_warnings(result, study.warnings)
     return result

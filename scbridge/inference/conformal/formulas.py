@@ -16,7 +16,7 @@ import numpy as np
 from scbridge._utils.checks import check_choice, check_number, whole_number
 from scbridge._utils.types import Floats, Ints
 from scbridge.errors import OptionError
-from scbridge.inference.common.statistics import beats
+from scbridge.inference.common.statistics import TIE, beats
 
 Scheme: TypeAlias = Literal["moving_block", "iid", "iid_block"]
 
@@ -69,6 +69,12 @@ class ResidualStatistic:
         if self.q == math.inf:
             return combined
         return np.exp((combined - math.log(post) / 2) / float(self.q))
+
+    def rounding(self, residuals: Floats, noise: Floats | float, post: int) -> Floats:
+        """Return how far apart equal statistics can be, if each residual is off by `noise`."""
+        # Residuals that cancel leave an average that is all rounding, however large they are.
+        cancelled = TIE * np.abs(residuals).max(axis=-1) * (self.q is None)
+        return np.asarray(np.maximum(noise, cancelled) * math.sqrt(post))
 
     def of(self, tested: Floats) -> Floats:
         """Return the statistic of the tested residuals."""
@@ -166,34 +172,60 @@ class Permutations:
                 combined = self._enumerate(terms, combine)
             return statistic.finish(combined, self.post)
 
-    def count(self, residuals: Floats, statistic: ResidualStatistic) -> Ints:
+    def least_count(self, statistic: ResidualStatistic) -> int:
+        """Count the permutations that are at least as extreme as the real order for any residuals.
+
+        They keep all the tested residuals in the tested periods or, for S_inf, just the largest.
+        """
+        first = self.periods - self.post
+        if statistic.q != math.inf:
+            return int((self._positions >= first).all(axis=0).sum()) if self.sampled else 1
+        if self.sampled:
+            return int(np.bincount(self._positions.ravel())[first:].min())
+        # No tested period is kept less often than the first of them in the last block.
+        spike = np.arange(self.periods) == self.periods - min(self.block, self.post)
+        return int(self.count(spike.astype(np.float64), statistic))
+
+    def count(
+        self, residuals: Floats, statistic: ResidualStatistic, noise: Floats | float = 0.0
+    ) -> Ints:
         """Count the permutations whose statistic is at least the observed one: equation (2).
 
-        Ties count, and so does every permutation of a failed fit, whose residuals are NaN.
+        Ties count, also where they are broken by each row's rounding `noise`. So does every
+        permutation of a failed fit, whose residuals are NaN.
         """
-        parts = self._in_parts(residuals.reshape(-1, self.periods), statistic)
+        parts = self._in_parts(residuals.reshape(-1, self.periods), statistic, noise)
         return np.concatenate([_count(*part) for part in parts]).reshape(residuals.shape[:-1])
 
     def judge(
-        self, rows: Floats, statistic: ResidualStatistic, level: Fraction
+        self,
+        rows: Floats,
+        statistic: ResidualStatistic,
+        level: Fraction,
+        noise: Floats | float = 0.0,
     ) -> tuple[Ints, Floats]:
-        """Return each row's count, and by how much its statistic exceeds the critical value."""
+        """Return each row's count, and by how much its statistic exceeds the critical value.
+
+        That margin is zero halfway through the statistics that count as a tie.
+        """
         counts, margins, rank = [], [], self.total - max(1, self.most_rejected(level))
-        for observed, permuted in self._in_parts(rows, statistic):
-            counts.append(_count(observed, permuted))
+        for observed, permuted, rounding in self._in_parts(rows, statistic, noise):
+            counts.append(_count(observed, permuted, rounding))
             # The critical value is ranked among the permutations other than the identity.
             lower, upper = np.partition(permuted, [rank - 1, rank])[:, [rank - 1, rank]].T
-            margins.append(observed - np.where(beats(observed, lower), lower, upper))
+            critical = np.where(beats(observed - rounding, lower), lower, upper)
+            margins.append(observed - critical - (rounding + TIE * critical) / 2)
         return np.concatenate(counts), np.concatenate(margins)
 
     def _in_parts(
-        self, rows: Floats, statistic: ResidualStatistic
-    ) -> Iterator[tuple[Floats, Floats]]:
-        """Yield the observed and the permuted statistics, for as many rows as fit in memory."""
-        step = max(1, _CELLS // self.total)
+        self, rows: Floats, statistic: ResidualStatistic, noise: Floats | float
+    ) -> Iterator[tuple[Floats, Floats, Floats]]:
+        """Yield the observed and permuted statistics and their rounding, a few rows at a time."""
+        step, rounding = max(1, _CELLS // self.total), statistic.rounding(rows, noise, self.post)
         for first in range(0, len(rows), step):
             part = rows[first : first + step]
-            yield statistic.of(part[:, -self.post :]), self.distribution(part, statistic)
+            observed = statistic.of(part[:, -self.post :])
+            yield observed, self.distribution(part, statistic), rounding[first : first + step]
 
     def _enumerate(self, terms: Floats, combine: np.ufunc) -> Floats:
         """Fill the tested periods with whole blocks and, if room is left, the end of another."""
@@ -227,8 +259,8 @@ class Permutations:
         return np.hstack(parts)
 
 
-def _count(observed: Floats, permuted: Floats) -> Ints:
-    counts: Ints = np.count_nonzero(~beats(observed[:, None], permuted), axis=1)
+def _count(observed: Floats, permuted: Floats, rounding: Floats) -> Ints:
+    counts: Ints = np.count_nonzero(~beats((observed - rounding)[:, None], permuted), axis=1)
     return counts
 
 

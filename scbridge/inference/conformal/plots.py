@@ -46,10 +46,15 @@ def distribution(ax: Axes, result: ConformalResult) -> None:
     """Draw the permuted statistics, and the observed one."""
     statistics, observed = result.distribution, result.statistic
     title = f"Conformal test: p = {share(result.count, result.total)}"
+    title += ", cannot reject" * (result.can_reject is False)
     if np.isnan(observed):
         remark(ax, "The fit failed")
     else:
-        counts, edges = np.histogram(statistics, min(80, max(20, int(np.sqrt(len(statistics))))))
+        # Statistics that differ only by rounding have no range to cut into bins.
+        low, high = statistics[[0, -1]]
+        room = 0.0 if high - low > 1e-6 * high else high / 10 or 0.5
+        bins = min(80, max(20, int(np.sqrt(len(statistics)))))
+        counts, edges = np.histogram(statistics, bins, (max(low - room, 0.0), high + room))
         ax.stairs(counts, edges, fill=True, color=OTHER)
         ax.axvline(observed, color=TREATED, linewidth=2, label="Observed")
         legend_above(ax, bbox_to_anchor=(1, 0.98), fontsize=9)

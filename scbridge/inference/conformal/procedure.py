@@ -1,8 +1,8 @@
 """The conformal procedure: fit on every period under a null, and permute the residuals."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from fractions import Fraction
 from functools import cached_property
 from typing import Any, Literal, Self, TypeAlias
 
@@ -22,31 +22,36 @@ from scbridge.inference.conformal.formulas import (
     ResidualStatistic,
     Scheme,
 )
-from scbridge.inference.conformal.series import under_nulls
+from scbridge.inference.conformal.series import block_means, under_nulls
 from scbridge.plugin_api import Fitter
 from scbridge.plugin_api.certificate import ROUNDING
 from scbridge.plugin_api.resolve import ResolvedFitter, resolve_fitter
-from scbridge.render.document import share
+from scbridge.results.floor import Floor
 from scbridge.study import Study
 from scbridge.study.derived import late_predictors, with_panel
 from scbridge.study.periods import describe
 
 StatisticName: TypeAlias = Literal["norm", "average"]
 
-_EXACT_FIT = "The fit under the null is exact, so every residual is zero and nothing is rejected."
+_EXACT_FIT = "The fit under the null is exact, so every permutation ties and the p-value is 1."
+# The error in a residual, as a share of the largest outcome: some hundreds of its last bits.
+_NOISE = 1e-13
 
 
 @dataclass(frozen=True)
 class PermutationOptions:
-    """A call's choice of statistic and of permutations, for a series of any length."""
+    """A call's choice of statistic and of permutations, for a series of any length.
+
+    An option that is None was not given.
+    """
 
     statistic: StatisticName = "norm"
     q: float | None = None
     permutations: Scheme = "moving_block"
     block_size: int | None = None
-    max_permutations: int = MAX_PERMUTATIONS
-    draws: int = DRAWS
-    seed: int = 0
+    max_permutations: int | None = None
+    draws: int | None = None
+    seed: int | None = None
 
     def build(self, periods: int, post: int) -> tuple[ResidualStatistic, Permutations]:
         """Check the options, and apply them to a series."""
@@ -54,10 +59,42 @@ class PermutationOptions:
         if self.statistic == "average" and self.q is not None:
             raise OptionError("q goes only with the norm statistic, not with the average.")
         q = None if self.statistic == "average" else 1.0 if self.q is None else self.q
-        sampling = (self.max_permutations, self.draws, self.seed)
         return ResidualStatistic(q), Permutations(
-            self.permutations, periods, post, self.block_size, *sampling
+            self.permutations,
+            periods,
+            post,
+            self.block_size,
+            MAX_PERMUTATIONS if self.max_permutations is None else self.max_permutations,
+            DRAWS if self.draws is None else self.draws,
+            0 if self.seed is None else self.seed,
         )
+
+    def warnings(self, groups: Sequence[Permutations]) -> Iterator[str]:
+        """Warn of each option that was given, and makes no difference to any of a call's tests."""
+        sampled = any(group.sampled for group in groups)
+        if self.permutations == "moving_block":
+            given = self._given("max_permutations", "draws", "seed")
+            yield from no_effect(given, "moving blocks are always enumerated")
+        elif not sampled:
+            reason = "the permutations are enumerated, since they do not exceed max_permutations"
+            yield from no_effect(self._given("draws", "seed"), reason)
+        if all(group.post == 1 for group in groups):
+            given = self._given("q") + ["statistic"] * (self.statistic == "average")
+            yield from no_effect(given, "with one tested period, every statistic is the same")
+            if self.permutations != "moving_block" and not sampled and groups[0].block == 1:
+                reason = "with one tested period, these are the same as moving blocks"
+                yield from no_effect(["permutations"], reason)
+
+    def _given(self, *names: str) -> list[str]:
+        return [name for name in names if getattr(self, name) is not None]
+
+
+def no_effect(options: Sequence[str], reason: str) -> Iterator[str]:
+    """Warn of some options, if there are any, that they change nothing."""
+    if len(options) == 1:
+        yield f"The option {options[0]} has no effect: {reason}."
+    elif options:
+        yield f"The options {listing(options[:-1])} and {options[-1]} have no effect: {reason}."
 
 
 @dataclass(frozen=True)
@@ -68,12 +105,20 @@ class ConformalProcedure:
     resolved: ResolvedFitter
     statistic: ResidualStatistic
     permutations: Permutations
+    averaged: bool = False
+    """Whether a period of `study` is the mean of several of the user's."""
 
     @classmethod
     def prepare(
-        cls, study: Study, fitter: str | Fitter | None, options: PermutationOptions
+        cls,
+        study: Study,
+        fitter: str | Fitter | None,
+        options: PermutationOptions,
+        *,
+        averaged: bool = False,
     ) -> Self:
         """Make every period a fit period, and check that the test can be run. It makes no fit."""
+        study = block_means(study) if averaged else study
         periods, n_pre = len(study.periods), study.panel.n_pre
         study = with_panel(study, fit_mask=np.ones(periods, dtype=np.bool_))
         resolved = resolve_fitter(fitter, study)
@@ -84,7 +129,7 @@ class ConformalProcedure:
                 f"{counted(lags, 'period')}, which leaves none of the {n_pre} untreated ones to "
                 "compare with."
             )
-        return cls(study, resolved, *options.build(periods - lags, periods - n_pre))
+        return cls(study, resolved, *options.build(periods - lags, periods - n_pre), averaged)
 
     @property
     def lags(self) -> int:
@@ -112,30 +157,75 @@ class ConformalProcedure:
         tested = np.arange(self.study.panel.n_pre, len(periods))
         return f"under a null for {describe(periods, tested)}"
 
+    @cached_property
+    def floor(self) -> Floor:
+        """The p-value below which the permutations let no residuals go."""
+        permutations = self.permutations
+        least = permutations.least_count(self.statistic)
+        return Floor(least, permutations.total, self._floor_cause(least), reached=False)
+
+    def _floor_cause(self, least: int) -> str:
+        group, total = self.permutations, f"{self.permutations.total:,}"
+        if self.statistic.q == math.inf and group.post > 1 and least > 1:
+            return (
+                f"S_inf sees only the largest tested residual, and at least {least:,} of the "
+                f"{total} permutations keep it in a tested period, so they cannot fall short."
+            )
+        if group.sampled:
+            ties = f", and {least - 1:,} of them leave the same periods tested" * (least > 1)
+            return f"The real order is compared with {counted(group.draws, 'draw')}{ties}."
+        spans = (
+            f"The data hold {group.periods:,} spans as long as the treated one. " * self.averaged
+        )
+        return f"{spans}The real order is one of {total} distinct permutations."
+
+    @property
+    def remedy(self) -> str:
+        """What would lower the floor."""
+        group, longer = self.permutations, "more periods before the start"
+        if self.statistic.q == math.inf and group.post > 1:
+            return f"{longer}, a finite q"
+        if group.sampled and group.total < group.possible:
+            return "more draws"
+        finer = group.possible < math.comb(group.periods, group.post)
+        return longer + ", iid permutations" * finer
+
     def refit(self, effects: Floats, execution: Execution, without: Ints | None = None) -> Run:
-        """Fit under each row of effects; or under one, without each of some donors in turn."""
+        """Fit under each row of effects: with all donors, or without each of some in turn."""
         study, copies = under_nulls(self.study, effects)
         if without is None:
             plan = Plan(copies, np.broadcast_to(copies, (len(copies), len(copies))))
         else:
-            plan = Plan(copies.repeat(len(without)), without[:, None])
+            targets = np.tile(copies, len(without))
+            others = np.broadcast_to(copies, (len(targets), len(copies)))
+            plan = Plan(targets, np.column_stack([others, without.repeat(len(copies))]))
         fits = run_fits(study.panel, self.resolved, plan, execution, title="Conformal test")
         return Run(study, self.resolved, plan, fits)
 
-    def residuals(self, run: Run, log: FitLog) -> Floats:
-        """Return the residuals to permute, (fits, periods), and log what went wrong."""
+    def residuals(self, run: Run, log: FitLog) -> tuple[Floats, Floats]:
+        """Return the residuals, (fits, periods), and each row's rounding. Log what went wrong."""
         observed = run.study.panel.outcomes.T[run.plan.targets]
-        magnitude = np.abs(self.study.panel.outcomes).max()
-        noise = ROUNDING * np.abs(observed).max(axis=1, keepdims=True, initial=magnitude)
-        residuals = np.where(np.abs(run.gaps) <= noise, 0.0, run.gaps)[:, self.lags :]
+        magnitude = np.abs(observed).max(axis=1, initial=np.abs(self.study.panel.outcomes).max())
+        exact = np.abs(run.gaps) <= ROUNDING * magnitude[:, None]
+        residuals = np.where(exact, 0.0, run.gaps)[:, self.lags :]
         # With every period in the fit, all optimal weights leave the same residuals, so there is
         # no warning about weights that are not unique.
         log.add(run, {_EXACT_FIT: np.asarray(~residuals.any(axis=1))}, self._case)
-        return residuals
+        return residuals, _NOISE * magnitude
 
-    def count(self, residuals: Floats) -> Ints:
+    def count(self, residuals: Floats, noise: Floats) -> Ints:
         """Return the numerator of each row's p-value."""
-        return self.permutations.count(residuals, self.statistic)
+        return self.permutations.count(residuals, self.statistic, noise)
+
+    def statistics(self, residuals: Floats, noise: float) -> tuple[float, Floats]:
+        """Return the observed statistic and the sorted permuted ones, with rounding as zero."""
+        post = self.permutations.post
+        values = np.append(
+            self.statistic.of(residuals[-post:]),
+            np.sort(self.permutations.distribution(residuals, self.statistic)),
+        )
+        values[values <= self.statistic.rounding(residuals, noise, post)] = 0.0
+        return float(values[0]), values[1:]
 
     def settings(self) -> dict[str, Any]:
         """Describe the statistic and the permutations."""
@@ -150,8 +240,8 @@ class ConformalProcedure:
             "lags": self.lags,
         }
 
-    def warnings(self, study: Study, level: Fraction) -> Iterator[str]:
-        """Warn if the test ignores `fit_periods`, is not exact, or cannot reject."""
+    def warnings(self, study: Study) -> Iterator[str]:
+        """Warn if the test ignores `fit_periods`, or is not exact."""
         if len(study.fit_periods) < study.panel.n_pre:
             yield "The conformal test fits on every period, not only on the study's fit_periods."
         if self.uses_predictors:
@@ -164,22 +254,6 @@ class ConformalProcedure:
                 f"The {self.resolved.name} fitter does not treat all periods alike, so the test "
                 "has no exact guarantee."
             )
-        permutations = self.permutations
-        fewest = min(permutations.total, permutations.possible)
-        if level < Fraction(1, fewest):
-            yield (
-                f"With {counted(fewest, 'permutation')} the p-value cannot be below "
-                f"{share(1, fewest)}, so nothing can be rejected at {float(level):.4g}. "
-                f"That needs {self._remedy()}, or a larger alpha."
-            )
-
-    def _remedy(self) -> str:
-        permutations = self.permutations
-        if permutations.total < permutations.possible:
-            return "more draws"
-        if permutations.scheme != "iid" and permutations.post > 1:
-            return "more periods before the start, or iid permutations"
-        return "more periods before the start"
 
     def refuse_late_predictors(self, study: Study, method: str) -> None:
         """Refuse a predictor that holds treated outcomes, which this null does not determine."""

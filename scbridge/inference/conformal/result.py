@@ -10,6 +10,7 @@ from scbridge._utils.phrases import counted, listing, percent
 from scbridge._utils.plain import label
 from scbridge._utils.types import Floats
 from scbridge.inference.common.effects import describe_null
+from scbridge.inference.conformal.attainable import Attainable
 from scbridge.inference.conformal.formulas import ResidualStatistic
 from scbridge.render.document import Block, Facts, Table, number, rows_note, share
 from scbridge.results.base import Result, TestResult
@@ -17,7 +18,7 @@ from scbridge.results.proof import FailedFit
 from scbridge.results.records import stored
 
 
-@stored(None, "exact failures")
+@stored(None, "exact failures _attainable")
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class ConformalBase(Result):
     """A result that rests on permuting residuals over time.
@@ -32,6 +33,8 @@ class ConformalBase(Result):
 
     exact: bool | None
     failures: tuple[FailedFit, ...]
+    _attainable: tuple[Attainable, ...] = ()
+    """One for each of its tests, or none in a file that was saved without them."""
 
     @property
     def guarantee(self) -> str:
@@ -40,6 +43,8 @@ class ConformalBase(Result):
             "the periods are exchangeable, the test rejects a true null with a chance of at most "
             "its level, even where the model is wrong."
         )
+        if self.settings["draws"] is not None:
+            exact += " That chance is also over the draw: at a fixed seed it can be higher."
         opening = {
             True: f"If {exact} Otherwise it",
             False: "With this fitter the test has no exact guarantee. It",
@@ -48,11 +53,15 @@ class ConformalBase(Result):
                 "Otherwise it"
             ),
         }
-        iid = self.settings["permutations"] == "iid"
+        errors, block = "independent and alike", self.settings["block_size"] or 1
+        if self.settings["permutations"] == "moving_block":
+            errors = "stationary and weakly dependent"
+        elif block > 1:
+            errors += f" from one block of {block} to the next"
         return (
-            f"{opening[self.exact]} is approximately valid with many periods before the start, a "
-            "consistent fit, and errors that the treatment leaves alone and that are "
-            f"{'independent and alike' if iid else 'stationary and weakly dependent'}."
+            f"{opening[self.exact]} is approximately valid with many periods before the start and "
+            "few tested ones, a consistent fit, and errors that the treatment leaves alone and "
+            f"that are {errors}."
         )
 
     @property
@@ -95,8 +104,8 @@ class ConformalResult(ConformalBase, TestResult):
     start
         The first tested period of `residuals`.
     residuals
-        Those of the fit under the null, by period; NaN if it failed. For an average effect they
-        are by block, and a block goes by its last period.
+        Those of the fit under the null, by period. For an average effect they are by block,
+        and a block goes by its last period.
     statistic
         The observed statistic.
     distribution
@@ -122,13 +131,32 @@ class ConformalResult(ConformalBase, TestResult):
             f"{settings['start']} on was {number(settings['effect'][0])}."
         )
 
+    @property
+    def can_reject(self) -> bool | None:
+        """Whether the test rejects, or would with one of the constant effects that were added.
+
+        False also where the fit absorbs them all, though one that was not tried may still reject.
+        None if that is not known, in a result from an earlier release.
+        """
+        if self._attainable:
+            return self._attainable[0].can_reject
+        return False if self.failures else super().can_reject
+
+    @property
+    def absorbs_effect(self) -> bool | None:
+        """Whether a very large constant effect, added to these data, is fitted and not rejected.
+
+        None if no such fit was made, as where the test rejects at its smallest p-value.
+        """
+        return self._attainable[0].absorbs_effect if self._attainable else None
+
     def to_frame(self) -> pd.DataFrame:
         """Return one row a period: the residual under the null, and whether it is `post`."""
         return self.residuals.to_frame().assign(post=self.residuals.index >= self.start)
 
     def _entries(self) -> dict[str, Any]:
         rows = self.to_frame().rename_axis("period").reset_index()
-        own = {"statistic": self.statistic, "residuals": rows}
+        own = self._attributes("statistic", "absorbs_effect") | {"residuals": rows}
         return super()._entries() | self._shared_entries() | own
 
     def _findings(self, limit: int | None) -> Iterator[Block]:
@@ -138,9 +166,10 @@ class ConformalResult(ConformalBase, TestResult):
                 ("Observed statistic", number(self.statistic)),
                 ("p-value", share(self.count, self.total)),
                 (f"At the {percent(self.alpha)} level", self.verdict),
-                ("Smallest attainable p", share(1, self.total)),
+                *(self._attainable[0].facts() if self._attainable else self._floor_facts()),
             ]
         )
+        # Only a result from an earlier release can hold a failed fit.
         if self.failures:
             yield "The fit under the null failed, so the p-value is 1."
             return

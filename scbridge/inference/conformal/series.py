@@ -56,6 +56,13 @@ def under_nulls(study: Study, effects: Floats) -> tuple[Study, Ints]:
     return with_outcomes(wide, outcomes), copies
 
 
+def rough_gaps(study: Study) -> Floats:
+    """Return the gaps that difference-in-differences gives, which need no fitter."""
+    outcomes, treated = study.panel.outcomes, treated_index(study)
+    gaps: Floats = outcomes[:, treated] - np.delete(outcomes, treated, axis=1).mean(axis=1)
+    return np.asarray(gaps - gaps[: study.panel.n_pre].mean())
+
+
 def one_period(study: Study, step: int) -> Study:
     """Keep the periods before the start, and the one so many steps after it (section 2.2)."""
     n_pre = study.panel.n_pre

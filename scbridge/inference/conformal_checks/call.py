@@ -1,21 +1,23 @@
 """The public call `conformal_checks`."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable
 from dataclasses import replace
 from fractions import Fraction
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from scbridge._utils.checks import exact_level, whole_number
 from scbridge._utils.docstrings import documented
+from scbridge._utils.types import Floats, Ints
 from scbridge.engine import CachePath, Execution
 from scbridge.errors import OptionError, StudyError
 from scbridge.inference.common.effects import Effect, effect_path
-from scbridge.inference.common.run import FitLog, Run, check_size
+from scbridge.inference.common.run import FitLog, Run, check_size, require_a_fit
+from scbridge.inference.conformal.attainable import Attainable, Trials, assess_test
 from scbridge.inference.conformal.call import conformal_test
-from scbridge.inference.conformal.formulas import DRAWS, MAX_PERMUTATIONS, Scheme
+from scbridge.inference.conformal.formulas import Scheme
 from scbridge.inference.conformal.procedure import (
     ConformalProcedure,
     PermutationOptions,
@@ -33,6 +35,12 @@ from scbridge.study.derived import with_panel
 _NO_WEIGHT = 1e-6
 
 
+class _Row(NamedTuple):
+    counted: int
+    total: int
+    attainable: Attainable
+
+
 @documented(conformal_test)
 def conformal_checks(
     study: Study,
@@ -47,9 +55,9 @@ def conformal_checks(
     q: float | None = None,
     permutations: Scheme = "moving_block",
     block_size: int | None = None,
-    max_permutations: int = MAX_PERMUTATIONS,
-    draws: int = DRAWS,
-    seed: int = 0,
+    max_permutations: int | None = None,
+    draws: int | None = None,
+    seed: int | None = None,
     n_jobs: int | None = 1,
     progress: bool | None = None,
     cache: CachePath = None,
@@ -76,8 +84,12 @@ def conformal_checks(
     -----
     Every row is a conformal test: the share of permutations of the residuals whose statistic is at
     least the observed one. A placebo test has no treatment to find, so a rejection speaks against
-    the model or against stationary errors. Passing does not prove them, and with few periods a
-    placebo test may be unable to reject.
+    the model or against stationary errors. Passing does not prove them, and each placebo test
+    can reject by chance.
+
+    A row whose `verdict` is "cannot reject" is neither a passed check nor agreement: it has too few
+    permutations, its fit failed, or its fit absorbs an effect. Finding out takes two to six more
+    fits for each row that does not reject. If every fit under a null fails, `FitError` is raised.
 
     References
     ----------
@@ -112,22 +124,24 @@ def conformal_checks(
 
     quiet, log = Execution(n_jobs, False, cache, client), FitLog()
 
-    def test(procedure: ConformalProcedure, run: Run) -> Iterator[tuple[int, int]]:
-        for count in procedure.count(procedure.residuals(run, log)).tolist():
-            yield count, procedure.permutations.total
-
     before = with_panel(whole, fit_mask=np.arange(len(study.periods)) < n_pre)
     fit = fit_treated(before, fitter, quiet)
     log.proofs.append(fit.proof().in_case("before the start"))
     donors = _weighted_donors(fit) if leave_out is None else named
     without = np.array([whole.panel.units.index(donor) for donor in donors], dtype=np.int64)
-    early = [
-        next(test(one, one.refit(np.zeros((1, last)), quiet)))
-        for last, one in zip(lasts, placebos, strict=True)
+    tests = [
+        *(Trials(one, level, np.zeros(one.permutations.post), quiet) for one in placebos),
+        Trials(main, level, path, quiet),
+        *[Trials(main, level, path, quiet, without)] * bool(donors),
     ]
-    ((count, total),) = test(main, main.refit(path[None], quiet))
-    shown = replace(quiet, progress=progress)
-    dropped = list(test(main, main.refit(path[None], shown, without))) if donors else []
+    fitted = [_fit(one, log, progress if one.without is not None else False) for one in tests]
+    require_a_fit(log.failures, log.fits, f"conformal {main.resolved.name}")
+    rows = [
+        row
+        for one, found in zip(tests, fitted, strict=True)
+        for row in _rows(one, *found, own=one is tests[len(placebos)])
+    ]
+    early, test, dropped = rows[: len(lasts)], rows[len(lasts)], rows[len(lasts) + 1 :]
 
     sampled = next((one for one in (main, *placebos) if one.permutations.sampled), main).settings()
     own = {"effect": path, "also_treated": others, "alpha": float(level)}
@@ -141,12 +155,14 @@ def conformal_checks(
             *fit.study_warnings(),
             *(f"The fit before the start failed: {one.error}" for one in fit.failures),
             *log.warnings(),
-            *main.warnings(study, level),
+            *main.warnings(study),
+            *options.warnings([one.permutations for one in (main, *placebos)]),
         ),
         exact=main.exact,
         failures=tuple(log.failures),
         _proof=log.proof,
-        test=_table([(count, total)], pd.Index(["all donors"]), level),
+        _attainable=tuple(row.attainable for row in (test, *early, *dropped)),
+        test=_table([test], pd.Index(["all donors"]), level),
         placebos=_table(early, pd.Index(lasts, name="periods"), level),
         leave_one_out=_table(dropped, pd.Index(donors, name="without"), level),
         residuals=pd.Series(fit.gaps[0], study.periods, name="residual").iloc[main.lags : n_pre],
@@ -154,6 +170,27 @@ def conformal_checks(
     result = replace(result, warnings=(*result.warnings, *result._check_warnings()))
     emit_warnings(result, study.warnings)
     return result
+
+
+def _fit(trials: Trials, log: FitLog, progress: bool | None) -> tuple[Ints, Floats]:
+    """Return the counts and the residuals of some tests."""
+    procedure, execution = trials.procedure, replace(trials.execution, progress=progress)
+    run = procedure.refit(trials.null[None], execution, trials.without)
+    residuals, noise = procedure.residuals(run, log)
+    return procedure.count(residuals, noise), residuals
+
+
+def _rows(trials: Trials, counts: Ints, residuals: Floats, *, own: bool) -> list[_Row]:
+    """Add what each test could have found. Only the call's `own` is examined if it rejects."""
+    permutations = trials.procedure.permutations
+    if own:
+        found = [assess_test(trials, int(counts[0]), residuals[0])]
+    else:
+        found = trials.assess(counts, residuals, counts > permutations.most_rejected(trials.level))
+    return [
+        _Row(count, permutations.total, one)
+        for count, one in zip(counts.tolist(), found, strict=True)
+    ]
 
 
 def _weighted_donors(fit: Run) -> tuple[Hashable, ...]:
@@ -165,7 +202,8 @@ def _weighted_donors(fit: Run) -> tuple[Hashable, ...]:
     return tuple(study.panel.units[at] for at in np.flatnonzero(np.abs(weights[0]) > _NO_WEIGHT))
 
 
-def _table(tests: list[tuple[int, int]], index: "pd.Index[Any]", level: Fraction) -> pd.DataFrame:
+def _table(rows: list[_Row], index: "pd.Index[Any]", level: Fraction) -> pd.DataFrame:
+    tests = [(row.counted, row.total) for row in rows]
     table = pd.DataFrame(tests, index, ["count", "total"], dtype=np.int64)
     reject = np.array([Fraction(count, total) <= level for count, total in tests], dtype=np.bool_)
     return table.assign(pvalue=table["count"] / table["total"], reject=reject)

@@ -32,7 +32,13 @@ def donors(ax: Axes, result: ConformalChecks) -> None:
     moved = np.argsort(-np.abs(pvalues.to_numpy() - overall), kind="stable")[:_MOST_DONORS]
     ranked = pvalues.iloc[moved].sort_values(kind="stable")
     rows = np.arange(len(ranked))
-    ax.scatter(ranked.to_numpy(), rows, color=TREATED, zorder=3)
+    values = ranked.to_numpy()
+    unable = (result.leave_one_out.loc[ranked.index, "verdict"] == "cannot reject").to_numpy()
+    ax.scatter(values[~unable], rows[~unable], color=TREATED, zorder=3)
+    if unable.any():
+        ax.scatter(
+            values[unable], rows[unable], color="0.4", marker="x", zorder=3, label="Cannot reject"
+        )
     ax.axvline(overall, color="0.4", linewidth=1, label="With all donors")
     ax.axvline(alpha, color=FAILED, linestyle="--", label="Level")
     ax.set_yticks(rows, [text(unit) for unit in ranked.index], size=name_size(len(rows)))

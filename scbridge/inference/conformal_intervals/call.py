@@ -1,8 +1,8 @@
 """The public call `conformal_intervals`."""
 
 import math
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any, Literal
 
@@ -13,39 +13,40 @@ from numpy.typing import ArrayLike
 from scbridge._utils.checks import check_choice, exact_level, positive_number
 from scbridge._utils.docstrings import documented
 from scbridge._utils.limits import check_fits
+from scbridge._utils.phrases import listing
 from scbridge._utils.plain import label
-from scbridge._utils.types import Bools, Floats, Ints
+from scbridge._utils.types import Floats, Ints
 from scbridge.engine import CachePath, Execution
 from scbridge.errors import OptionError
 from scbridge.inference.common.confidence import ConfidenceSet
-from scbridge.inference.common.inversion import Pieces, search
-from scbridge.inference.common.run import FitLog, check_size
+from scbridge.inference.common.run import FitLog, check_size, require_a_fit
 from scbridge.inference.conformal.call import conformal_test
-from scbridge.inference.conformal.formulas import DRAWS, MAX_PERMUTATIONS, Scheme
+from scbridge.inference.conformal.formulas import Scheme
 from scbridge.inference.conformal.procedure import (
     ConformalProcedure,
     PermutationOptions,
     StatisticName,
+    no_effect,
 )
 from scbridge.inference.conformal.series import (
     UnitNames,
-    block_means,
     find_donors,
     one_period,
     pooled,
+    rough_gaps,
 )
-from scbridge.inference.conformal_intervals.formulas import first_candidates, on_grid
+from scbridge.inference.conformal_intervals.formulas import first_candidates
+from scbridge.inference.conformal_intervals.inverse import ConstantEffectTest
 from scbridge.inference.conformal_intervals.result import ConformalIntervals
 from scbridge.inference.estimate.call import fit_treated
 from scbridge.plugin_api import Fitter
+from scbridge.render.document import number
 from scbridge.render.progress import track
 from scbridge.results.base import emit_warnings
 from scbridge.study import Periods, Study
 from scbridge.study.derived import treated_index
 from scbridge.study.periods import describe, locate
 
-# Each candidate adds a column to the panel, so the memory grows as the square of this.
-_CANDIDATES_A_PANEL = 256
 # The usual number of fits in a search, for the progress bar.
 FITS_A_SEARCH = 60
 _TOLERANCE = 1e-6
@@ -66,9 +67,9 @@ def conformal_intervals(
     q: float | None = None,
     permutations: Scheme = "moving_block",
     block_size: int | None = None,
-    max_permutations: int = MAX_PERMUTATIONS,
-    draws: int = DRAWS,
-    seed: int = 0,
+    max_permutations: int | None = None,
+    draws: int | None = None,
+    seed: int | None = None,
     n_jobs: int | None = 1,
     progress: bool | None = None,
     cache: CachePath = None,
@@ -87,7 +88,8 @@ def conformal_intervals(
     periods
         The treated periods that get a pointwise set. The default is all of them.
     grid
-        The effects to try. By default they are searched for, outward from the estimate.
+        The effects to try. By default they are searched for, outward from the estimate. A grid
+        that is too coarse, misses the estimate or cuts a set off gets a warning.
     tolerance
         How near the search brings each end, in the outcome's units. The default is a millionth
         of the typical gap before the start.
@@ -100,8 +102,9 @@ def conformal_intervals(
     Notes
     -----
     A set holds the effects whose conformal p-value is above `alpha`. It can be unbounded, split or
-    empty. Where one period is tested, every statistic gives the same set, and so do the
-    moving-block and the iid permutations.
+    empty, and it holds any effect whose fit fails. If every fit under a null fails, `FitError` is
+    raised. Where one period is tested, every statistic gives the same set, and so do the
+    moving-block and the enumerated iid permutations.
 
     It covers the true effect as often as the conformal test accepts it: with a chance of at least 1
     - `alpha` if the periods are exchangeable and the fitter treats them alike, and approximately
@@ -138,17 +141,17 @@ def conformal_intervals(
     estimate = fit_treated(whole, fitter, execution)
     log.proofs.append(estimate.proof().in_case("before the start"))
     start, noise = _search_start(whole, estimate.gaps[0], first.lags)
+    chosen = "grid" if values is not None else "tolerance" if tolerance else None
     tolerance = None if values is not None else tolerance or _TOLERANCE * noise
     spans = steps[:, None] if kind == "pointwise" else steps[None]
-    sets, counts = [], []
+    tests = []
     title = f"Conformal intervals with {first.resolved.name}"
     with track(title, budget * len(procedures), progress) as advance:
         for procedure, span in zip(procedures, spans, strict=True):
-            test = _ConstantEffectTest(procedure, level, execution, log, advance, budget)
+            tests.append(ConstantEffectTest(procedure, level, execution, log, advance, budget))
             around = start[span].mean(keepdims=True) if kind == "average" else start[span]
-            pieces = test.invert(values, first_candidates(around, noise), tolerance)
-            sets.append(ConfidenceSet(tuple(pieces), float(1 - level)))
-            counts.append(test.count_at_zero)
+            tests[-1].invert(values, first_candidates(around, noise), tolerance)
+    require_a_fit(log.failures, log.fits, f"conformal {first.resolved.name}")
 
     gaps = pd.Series(estimate.gaps[0], study.periods, name="gap")
     index = (
@@ -161,7 +164,9 @@ def conformal_intervals(
         *(f"There is no estimate: its fit failed ({one.error})." for one in estimate.failures),
         *(note for note in estimate.fit_warnings(only=0) if note not in log.notes),
         *log.warnings(),
-        *first.warnings(study, level),
+        *first.warnings(study),
+        *options.warnings([first.permutations]),
+        *_search_warnings(dict(zip(map(label, index), tests, strict=True)), chosen),
     ]
     result = ConformalIntervals(
         treated=study.treated,
@@ -178,57 +183,34 @@ def conformal_intervals(
         estimates=pd.Series(
             gaps.to_numpy()[-len(post) :][spans].mean(axis=1), index, name="estimate"
         ),
-        sets=tuple(sets),
-        counts=tuple(counts),
+        sets=tuple(ConfidenceSet(tuple(test.pieces), float(1 - level)) for test in tests),
+        counts=tuple(test.count_at_zero for test in tests),
+        _attainable=tuple(test.attainable() for test in tests),
         total=first.permutations.total,
     )
-    result = replace(result, warnings=(*result.warnings, *result._shape_warnings()))
+    result = replace(result, warnings=(*result.warnings, *result._set_warnings()))
     emit_warnings(result, study.warnings)
     return result
 
 
-@dataclass
-class _ConstantEffectTest:
-    """One series' test, as a function of an effect that is the same in all its tested periods."""
-
-    procedure: ConformalProcedure
-    level: Fraction
-    execution: Execution
-    log: FitLog
-    advance: Callable[[int], None]
-    budget: int
-    count_at_zero: int = 0
-
-    def invert(self, grid: Floats | None, candidates: Floats, tolerance: float | None) -> Pieces:
-        """Return the effects that are not rejected, and note the p-value of no effect."""
-        if not self.procedure.permutations.most_rejected(self.level):
-            self(np.zeros(1))
-            pieces = [(-math.inf, math.inf)]
-        elif grid is not None:
-            self(np.zeros(1))
-            pieces = on_grid(self, grid)
-        else:
-            assert tolerance is not None
-            # With zero among the candidates, the set and the p-value beside it always agree.
-            pieces = search(self, np.union1d(candidates, [0.0]), tolerance)
-        self.advance(self.budget)
-        return pieces
-
-    def __call__(self, effects: Floats) -> tuple[Bools, Floats]:
-        counts, margins = map(np.concatenate, zip(*self._judge(effects), strict=True))
-        if (effects == 0).any():
-            self.count_at_zero = int(counts[effects == 0][0])
-        return counts > self.procedure.permutations.most_rejected(self.level), margins
-
-    def _judge(self, effects: Floats) -> Iterator[tuple[Ints, Floats]]:
-        procedure, permutations = self.procedure, self.procedure.permutations
-        for first in range(0, len(effects), _CANDIDATES_A_PANEL):
-            paths = effects[first : first + _CANDIDATES_A_PANEL, None].repeat(permutations.post, 1)
-            residuals = procedure.residuals(procedure.refit(paths, self.execution), self.log)
-            done = min(len(paths), self.budget)
-            self.budget -= done
-            self.advance(done)
-            yield permutations.judge(residuals, procedure.statistic, self.level)
+def _search_warnings(tests: dict[str, ConstantEffectTest], chosen: str | None) -> Iterator[str]:
+    """Warn of failed effects, and if the grid or the tolerance that was `chosen` serves badly."""
+    if failed := {period: test.failed for period, test in tests.items() if test.failed}:
+        period, effects = next(iter(failed.items()))
+        yield (
+            f"An effect whose fit failed is not rejected, which can widen the set for "
+            f"{listing(failed)}. For {period} these are {listing(map(number, sorted(effects)))}."
+        )
+    if chosen is None:
+        return
+    first = next(iter(tests.values()))
+    if first.procedure.floor.value > first.level:
+        yield from no_effect([chosen], "the test cannot reject, so there is nothing to look for")
+    elif coarse := [period for period, test in tests.items() if test.coarse]:
+        yield (
+            f"The {chosen} is too coarse: the set for {listing(coarse)} may be much wider than "
+            "shown, since the nearest rejected effect is more than a fifth of its width away."
+        )
 
 
 def _procedures(
@@ -237,8 +219,8 @@ def _procedures(
     """Prepare the test behind each set, so that any refusal comes before any fit."""
     if kind == "constant":
         return [ConformalProcedure.prepare(study, fitter, options)]
-    series = [block_means(study)] if kind == "average" else [one_period(study, at) for at in steps]
-    first = ConformalProcedure.prepare(series[0], fitter, options)
+    series = [study] if kind == "average" else [one_period(study, at) for at in steps]
+    first = ConformalProcedure.prepare(series[0], fitter, options, averaged=kind == "average")
     first.refuse_late_predictors(study, f"The {kind} interval")
     if kind == "pointwise" and first.lags and steps.any():
         raise OptionError(
@@ -255,8 +237,7 @@ def _search_start(study: Study, gaps: Floats, lags: int) -> tuple[Floats, float]
     Differences-in-differences stands in for a fit that failed, or that is too good to show noise.
     """
     outcomes, n_pre, treated = study.panel.outcomes, study.panel.n_pre, treated_index(study)
-    rough = outcomes[:, treated] - np.delete(outcomes, treated, axis=1).mean(axis=1)
-    rough -= rough[:n_pre].mean()
+    rough = rough_gaps(study)
     gaps = rough if np.isnan(gaps).any() else gaps
     sizes = (gaps[lags:n_pre], rough[:n_pre] / 10, outcomes[:, treated] / 1e6)
     return gaps[n_pre:], max(math.sqrt(np.mean(size**2)) for size in sizes) or 1.0

@@ -12,7 +12,8 @@ from scbridge.render.axes import PALE, TREATED, finish, legend_above, text, time
 def effects(ax: Axes, result: ConformalIntervals) -> None:
     """Draw the gaps with a set for each of some periods, or else one set for all treated ones.
 
-    An arrow marks an end that is infinite, and a cross a set that is empty.
+    An arrow marks an end that is infinite, and a cross a set that is empty. The arrow is hollow
+    where the test of no effect cannot reject.
     """
     gaps, start, pieces = result.gaps, result.start, [one.intervals for one in result.sets]
     times = time_axis(ax, gaps.index, start)
@@ -31,16 +32,18 @@ def effects(ax: Axes, result: ConformalIntervals) -> None:
     ax.axhline(0, color="black", linewidth=0.6)
     (line,) = ax.plot(times, gaps.to_numpy(), "o-", color=TREATED, markersize=3.5, zorder=3)
     handles = {"Estimate": line, text(result._name): Patch(facecolor=PALE, edgecolor="0.45")}
-    for (left, right), one in zip(spans, pieces, strict=True):
+    for (left, right), one, verdict in zip(spans, pieces, result._verdicts, strict=True):
+        unbounded = "Cannot reject" if verdict == "cannot reject" else "Unbounded"
+        shade = "white" if verdict == "cannot reject" else "0.2"
         marks = [] if one else [("Empty", "x", top - room / 2)]
         for low, high in one:
             ends = max(low, bottom), min(high, top)
             ax.fill_between([left, right], *ends, facecolor=PALE, edgecolor="0.45", linewidth=0.6)
-            marks += [("Unbounded", "v", bottom + room / 3)] * (low == -np.inf)
-            marks += [("Unbounded", "^", top - room / 3)] * (high == np.inf)
+            marks += [(unbounded, "v", bottom + room / 3)] * (low == -np.inf)
+            marks += [(unbounded, "^", top - room / 3)] * (high == np.inf)
         for meaning, marker, height in marks:
-            ax.plot((left + right) / 2, height, marker, color="0.2", markersize=5)
-            handles[meaning] = Line2D([], [], color="0.2", marker=marker, linestyle="")
+            ax.plot((left + right) / 2, height, marker, color="0.2", mfc=shade, markersize=5)
+            handles[meaning] = Line2D([], [], color="0.2", mfc=shade, marker=marker, linestyle="")
     ax.set_ylim(bottom, top)
     legend_above(ax, list(handles.values()), list(handles), bbox_to_anchor=(1, 0.98), fontsize=9)
     finish(ax, f"Effect in {result._subject}", y=f"Effect on {result.settings['outcome']}", pad=24)

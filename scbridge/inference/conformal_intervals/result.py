@@ -1,8 +1,9 @@
 """The result of `conformal_intervals`."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -12,13 +13,14 @@ from scbridge._utils.phrases import listing, percent
 from scbridge._utils.plain import label
 from scbridge.errors import OptionError
 from scbridge.inference.common.confidence import ConfidenceSet
+from scbridge.inference.conformal.attainable import Attainable
 from scbridge.inference.conformal.result import ConformalBase
 from scbridge.render.document import Block, Table, number, share
 from scbridge.results.records import stored
 from scbridge.study.periods import Period, locate
 
 _SHAPES = {
-    "unbounded": "is unbounded: there is no limit to the size of the effects that it holds",
+    "unbounded": "is unbounded: the test does not reject the farthest effect that was tried",
     "split": "is split: some effects between lower and upper are rejected",
     "empty": "is empty: every effect that was tried is rejected",
     "cut": "reaches the edge of the grid, and may go on past it",
@@ -81,17 +83,31 @@ class ConformalIntervals(ConformalBase):
         return self.sets[int(rows[0])]
 
     def to_frame(self) -> pd.DataFrame:
-        """Return one row a set: estimate, lower, upper, shape, and the p-value of no effect.
+        """Return one row a set: estimate, lower, upper, shape, and the test of no effect.
 
         `lower` and `upper` enclose the whole set. Its `shape` is "interval", "unbounded",
-        "split", "empty", or "cut" where it reaches the edge of a given grid.
+        "split", "empty", or "cut" where it reaches the edge of a given grid. That test has a
+        `pvalue` and a `verdict`.
         """
         return self.estimates.to_frame().assign(
             lower=[one.lower for one in self.sets],
             upper=[one.upper for one in self.sets],
             shape=[self._shape(one) for one in self.sets],
             pvalue=np.divide(self.counts, self.total),
+            verdict=self._verdicts,
         )
+
+    @property
+    def _tests(self) -> tuple[Attainable, ...]:
+        """What each set's test of no effect could have found."""
+        return self._attainable or tuple(
+            Attainable.from_count(count, self.total, self.alpha) for count in self.counts
+        )
+
+    @property
+    def _verdicts(self) -> list[str]:
+        tests = zip(self._tests, self.counts, strict=True)
+        return [one.verdict(count / self.total <= self.alpha) for one, count in tests]
 
     def _shape(self, one: ConfidenceSet) -> str:
         if not one.intervals:
@@ -103,16 +119,49 @@ class ConformalIntervals(ConformalBase):
             return "cut"
         return "split" if len(one.intervals) > 1 else "interval"
 
-    def _shape_warnings(self) -> Iterator[str]:
+    def _periods(self, chosen: Iterable[bool]) -> str:
+        return listing(map(label, compress(self.estimates.index, chosen)))
+
+    def _set_warnings(self) -> Iterator[str]:
+        first = self._tests[0]
+        if first.can_reject is False and not first.obstacle:
+            yield f"{first.warning('conformal test', self.alpha)} So every set is unbounded."
+            return
         shapes = np.array([self._shape(one) for one in self.sets])
         for shape, meaning in _SHAPES.items():
-            if shape in shapes:
-                periods = listing(map(label, self.estimates.index[shapes == shape]))
+            if periods := self._periods(shapes == shape):
                 yield f"The set for {periods} {meaning}."
+        tests = zip(self.estimates.index, self._tests, strict=True)
+        said = [one.warning(f"test for {label(period)}", self.alpha) for period, one in tests]
+        if warning := next(filter(None, said), ""):
+            said[said.index(warning)] = ""
+            others = self._periods(map(bool, said))
+            yield warning + f" The test for {others} has such a limit too." * bool(others)
+        if self.settings["grid"]:
+            yield from self._grid_warnings()
+
+    def _grid_warnings(self) -> Iterator[str]:
+        low, *_, high = self.settings["grid"]
+        outside = ((self.estimates < low) | (self.estimates > high)).to_numpy()
+        if periods := self._periods(outside):
+            yield (
+                f"The grid, from {number(low)} to {number(high)}, misses the estimate for "
+                f"{periods}, and so may miss some or all of the set."
+            )
+        empty = np.array([not one.intervals for one in self.sets])
+        if periods := self._periods(empty & ~outside):
+            yield f"The grid may be too coarse: the set for {periods} can lie between its values."
+        sets = zip(self.sets, self._verdicts, strict=True)
+        if periods := self._periods((0 in one) == (verdict == "rejected") for one, verdict in sets):
+            yield (
+                f"Zero is not on the grid, and the set for {periods} disagrees with the test of no "
+                "effect about it. The test is right."
+            )
 
     def _entries(self) -> dict[str, Any]:
         pieces: Any = [one.intervals for one in self.sets]
         rows = self.to_frame().assign(count=self.counts, pieces=pieces)
+        rows = rows.join(pd.DataFrame([one.entries() for one in self._tests], rows.index))
         own = {"alpha": self.alpha, "total": self.total, "gaps": self.gaps}
         return {
             "intervals": rows.rename_axis("period").reset_index(),
@@ -124,11 +173,16 @@ class ConformalIntervals(ConformalBase):
         return f"{percent(1 - self.alpha)} {self.settings['kind']} confidence set"
 
     def _findings(self, limit: int | None) -> Iterator[Block]:
+        columns = (self.estimates.items(), self.sets, self.counts, self._verdicts)
         rows = [
-            [label(period), str(one), number(estimate), share(count, self.total)]
-            for (period, estimate), one, count in zip(
-                self.estimates.items(), self.sets, self.counts, strict=True
-            )
+            [label(period), str(one), number(estimate), share(count, self.total), verdict]
+            for (period, estimate), one, count, verdict in zip(*columns, strict=True)
         ]
-        yield Table(["Period", self._name, "Estimate", "p of no effect"], rows, labels=2)
-        yield f"{_MEANINGS[self.settings['kind']]} {self.guarantee}"
+        yield Table(["Period", self._name, "Estimate", "p of no effect", "Verdict"], rows, labels=2)
+        meaning = _MEANINGS[self.settings["kind"]]
+        if self.settings["grid"] and "unbounded" not in map(self._shape, self.sets):
+            meaning += (
+                " Only the grid's effects were tried: an end can lie up to a step further out, "
+                "and the coverage below holds only for effects on the grid."
+            )
+        yield f"{meaning} {self.guarantee}"
