@@ -4,12 +4,13 @@ The permutations alone set a floor under the p-value. The fit sets no floor, bec
 need not fall as the effect grows. So whether it absorbs an effect is found by adding some.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
+import pandas as pd
 
 from scbridge._utils.phrases import percent
 from scbridge._utils.types import Bools, Floats, Ints
@@ -25,6 +26,8 @@ from scbridge.results.records import stored
 _LARGE = 1000 * np.array([-1.0, 1.0])
 # Moderate effects, in units of the mean absolute residual.
 _MODERATE = np.array([3.0, 6.0, 12.0, 24.0])
+# A fit that leaves less than this share of a moderate effect is the cause of a miss. Noise is not.
+_LEFT = 0.75
 _FAILED = "The fit under the null failed, which counts as a p-value of 1."
 
 
@@ -72,15 +75,6 @@ class Attainable:
         """Name the test's outcome."""
         return verdict_of(reject, self.can_reject)
 
-    def entries(self) -> dict[str, Any]:
-        """Return the keys that the test adds to its row of JSON."""
-        return {
-            "can_reject": self.can_reject,
-            "attainable_pvalue": float(self.floor.value),
-            "attainable_cause": self.cause,
-            "absorbs_effect": self.absorbs_effect,
-        }
-
     def warning(self, test: str, level: Fraction | float) -> str:
         """Say that the test cannot reject, or not a large effect. It is empty if it can."""
         if self.can_reject is False and not self.obstacle:
@@ -98,6 +92,15 @@ class Attainable:
                 f"to reject does not rule one out. {self.obstacle}"
             )
         return ""
+
+
+def with_entries(table: pd.DataFrame, tests: Sequence[Attainable]) -> pd.DataFrame:
+    """Add what JSON says of each row's test, beyond its verdict and its floor."""
+    return table.assign(
+        can_reject=pd.Series([one.can_reject for one in tests], table.index, dtype=object),
+        attainable_cause=[one.cause for one in tests],
+        absorbs_effect=pd.Series([one.absorbs_effect for one in tests], table.index, dtype=object),
+    )
 
 
 @dataclass(frozen=True)
@@ -118,7 +121,8 @@ class Trials:
         floor, failed = self.procedure.floor, _failed(residuals)
         floors = [replace(floor, reached=count == floor.count) for count in counts.tolist()]
         if floor.value > self.level:
-            cause = f"{floor.cause} To reject, it needs {self.procedure.remedy}, or a larger alpha."
+            remedy = self.procedure.remedy(self.level)
+            cause = f"{floor.cause} To reject, it needs {remedy}, or a larger alpha."
             return [Attainable(replace(one, cause=cause), False) for one in floors]
         found = [
             Attainable(one, False, obstacle=_FAILED) if lost else Attainable(one, True)
@@ -134,40 +138,68 @@ class Trials:
         return self if self.without is None else replace(self, without=self.without[rows])
 
     def _add_effects(self, counts: Ints, residuals: Floats) -> list[Attainable]:
-        """Try a large effect of each sign and then, where nothing rejects, moderate ones."""
-        procedure, most = self.procedure, self.procedure.permutations.most_rejected(self.level)
+        """Try a large effect of each sign, and moderate ones where that leaves the answer open."""
+        procedure, permutations = self.procedure, self.procedure.permutations
+        most = permutations.most_rejected(self.level)
         span = float(np.ptp(procedure.study.panel.outcomes) + np.abs(self.null).max()) or 1.0
         large, log = span * _LARGE, FitLog()
         large_counts, large_residuals = self._test(large, log)
-        least = np.minimum(counts, large_counts.min(axis=1))
-        notes = [
-            self._describe(large, *row, log)
-            for row in zip(large_counts, large_residuals, strict=True)
-        ]
-        if (rows := np.flatnonzero(least > most)).size:
-            # Only effects that add to the one in the data: cancelling it can reject by chance.
-            gaps = rough_gaps(procedure.study)[procedure.study.panel.n_pre :] - self.null
-            step = np.copysign(np.abs(residuals[rows]).mean() or span / 100, gaps.mean())
-            moderate = step * _MODERATE
-            best = self._only(rows)._test(moderate, FitLog())[0].min(axis=1)
-            least[rows] = np.minimum(least[rows], best)
-            for row, count in zip(rows, best.tolist(), strict=True):
-                notes[row] += (
-                    f" Of {len(moderate)} smaller effects, from {number(moderate[0])} to "
-                    f"{number(moderate[-1])}, the least p-value is "
-                    f"{share(count, procedure.permutations.total)}."
+        least, failed = np.minimum(counts, large_counts.min(axis=1)), _failed(large_residuals)
+        missed = (large_counts > most) & ~failed
+        absorbs, notes = np.asarray(missed.any(axis=1)), []
+        for row, base in enumerate(residuals):
+            note = self._describe(large, large_counts[row], large_residuals[row], base, missed[row])
+            if failed[row].any():
+                note += (
+                    f" With {' or '.join(map(number, large[failed[row]]))} added to every tested "
+                    f"period, the fit fails (the first cause: {log.failures[0].error})."
                 )
-        floor, fitted = procedure.floor, ~_failed(large_residuals)
-        absorbs = np.asarray((fitted & (large_counts > most)).any(axis=1))
+            notes.append(note)
+        # With a third of the periods tested, a fit can hide all but the largest effects.
+        long = (counts > most) & ~absorbs & (3 * permutations.post >= permutations.periods)
+        if (rows := np.flatnonzero((least > most) | long)).size:
+            moderate = _MODERATE * self._step(residuals[rows], span)
+            tried = self._only(rows)._test(moderate, FitLog())
+            for row, found, shifted in zip(rows, *tried, strict=True):
+                if least[row] > most:
+                    notes[row] += (
+                        f" Of {len(moderate)} smaller effects, from {number(moderate[0])} to "
+                        f"{number(moderate[-1])}, the least p-value is "
+                        f"{share(int(found.min()), permutations.total)}."
+                    )
+                elif (hidden := self._hidden(moderate, found, shifted - residuals[row])).any():
+                    notes[row] += self._describe(moderate, found, shifted, residuals[row], hidden)
+                    absorbs[row] = True
+                least[row] = min(least[row], found.min())
         return [
             Attainable(
-                replace(floor, reached=count == floor.count),
+                replace(procedure.floor, reached=count == procedure.floor.count),
                 can_reject=count <= most,
-                absorbs_effect=bool(absorbs[row]) if fitted[row].any() else None,
-                obstacle=notes[row],
+                absorbs_effect=bool(absorbs[row])
+                if absorbs[row] or not failed[row].all()
+                else None,
+                obstacle=notes[row].strip(),
             )
             for row, count in enumerate(least.tolist())
         ]
+
+    def _step(self, residuals: Floats, span: float) -> float:
+        """Return the typical residual, with the sign of the effect in the data.
+
+        An effect of the other sign would cancel that one, and could then reject by chance.
+        """
+        study = self.procedure.study
+        gaps = rough_gaps(study)[study.panel.n_pre :] - self.null
+        return float(np.copysign(np.abs(residuals).mean() or span / 100, gaps.mean()))
+
+    def _hidden(self, added: Floats, counts: Ints, changes: Floats) -> Bools:
+        """Mark the largest moderate effect that the fit absorbs and the test misses, if any."""
+        permutations = self.procedure.permutations
+        left = changes[:, -permutations.post :].mean(axis=1) / added
+        hidden = (counts > permutations.most_rejected(self.level)) & (left < _LEFT)
+        # Any test can miss the smallest of them.
+        hidden[0] = False
+        return np.asarray(hidden & (hidden.cumsum() == hidden.sum()))
 
     def _test(self, added: Floats, log: FitLog) -> tuple[Ints, Floats]:
         """Return the counts, (tests, effects), and the residuals, with each effect added."""
@@ -176,26 +208,21 @@ class Trials:
         counts = self.procedure.count(residuals, noise).reshape(-1, len(added))
         return counts, residuals.reshape(*counts.shape, -1)
 
-    def _describe(self, added: Floats, counts: Ints, residuals: Floats, log: FitLog) -> str:
-        """Say which large effects are not rejected, and why. It is empty if all are."""
-        permutations, failed = self.procedure.permutations, _failed(residuals)
-        missed, sentences = (counts > permutations.most_rejected(self.level)) & ~failed, []
-        if missed.any():
-            pvalues = " or ".join(
-                dict.fromkeys(share(count, permutations.total) for count in counts[missed])
-            )
-            first = int(missed.argmax())
-            sentences += [
-                f"Adding {' or '.join(map(number, added[missed]))} to every tested period gives a "
-                f"p-value of {pvalues}.",
-                _why_missed(residuals[first] / added[first], permutations.post),
-            ]
-        if failed.any():
-            sentences.append(
-                f"With {' or '.join(map(number, added[failed]))} added to every tested period, "
-                f"the fit fails (the first cause: {log.failures[0].error})."
-            )
-        return " ".join(sentences)
+    def _describe(
+        self, added: Floats, counts: Ints, residuals: Floats, base: Floats, missed: Bools
+    ) -> str:
+        """Say that some effects are not rejected, and why. `base` is the residuals with none."""
+        if not missed.any():
+            return ""
+        permutations, first = self.procedure.permutations, int(missed.argmax())
+        pvalues = dict.fromkeys(share(count, permutations.total) for count in counts[missed])
+        cause = "The fit absorbs the effect: it is exact, so every permutation ties."
+        if residuals[first].any():
+            cause = _why_missed((residuals[first] - base) / added[first], permutations.post)
+        return (
+            f" Adding {' or '.join(map(number, added[missed]))} to every tested period gives a "
+            f"p-value of {' or '.join(pvalues)}. {cause}"
+        )
 
 
 def _failed(residuals: Floats) -> Bools:
@@ -203,9 +230,7 @@ def _failed(residuals: Floats) -> Bools:
 
 
 def _why_missed(residuals: Floats, post: int) -> str:
-    """Name the cause from the residuals, in units of a large effect, whatever the fitter is."""
-    if not residuals.any():
-        return "The fit absorbs the effect: it is exact, so every permutation ties."
+    """Name the cause from what one unit of effect adds to the residuals, whatever the fitter is."""
     centred = abs(residuals.mean()) <= 1e-3 * np.abs(residuals).mean()
     left = residuals[-post:].mean()
     if centred and 2 * post >= len(residuals) and left > 0.5 * (1 - post / len(residuals)):
@@ -216,8 +241,8 @@ def _why_missed(residuals: Floats, post: int) -> str:
         )
     if left < 0.99:
         return (
-            f"The fit absorbs about {1 - left:.0%} of the effect, and what is left does not stand "
-            "out among the residuals."
+            f"The fit absorbs about {min(1 - left, 1):.0%} of the effect, and what is left does "
+            "not stand out among the residuals."
         )
     if np.abs(residuals[:-post]).max() < 0.01:
         return "The fit leaves the effect, but too many permutations tie with the real order."

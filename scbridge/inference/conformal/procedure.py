@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import cached_property
 from typing import Any, Literal, Self, TypeAlias
 
@@ -179,15 +180,15 @@ class ConformalProcedure:
         )
         return f"{spans}The real order is one of {total} distinct permutations."
 
-    @property
-    def remedy(self) -> str:
-        """What would lower the floor."""
+    def remedy(self, level: Fraction) -> str:
+        """Say what would bring the floor down to a level."""
         group, longer = self.permutations, "more periods before the start"
-        if self.statistic.q == math.inf and group.post > 1:
-            return f"{longer}, a finite q"
-        if group.sampled and group.total < group.possible:
+        enough = group.possible * level >= 1
+        if self.statistic.q == math.inf and group.post > max(1, level * group.periods):
+            return longer + ", a finite q" * enough
+        if group.sampled and enough:
             return "more draws"
-        finer = group.possible < math.comb(group.periods, group.post)
+        finer = group.scheme != "iid" and math.comb(group.periods, group.post) * level >= 1
         return longer + ", iid permutations" * finer
 
     def refit(self, effects: Floats, execution: Execution, without: Ints | None = None) -> Run:

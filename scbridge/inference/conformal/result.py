@@ -144,7 +144,7 @@ class ConformalResult(ConformalBase, TestResult):
 
     @property
     def absorbs_effect(self) -> bool | None:
-        """Whether a very large constant effect, added to these data, is fitted and not rejected.
+        """Whether a large constant effect, added to these data, is fitted and not rejected.
 
         None if no such fit was made, as where the test rejects at its smallest p-value.
         """

@@ -8,7 +8,7 @@ import pandas as pd
 
 from scbridge._utils.phrases import counted, listing, percent
 from scbridge.inference.common.effects import describe_null
-from scbridge.inference.conformal.attainable import Attainable
+from scbridge.inference.conformal.attainable import Attainable, with_entries
 from scbridge.inference.conformal.result import ConformalBase
 from scbridge.render.document import Block, Facts, Table, rows_note, share
 from scbridge.results.records import stored
@@ -107,9 +107,7 @@ class ConformalChecks(ConformalBase):
 
     def _rows(self, name: str) -> pd.DataFrame:
         """Return a table for JSON, with the cause of each verdict."""
-        table: pd.DataFrame = getattr(self, name)
-        entries = pd.DataFrame([one.entries() for one in self._attainable_in(name)], table.index)
-        return table.assign(**{str(key): column for key, column in entries.items()})
+        return with_entries(getattr(self, name), self._attainable_in(name))
 
     def _entries(self) -> dict[str, Any]:
         (test,) = self._rows("test").to_dict("records")

@@ -13,9 +13,9 @@ from scbridge._utils.phrases import listing, percent
 from scbridge._utils.plain import label
 from scbridge.errors import OptionError
 from scbridge.inference.common.confidence import ConfidenceSet
-from scbridge.inference.conformal.attainable import Attainable
+from scbridge.inference.conformal.attainable import Attainable, with_entries
 from scbridge.inference.conformal.result import ConformalBase
-from scbridge.render.document import Block, Table, number, share
+from scbridge.render.document import Block, Facts, Table, number, share
 from scbridge.results.records import stored
 from scbridge.study.periods import Period, locate
 
@@ -87,7 +87,7 @@ class ConformalIntervals(ConformalBase):
 
         `lower` and `upper` enclose the whole set. Its `shape` is "interval", "unbounded",
         "split", "empty", or "cut" where it reaches the edge of a given grid. That test has a
-        `pvalue` and a `verdict`.
+        `pvalue`, a `verdict` and an `attainable_pvalue`.
         """
         return self.estimates.to_frame().assign(
             lower=[one.lower for one in self.sets],
@@ -95,6 +95,7 @@ class ConformalIntervals(ConformalBase):
             shape=[self._shape(one) for one in self.sets],
             pvalue=np.divide(self.counts, self.total),
             verdict=self._verdicts,
+            attainable_pvalue=[float(one.floor.value) for one in self._tests],
         )
 
     @property
@@ -161,7 +162,7 @@ class ConformalIntervals(ConformalBase):
     def _entries(self) -> dict[str, Any]:
         pieces: Any = [one.intervals for one in self.sets]
         rows = self.to_frame().assign(count=self.counts, pieces=pieces)
-        rows = rows.join(pd.DataFrame([one.entries() for one in self._tests], rows.index))
+        rows = with_entries(rows, self._tests)
         own = {"alpha": self.alpha, "total": self.total, "gaps": self.gaps}
         return {
             "intervals": rows.rename_axis("period").reset_index(),
@@ -179,10 +180,19 @@ class ConformalIntervals(ConformalBase):
             for (period, estimate), one, count, verdict in zip(*columns, strict=True)
         ]
         yield Table(["Period", self._name, "Estimate", "p of no effect", "Verdict"], rows, labels=2)
+        # The sets' tests have the same permutations, and so the same floor.
+        best = max(self._tests, key=lambda one: one.floor.reached)
+        yield Facts([next(best.facts())])
         meaning = _MEANINGS[self.settings["kind"]]
-        if self.settings["grid"] and "unbounded" not in map(self._shape, self.sets):
+        if float(best.floor.value) > self.alpha:
+            meaning += " No effect can be rejected at this level."
+        elif not self.settings["grid"]:
             meaning += (
-                " Only the grid's effects were tried: an end can lie up to a step further out, "
+                " The search can miss a narrow piece or gap between two effects that it tried."
+            )
+        else:
+            meaning += (
+                " Only the grid's effects were tried: the true set can reach beyond an end, "
                 "and the coverage below holds only for effects on the grid."
             )
         yield f"{meaning} {self.guarantee}"

@@ -6,6 +6,7 @@ import pytest
 
 import scbridge as sb
 from scbridge.cli import main
+from scbridge.cli.options import FitterOptions
 from tests import panels
 
 DATA = panels.frame(periods=24)
@@ -81,3 +82,17 @@ def test_it_prints_a_summary_and_saves_the_plot(command, capsys, tmp_path):
 def test_bad_flags_exit_2(command, capsys, flags, message):
     assert command(flags) == 2
     assert message in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("flags", ["", "--intervals", "--checks"])
+def test_no_fit_exits_1_with_the_first_cause(command, capsys, monkeypatch, flags):
+    monkeypatch.setattr(FitterOptions, "build", lambda *_: panels.Broken())
+    assert command(f"--json {flags}") == 1
+    captured = capsys.readouterr()
+    assert "singular system" in captured.err
+    assert "verdict" not in captured.out
+
+
+def test_an_ignored_flag_gets_a_warning(command, capsys):
+    assert command("--json --seed 0") == 0
+    assert "seed has no effect" in " ".join(json.loads(capsys.readouterr().out)["warnings"])

@@ -148,12 +148,7 @@ def test_sampled_permutations_are_seeded_and_recorded():
     assert "9,999 drawn with seed 3" in sampled.summary()
 
 
-def test_a_failed_or_an_exact_fit_rejects_nothing():
-    with pytest.warns(sb.ScbridgeWarning, match="count against rejection.*singular"):
-        failed = sb.conformal_test(panels.study(), panels.FailsOn(("u00",)))
-    assert (failed.pvalue, failed.failures[0].left_out) == (1, ())
-    assert failed.to_dict()["statistic"] is None
-    assert len(failed.plot().axes) == 2
+def test_an_exact_fit_rejects_nothing():
     y = panels.factor_outcomes()
     y[:, 0] = y[:, 1:4].mean(axis=1)
     with pytest.warns(sb.ScbridgeWarning, match="under the null is exact"):
@@ -163,7 +158,7 @@ def test_a_failed_or_an_exact_fit_rejects_nothing():
 @pytest.mark.parametrize(
     ("changes", "alpha", "message"),
     [
-        ({}, 0.05, "cannot be below 1/12.*iid permutations"),
+        ({}, 0.05, "cannot reject at 5%.*below 1/12.*iid permutations"),
         ({"fit_periods": range(2003, 2008)}, 0.1, "not only on the study's fit_periods"),
     ],
 )

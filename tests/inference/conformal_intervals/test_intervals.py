@@ -119,9 +119,21 @@ def test_failed_fits_widen_the_set_and_are_listed():
     assert intervals.confidence_set().upper == math.inf
     assert {(one.target, one.left_out) for one in intervals.failures} == {("u00", ())}
     assert "count against rejection" in " ".join(intervals.warnings)
-    hopeless = sb.conformal_intervals(long_study(), panels.FailsOn(("u00",)), kind="constant")
-    assert hopeless.confidence_set().intervals == ((-math.inf, math.inf),)
-    assert "There is no estimate" in " ".join(hopeless.warnings)
+
+
+def test_a_failed_estimate_leaves_the_sets():
+    class NeedsAllPeriods(panels.DonorMean):
+        def fit(self, problem):
+            if not problem.fit_mask.all():
+                raise ValueError("too few periods")
+            return super().fit(problem)
+
+    lame, sound = (
+        sb.conformal_intervals(long_study(), fitter, periods=2030)
+        for fitter in (NeedsAllPeriods(), panels.DonorMean())
+    )
+    assert "There is no estimate" in " ".join(lame.warnings)
+    assert lame.sets[0].intervals[0] == pytest.approx(sound.sets[0].intervals[0], abs=1e-4)
 
 
 def test_a_fitter_sees_one_copy_of_the_treated_unit_and_the_true_donors():
