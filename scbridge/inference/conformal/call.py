@@ -90,7 +90,8 @@ def conformal_test(
 
     A fit on all periods can absorb an effect, as an intercept does if half of them are treated. So
     up to six more fits add constant effects to the data. If none of them rejects, and nor does the
-    test, the verdict is "cannot reject". If the fit under the null fails, `FitError` is raised.
+    test, the verdict is "cannot reject". If the fit absorbs only some, a warning names one. If the
+    fit under the null fails, `FitError` is raised.
 
     References
     ----------

@@ -292,8 +292,8 @@ def test_a_result_saved_without_its_floors_still_knows_too_few_permutations(call
     [
         (19, 1, 0.0, "moving_block", 0.08, 0.12),
         (100, 3, 0.6, "moving_block", 0.08, 0.13),
-        (100, 3, 0.6, "iid", 0.13, 0.20),
-        (19, 12, 0.9, "moving_block", 0.10, 0.30),
+        (100, 3, 0.6, "iid", 0.115, 0.16),
+        (19, 12, 0.9, "moving_block", 0.08, 0.13),
     ],
 )
 def test_the_size_with_autoregressive_errors(pre, post, rho, permutations, low, high):
