@@ -160,7 +160,7 @@ class Trials:
         if (rows := np.flatnonzero((least > most) | long)).size:
             moderate = _MODERATE * self._step(residuals[rows], span)
             tried = self._only(rows)._test(moderate, FitLog())
-            for row, found, shifted in zip(rows, *tried, strict=True):
+            for row, found, shifted in zip(rows.tolist(), *tried, strict=True):
                 if least[row] > most:
                     notes[row] += (
                         f" Of {len(moderate)} smaller effects, from {number(moderate[0])} to "

@@ -184,7 +184,7 @@ class ConformalProcedure:
         """Say what would bring the floor down to a level."""
         group, longer = self.permutations, "more periods before the start"
         enough = group.possible * level >= 1
-        if self.statistic.q == math.inf and group.post > max(1, level * group.periods):
+        if self.statistic.q == math.inf and group.post > 1 and group.post > level * group.periods:
             return longer + ", a finite q" * enough
         if group.sampled and enough:
             return "more draws"
