@@ -43,6 +43,8 @@ def _add_floors(name: str, fields: dict[str, Any]) -> Stored:
             added["lifted"] = ()
         case "Placebos":
             added["rounding"] = 0.0
+        case "conformal_test" | "conformal_intervals" | "conformal_checks":
+            added["_attainable"] = ()
         case "analysis":
             added["without_treated"] = None
         case "familywise_test":
