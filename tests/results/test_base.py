@@ -13,15 +13,16 @@ every_method = pytest.mark.parametrize("method", [sb.fit, sb.placebo_test, sb.lt
 # Programs read these keys, so none may go.
 SHARED = "kind format_version warnings settings versions certified unproved"
 TEST = "pvalue count total min_pvalue alpha reject type1_bound null guarantee failures pvalue_range"
+TEST += " verdict can_reject attainable_pvalue attainable_cause"
 FIT = "average_effect loss rmspe_ratio weights intercept unique predictor_weights balance path"
 FIT += " lower_bound effect_range"
 KEYS = {
     sb.fit: f"{SHARED} {FIT}",
     sb.placebo_test: f"{SHARED} {TEST} statistics units gaps fit removed approximate_pvalue "
-    "approximate_bound randomized_pvalue",
+    "approximate_bound randomized_pvalue lifted",
     sb.lto_test: f"{SHARED} {TEST} matches r sampled standard_error rank_sum_pvalue "
     "rank_sum_bound powered",
-    sb.analyze: f"{SHARED} fit placebo lto",
+    sb.analyze: f"{SHARED} fit placebo lto without_treated",
 }
 
 
