@@ -15,7 +15,7 @@ SHARED = "kind format_version warnings settings versions certified unproved"
 TEST = "pvalue count total min_pvalue alpha reject type1_bound null guarantee failures pvalue_range"
 TEST += " verdict can_reject attainable_pvalue attainable_cause"
 FIT = "average_effect loss rmspe_ratio weights intercept unique predictor_weights balance path"
-FIT += " lower_bound effect_range"
+FIT += " lower_bound effect_range relative_effect"
 KEYS = {
     sb.fit: f"{SHARED} {FIT}",
     sb.placebo_test: f"{SHARED} {TEST} statistics units gaps fit removed approximate_pvalue "

@@ -17,11 +17,12 @@ from scbridge.render.axes import (
     time_axis,
 )
 from scbridge.render.document import share
+from scbridge.results.outcome import outcome_name
 
 
 def residuals(ax: Axes, result: ConformalResult) -> None:
     """Draw the residuals of the fit under the null."""
-    title, outcome = "Residuals of the fit under the null", result.settings["outcome"]
+    title, outcome = "Residuals of the fit under the null", outcome_name(result.settings)
     draw_residuals(ax, result.residuals, start=result.start, title=title, outcome=outcome)
 
 

@@ -14,6 +14,7 @@ from scbridge.inference.conformal.attainable import Attainable
 from scbridge.inference.conformal.formulas import ResidualStatistic
 from scbridge.render.document import Block, Facts, Table, number, rows_note, share
 from scbridge.results.base import Result, TestResult
+from scbridge.results.outcome import outcome_name
 from scbridge.results.proof import FailedFit
 from scbridge.results.records import stored
 
@@ -127,7 +128,7 @@ class ConformalResult(ConformalBase, TestResult):
         if settings["kind"] == "sharp":
             return describe_null(settings, self._subject)
         return (
-            f"The treatment's average effect on {settings['outcome']} in {self._subject} from "
+            f"The treatment's average effect on {outcome_name(settings)} in {self._subject} from "
             f"{settings['start']} on was {number(settings['effect'][0])}."
         )
 

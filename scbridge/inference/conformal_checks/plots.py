@@ -15,13 +15,14 @@ from scbridge.render.axes import (
     remark,
     text,
 )
+from scbridge.results.outcome import outcome_name
 
 _MOST_DONORS = 20
 
 
 def residuals(ax: Axes, result: ConformalChecks) -> None:
     """Draw the residuals of the fit on the periods before the start."""
-    title, outcome = "Residuals of the fit before the start", result.settings["outcome"]
+    title, outcome = "Residuals of the fit before the start", outcome_name(result.settings)
     draw_residuals(ax, result.residuals, start=None, title=title, outcome=outcome)
 
 

@@ -7,6 +7,7 @@ from matplotlib.patches import Patch
 
 from scbridge.inference.conformal_intervals.result import ConformalIntervals
 from scbridge.render.axes import PALE, TREATED, finish, legend_above, text, time_axis
+from scbridge.results.outcome import outcome_name
 
 
 def effects(ax: Axes, result: ConformalIntervals) -> None:
@@ -46,4 +47,6 @@ def effects(ax: Axes, result: ConformalIntervals) -> None:
             handles[meaning] = Line2D([], [], color="0.2", mfc=shade, marker=marker, linestyle="")
     ax.set_ylim(bottom, top)
     legend_above(ax, list(handles.values()), list(handles), bbox_to_anchor=(1, 0.98), fontsize=9)
-    finish(ax, f"Effect in {result._subject}", y=f"Effect on {result.settings['outcome']}", pad=24)
+    finish(
+        ax, f"Effect in {result._subject}", y=f"Effect on {outcome_name(result.settings)}", pad=24
+    )
