@@ -38,7 +38,7 @@ def report(
     testing: TestOptions = TestOptions(),
     columns: StudyOptions = StudyOptions(),
 ) -> None:
-    """Write one HTML page for a referee: the finding, the fit, the tests and their limits.
+    """Write one HTML page for a referee: the finding, the sample, the fit and the tests.
 
     Parameters
     ----------
@@ -47,8 +47,8 @@ def report(
     title
         The page's title.
     headline
-        The test on which the finding rests. The default is placebo if there are units enough for
-        it to reject, and else lto. The page says if you chose another.
+        The test on which the finding rests. The default is placebo if 1/N is at most alpha, with N
+        units, and else lto. The page says if you chose another.
     skip
         A part to leave out, which the page will name. Repeat for more.
     dry_run

@@ -48,8 +48,8 @@ def report(
         The level of every test, and one minus that of every confidence set.
     headline
         The test on which the finding rests: "placebo", "lto" or "conformal". By default it is the
-        placebo test if there are units enough for it to reject, and else leave-two-out. The page
-        says if another was chosen.
+        placebo test if 1/N is at most `alpha`, with N units, and else leave-two-out. The page says
+        if another was chosen.
     skip
         Parts to leave out: "placebo", "lto", "conformal", "sensitivity", "intervals" and
         "backdate". The page names them.
@@ -62,19 +62,21 @@ def report(
     Returns
     -------
     Report
-        The `finding` in words, the `results` by name, and the `command` that makes the page again.
+        The `finding` in words, its `verdict`, the `results` by name, and the `command` that makes
+        the page again.
 
     Raises
     ------
     FitError
-        If the treated unit's own fit fails.
+        If the treated unit's own fit fails, or every fit of the headline test.
 
     Notes
     -----
-    The page has the fit, the placebo, leave-two-out and conformal tests of no effect, their
-    sensitivity and their confidence sets, each with its assumption and its bound. Only the headline
-    test decides the finding, because picking the smallest p-value would reject a true null too
-    often. The default headline depends on the number of units and on `alpha`, never on a result.
+    The page has the sample, the fit, the placebo, leave-two-out and conformal tests of no effect,
+    their sensitivity and their confidence sets, each with its assumption and its bound. Only the
+    headline test decides the finding, because picking the smallest p-value could reject a true null
+    too often. The default headline depends on the number of units and on `alpha`, never on a
+    result. If it cannot reject on these data, there is no verdict, and the page says why.
 
     References
     ----------
@@ -105,12 +107,13 @@ def report(
         path=file,
         html=render_page(found, again),
         headline=outline.headline,
-        finding=f"{wording.estimate(found.results['fit'])} {wording.verdict(found)}",
+        finding=f"{wording.estimate(found)} {wording.verdict(found)}",
+        verdict=found.results[outline.headline].verdict if outline.headline else None,
         results=found.results,
         omitted=found.omitted,
-        warnings=tuple(found.warnings()),
+        warnings=tuple(one.message for one in found.warnings()),
         command=again.code,
-        _certificate=tuple(wording.certificate(found)),
+        _remarks=tuple(wording.remarks(found)),
     )
     write(file, made.html.encode(errors="replace"), "report")
     warn_caller(made.warnings, outline.data_warnings)

@@ -8,10 +8,10 @@ from functools import partial
 from typing import Any
 
 import scbridge as sb
-from scbridge.errors import ScbridgeError, ScbridgeWarning, StudyError
+from scbridge.errors import FitError, ScbridgeError, ScbridgeWarning, StudyError
 from scbridge.reporting.outline import Outline
 from scbridge.reporting.parts import DIAGNOSTICS, PARTS, TESTS
-from scbridge.results.proof import Proof
+from scbridge.results.proof import FailedFit, Proof
 from scbridge.study.study import Study
 
 NAMES = {
@@ -26,35 +26,87 @@ NAMES = {
     "lto_set": "confidence set of the leave-two-out test",
     "conformal_intervals": "conformal intervals",
 }
+WITHOUT = "placebo_without_treated"
+# Only some reports call for these.
+_EXTRAS = {
+    WITHOUT: "placebo test without the treated unit as a donor",
+    "conformal_set": "confidence set of the conformal test",
+}
+
+
+@dataclass(frozen=True)
+class Caution:
+    """A warning, the parts that raised it, and whether it bears on the finding."""
+
+    message: str
+    parts: list[str]
+    matters: bool
 
 
 @dataclass(frozen=True)
 class Findings:
-    """Each key of `NAMES` is either among the `results` or among the `omitted`."""
+    """Each key of `NAMES` is either among the `results` or among the `omitted`.
+
+    The `failed` are those of the omitted whose fits failed.
+    """
 
     outline: Outline
     results: dict[str, Any] = field(default_factory=dict)
     omitted: dict[str, str] = field(default_factory=dict)
+    failed: list[str] = field(default_factory=list)
 
-    def warnings(self) -> dict[str, list[str]]:
-        """Give every warning once, with the parts that raised it."""
-        study = self.outline.data_warnings
-        sources: dict[str, list[str]] = {message: ["data"] for message in study}
-        for key, result in self.results.items():
-            # What is derived from a test repeats that test's warnings.
-            parent = _parent(key)
-            inherited = () if parent == key else self.results[parent].warnings
-            for message in dict.fromkeys(result.warnings):
-                if message not in (*study, *inherited):
-                    sources.setdefault(message, []).append(NAMES[key])
-        return sources
+    @staticmethod
+    def name(key: str) -> str:
+        """Name a result."""
+        return (NAMES | _EXTRAS)[key]
+
+    def warnings(self) -> list[Caution]:
+        """Give every warning once.
+
+        One matters if it concerns what the finding rests on, whichever way it points: the data, the
+        estimate, a diagnostic's check of the estimate, or the headline test and its set.
+        """
+        headline, sources = self.outline.headline, dict[str, list[str]]()
+        basis = ("fit", headline, f"{headline}_set")
+        matter = set(self.outline.data_warnings)
+        sources |= {message: ["data"] for message in self.outline.data_warnings}
+        for key in self.results:
+            for message in self._own_warnings(key):
+                sources.setdefault(message, []).append(self.name(key))
+                if key in basis or self._is_check(key, message):
+                    matter.add(message)
+        for key in self.failed:
+            sources[f"No {self.name(key)}: {self.omitted[key]}"] = [self.name(key)]
+        return [Caution(message, parts, message in matter) for message, parts in sources.items()]
+
+    def _own_warnings(self, key: str) -> list[str]:
+        """Leave off what a result repeats from the data, or from the test that it comes from."""
+        parent, said = _parent(key), self.outline.data_warnings
+        if parent != key:
+            said += self.results[parent].warnings
+        # These would read as if they were about the placebo test itself.
+        opening = f"Without {self.outline.study.treated} as a donor: " if key == WITHOUT else ""
+        messages = dict.fromkeys(self.results[key].warnings)
+        return [opening + message for message in messages if message not in said]
+
+    def _is_check(self, key: str, message: str) -> bool:
+        """Tell what a diagnostic found from a remark on how its own fit was made."""
+        fit = getattr(self.results[key], "fit", None)
+        return key in DIAGNOSTICS and (fit is None or message not in fit.warnings)
+
+    def failures(self) -> dict[str, tuple[FailedFit, ...]]:
+        """List the failed fits of each part that has any."""
+        every = {key: getattr(result, "failures", ()) for key, result in self.results.items()}
+        return {key: failures for key, failures in every.items() if failures}
 
     def proofs(self) -> dict[str, Proof]:
         """Say what is proved of each part's fits. A part with no fit of its own is left out."""
         proofs = {}
         for key, result in self.results.items():
             parent = _parent(key)
-            is_derived = parent != key and result._proof == self.results[parent]._proof
+            is_derived = (
+                key not in (parent, WITHOUT) and result._proof == self.results[parent]._proof
+            )
             if not is_derived and result._proof.certified is not None:
                 proofs[key] = result._proof
         return proofs
@@ -67,13 +119,29 @@ class Findings:
         test, absent = _parent(key), self.outline.absent
         if part in absent:
             self.omitted[key] = absent[part]
-        elif test in absent:
-            self.omitted[key] = f"This needs the {PARTS[test]}, which was not run."
+        elif test in self.omitted:
+            why = "failed" if test in self.failed else "was not run"
+            self.omitted[key] = f"This needs the {PARTS[test]}, which {why}."
         else:
             try:
                 self.results[key] = compute()
             except ScbridgeError as error:
-                self.omitted[key] = str(error)
+                self._give_up(key, error)
+
+    def _give_up(self, key: str, error: ScbridgeError) -> None:
+        """Record why a part is missing, unless the report cannot do without it."""
+        if key == self.outline.headline and isinstance(error, FitError):
+            # Another test in its place would be a headline that was chosen after the results.
+            raise FitError(
+                f"The headline is the {PARTS[key]}, and it failed. {error} For a report without "
+                f"it, skip {key}."
+            ) from error
+        if isinstance(error, FitError):
+            self.failed.append(key)
+        elif key in TESTS:
+            # The outline has checked that the test can run, so the fault is in the call.
+            raise error
+        self.omitted[key] = str(error)
 
 
 def _parent(key: str) -> str:
@@ -86,21 +154,24 @@ def compute(outline: Outline, execution: dict[str, Any]) -> Findings:
     """Make every fit. The warnings stay in the results, for the caller to raise once."""
     found, study, fitter = Findings(outline), outline.study, outline.fitter
     results, options = found.results, {"alpha": outline.level, **execution}
+
+    def call(function: str, **own: Any) -> Callable[[], Any]:
+        return partial(getattr(sb, function), study, fitter, **options, **own)
+
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ScbridgeWarning)
         results["fit"] = sb.fit(study, fitter)
-        # The outline has checked that these can run. An error now, such as a lost cluster, must
-        # stop the report, because leaving the test out could change the headline.
         for key in TESTS:
-            if key in outline.absent:
-                found.omitted[key] = outline.absent[key]
-            else:
-                results[key] = getattr(sb, f"{key}_test")(study, fitter, **options)
+            found._attempt(key, key, call(f"{key}_test"))
+        if "placebo" in results and getattr(results["placebo"], "_blocked_by_lifted", False):
+            found._attempt(WITHOUT, "placebo", call("placebo_test", include_treated=False))
         for key in ("placebo", "lto"):
             found._attempt(f"{key}_sensitivity", "sensitivity", partial(_sensitivity, results, key))
             found._attempt(f"{key}_set", "intervals", partial(_confidence_set, results, key))
-        intervals = partial(sb.conformal_intervals, study, fitter, **options)
-        found._attempt("conformal_intervals", "intervals", intervals)
+        if outline.headline == "conformal":
+            constant = call("conformal_intervals", kind="constant")
+            found._attempt("conformal_set", "intervals", constant)
+        found._attempt("conformal_intervals", "intervals", call("conformal_intervals"))
         for key in DIAGNOSTICS:
             found._attempt(key, key, partial(_diagnostic, key, outline, options))
     return found

@@ -98,7 +98,7 @@ class Outline:
 
     @property
     def ranking(self) -> tuple[str, ...]:
-        """The order of preference. The exact test comes first, if it can reject at the level."""
+        """The order of preference. The exact test comes first, if 1/N is within the level."""
         return TESTS if Fraction(1, self.units) <= self.level else ("lto", "placebo", "conformal")
 
     @property
@@ -111,12 +111,17 @@ class Outline:
         """The test on which the finding rests."""
         return self.wanted or self.by_rule
 
+    @property
+    def departs_from_rule(self) -> bool:
+        """Whether the headline is another test than the first of the ranking."""
+        return self.headline not in (None, self.ranking[0])
+
     def why(self) -> str:
         """Say which test is the headline, and for what reason."""
         first, units, headline = self.ranking[0], self.units, self.headline
         rule = (
-            f"With {units:,} units the placebo test is exact and can reject at "
-            f"{percent(self.level)}, so it comes first."
+            f"With {units:,} units the placebo test comes first: it is exact, and 1/{units} is "
+            f"within the {percent(self.level)} level."
             if first == "placebo"
             else f"With {units:,} units the placebo test cannot give a p-value below 1/{units}, "
             f"so it could never reject at {percent(self.level)}, and the leave-two-out test comes "
@@ -132,19 +137,20 @@ class Outline:
                 f"The headline is the {PARTS[headline]}, by the author's choice. The report's own "
                 f"rule would have picked the {PARTS[str(self.by_rule)]}. {rule}"
             )
-        return (
-            f"The headline is the {PARTS[headline]}. {rule} This rule looks only at the number of "
-            "units and the level, never at a result."
-        )
+        blind = " This rule looks only at the number of units and the level, never at a result."
+        # An author may have skipped a test after seeing it.
+        skipped = set(self.ranking[: self.ranking.index(headline)]) & set(self.skip)
+        return f"The headline is the {PARTS[headline]}. {rule}{'' if skipped else blind}"
 
     def fits(self) -> dict[str, int]:
         """Count the fits of each part that makes any. That of the intervals is an estimate."""
         post = len(self.study.periods) - self.study.panel.n_pre
+        sets = post + (self.headline == "conformal")
         needs = {
             "placebo": self.units,
             "lto": _lto_fits(self.units),
             "conformal": 1,
-            "intervals": 0 if "conformal" in self.absent else FITS_A_SEARCH * post,
+            "intervals": 0 if "conformal" in self.absent else FITS_A_SEARCH * sets,
         } | {key: diagnostic.fits(self.units) for key, diagnostic in DIAGNOSTICS.items()}
         return {part: fits for part, fits in needs.items() if fits and part not in self.absent}
 
@@ -157,6 +163,11 @@ class Outline:
             f"The report needs {about}{counted(1 + sum(fits.values()), 'fit')} with "
             f"{self.resolved.name}: 1 for the estimate{shares}."
         )
+        if "placebo" in fits:
+            text += (
+                " If the placebo test is held back by the treated unit's place among the donors, "
+                "it is run once more without it."
+            )
         refits = not self.resolved.capabilities.fixed_weights
         if refits and not {"placebo", "intervals"} & self.absent.keys():
             text += (

@@ -1,22 +1,59 @@
 """Set a report's findings as one HTML page."""
 
-from itertools import count
+from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from scbridge._utils.phrases import counted, percent
 from scbridge._utils.plain import label
-from scbridge.render.document import number
 from scbridge.reporting import tables, wording
-from scbridge.reporting.findings import NAMES, Findings
+from scbridge.reporting.digits import amount, typographic
+from scbridge.reporting.findings import Findings
+from scbridge.reporting.outcome import denoised, outcome_name
 from scbridge.reporting.parts import DIAGNOSTICS
 from scbridge.reporting.pictures import picture
 from scbridge.reporting.provenance import Recipe, numbers_hash
-from scbridge.study.periods import describe
+from scbridge.reporting.sample import sample_facts
 
 
 def render_page(found: Findings, recipe: Recipe) -> str:
     """Return the page. It holds no date, so the same findings give the same bytes."""
+    outline, study, fit = found.outline, found.outline.study, found.results["fit"]
+    name = outcome_name(study)
+    template = _environment().get_template("report.html")
+    return template.render(
+        title=outline.title or f"{name} in {study.treated}, from {label(study.start)}",
+        found=found,
+        outline=outline,
+        study=study,
+        outcome=name,
+        source=study._source,
+        sample=sample_facts(found),
+        results=found.results,
+        fit=fit,
+        effect=amount(denoised(fit.average_effect, fit)),
+        omitted=found.omitted,
+        diagnostics=DIAGNOSTICS,
+        tables=tables,
+        wording=wording,
+        recipe=recipe,
+        numbers_hash=numbers_hash(study),
+        **_verdict_and_warnings(found),
+    )
+
+
+def _verdict_and_warnings(found: Findings) -> dict[str, Any]:
+    """Give each warning one place: in the verdict, beside it, or with the other parts."""
+    verdict, warnings = wording.verdict(found), found.warnings()
+    return {
+        "verdict": verdict,
+        "warnings": warnings,
+        "urgent": [one for one in warnings if one.matters and one.message not in verdict],
+        "lesser": [one for one in warnings if not one.matters],
+    }
+
+
+def _environment() -> Environment:
     environment = Environment(
         loader=PackageLoader(__package__),
         autoescape=True,
@@ -26,29 +63,12 @@ def render_page(found: Findings, recipe: Recipe) -> str:
         keep_trailing_newline=True,
     )
     environment.filters |= {
+        "amount": amount,
         "counted": counted,
         "label": label,
-        "number": number,
+        "minus": typographic,
         "percent": percent,
+        "upper_first": lambda text: text[:1].upper() + text[1:],
     }
-    environment.filters["minus"] = wording.typographic
-    environment.filters["upper_first"] = lambda text: text[:1].upper() + text[1:]
-    outline, study, figures = found.outline, found.outline.study, count(1)
-    environment.globals |= {"picture": picture, "next_figure": lambda: next(figures)}
-    return environment.get_template("report.html").render(
-        title=outline.title or f"{study.outcome} in {study.treated}, from {label(study.start)}",
-        found=found,
-        outline=outline,
-        study=study,
-        source=study._source,
-        results=found.results,
-        omitted={key: found.omitted[key] for key in NAMES if key in found.omitted},
-        warnings=found.warnings(),
-        names=NAMES,
-        diagnostics=DIAGNOSTICS,
-        tables=tables,
-        wording=wording,
-        recipe=recipe,
-        numbers_hash=numbers_hash(study),
-        fit_periods=describe(study.periods, study.panel.fit_mask.nonzero()[0]),
-    )
+    environment.globals["picture"] = picture
+    return environment

@@ -6,16 +6,17 @@ from dataclasses import dataclass
 from typing import Any
 
 from matplotlib import style
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from scbridge.render.axes import MOST_NAMES
+from scbridge.inference.estimate.result import FitResult
+from scbridge.render.axes import TREATED, time_axis
 from scbridge.render.figures import render
 from scbridge.results.base import Result
 
 # Two fit side by side on paper, and one is still legible on a phone.
-_WIDTH, _HEIGHT = 4.3, 3.1
-_INCHES_A_NAME = 0.125
+_WIDTH, _HEIGHT = 4.8, 2.9
 _STYLE: dict[str, Any] = {"font.size": 9, "legend.fontsize": 8.5, "axes.edgecolor": "0.3"}
 _PIXELS_AN_INCH = 96
 
@@ -29,17 +30,16 @@ class Picture:
     height: int
 
 
-def picture(result: Result, kind: str, names: int = 0, x: str | None = None) -> Picture:
-    """Draw a plot without its title, tall enough for so many `names`, perhaps with another `x`."""
-    height = max(_HEIGHT, 0.9 + _INCHES_A_NAME * names) if names <= MOST_NAMES else _WIDTH
+def picture(result: Result, kind: str) -> Picture:
+    """Draw a plot without its title."""
 
     def draw() -> Figure:
-        figure = Figure(figsize=(_WIDTH, height), layout="constrained")
+        figure = Figure(figsize=(_WIDTH, _HEIGHT), layout="constrained")
         ax = figure.subplots()
         result.plot(kind, ax=ax)
         ax.set_title("", loc="left")
-        if x is not None:
-            ax.set_xlabel(x)
+        if isinstance(result, FitResult):
+            _shade_effect(ax, result)
         if isinstance(ticks := ax.xaxis.get_major_locator(), MaxNLocator):
             ticks.set_params(nbins=7)
         ax.yaxis.label.set_wrap(True)
@@ -51,4 +51,12 @@ def picture(result: Result, kind: str, names: int = 0, x: str | None = None) -> 
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         svg = render(draw, ".svg")
     address = f"data:image/svg+xml;base64,{base64.b64encode(svg).decode()}"
-    return Picture(address, round(_WIDTH * _PIXELS_AN_INCH), round(height * _PIXELS_AN_INCH))
+    return Picture(address, round(_WIDTH * _PIXELS_AN_INCH), round(_HEIGHT * _PIXELS_AN_INCH))
+
+
+def _shade_effect(ax: Axes, fit: FitResult) -> None:
+    post = fit.gaps.index >= fit.start
+    times = time_axis(ax, fit.gaps.index, None)[post]
+    paths = fit.observed[post], fit.counterfactual[post]
+    # A single treated period has no area, and shows as the outline alone.
+    ax.fill_between(times, *paths, color=TREATED, alpha=0.13, linewidth=4 * (len(times) == 1))

@@ -1,120 +1,178 @@
-"""A report's tables."""
+"""A report's tables. No number stands in two of them."""
 
 import math
+from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from fractions import Fraction
 from typing import Any
 
-from scbridge._utils.phrases import listing, percent
+import numpy as np
+
+from scbridge._utils.phrases import percent
 from scbridge._utils.plain import label
 from scbridge.inference.estimate.result import FitResult
-from scbridge.inference.tournament.result import TournamentResult
-from scbridge.inference.tournament.tables import unbeaten_counts
-from scbridge.render.document import Facts, Table, number, share
-from scbridge.render.sheet import Sheet, make_sheet
-from scbridge.reporting.findings import NAMES, Findings
+from scbridge.inference.placebo.result import PlaceboResult
+from scbridge.inference.tournament.formulas import rank_sum
+from scbridge.render.document import Facts, Table
+from scbridge.render.sheet import Sheet
+from scbridge.reporting import outcome, wording
+from scbridge.reporting.digits import amount, at_most, is_everything, pieces, pvalue
+from scbridge.reporting.findings import Findings
 from scbridge.reporting.parts import PARTS, TESTS
-from scbridge.reporting.wording import cannot_reject
 from scbridge.results.base import Result
+from scbridge.results.floor import verdict_of
 from scbridge.results.settings import v_caveat
 
 # A weight below this would print as zero.
-_LEAST_WEIGHT = 5e-5
+_LEAST_WEIGHT = 5e-4
 # Of each part's unproved fits, so many are listed.
 _UNPROVED_ROWS = 5
 
-_QUESTIONS = {
-    "placebo": "Does the treated unit stand out among all the units?",
-    "lto": "Does it stand out against each pair of donors?",
-    "conformal": "Do its treated periods stand out among all its periods?",
-}
+
+def tests(found: Findings) -> Sheet:
+    """Set the three tests side by side, the headline first."""
+    level, headline = found.outline.level, found.outline.headline
+    header = ["Test", f"At {percent(level)}", "p-value", "Smallest attainable p", "Size, at most"]
+    header.append(f"{percent(1 - level)} set")
+    rows = [
+        [PARTS[key].capitalize(), *_test_cells(found, key)]
+        for key in sorted(TESTS, key=lambda key: key != headline)
+    ]
+    return Sheet(header, rows, [False, False, True, True, True, True])
 
 
-@dataclass(frozen=True)
-class Card:
-    """One test, as it stands beside the others. A test that was not run has only its `note`."""
-
-    name: str
-    question: str
-    headline: bool
-    note: str
-    pvalue: str = ""
-    count: str = ""
-    verdict: str = ""
-    facts: tuple[tuple[str, str], ...] = ()
-
-
-def cards(found: Findings) -> list[Card]:
-    """Describe the three tests, the headline first."""
-    headline = found.outline.headline
-    return [_card(found, key) for key in sorted(TESTS, key=lambda key: key != headline)]
+def _test_cells(found: Findings, key: str) -> list[str]:
+    if (test := found.results.get(key)) is None:
+        return ["Failed" if key in found.failed else "Not run", *"––––"]
+    floor, effects = test._smallest, wording.constant_set(found, key)
+    return [
+        wording.DOES[test.verdict].capitalize(),
+        wording.p_of(test),
+        f"{'≥ ' * (not floor.reached)}{floor.count}/{floor.total}",
+        _bound(wording.size_bound(found, key)),
+        "–" if effects is None else pieces(effects),
+    ]
 
 
-def _card(found: Findings, key: str) -> Card:
-    outline, test = found.outline, found.results.get(key)
-    card = Card(PARTS[key].capitalize(), _QUESTIONS[key], key == outline.headline, "")
-    if test is None:
-        return replace(card, note=found.omitted[key])
-    count, _, pvalue = share(test.count, test.total).partition(" = ")
-    verdict = "Cannot reject" if cannot_reject(test) else "Does not reject"
-    if key == "conformal":
-        bound = f"{test.alpha:.2%}" if test.exact else "no exact bound"
-    else:
-        bound = f"{test.type1_bound():.2%}"
-    facts: tuple[tuple[str, str], ...] = (
-        ("Least possible p", f"{test.min_pvalue:.4f}" if test.min_pvalue else "0"),
-        ("False rejections, at most", bound),
-        ("Failed fits", f"{len(test.failures):,}"),
-    )
-    if test.certified is not None:
-        facts += (("Fits proved optimal", f"{test._proof.proved:,} of {test._proof.fits:,}"),)
-    verdict = f"{'Rejects' if test.reject else verdict} at {percent(outline.level)}"
-    return replace(
-        card, note=test.guarantee, pvalue=pvalue, count=count, verdict=verdict, facts=facts
-    )
+def _bound(chance: float | None) -> str:
+    return "none known" if chance is None else at_most(chance)
 
 
 def variants(found: Findings) -> Sheet | None:
     """List the other ways to read the same fits, so that none can be picked for its result."""
     rows, level = [], found.outline.level
 
-    def add(name: str, pvalue: str, reject: bool, bound: float) -> None:
-        rows.append([name, pvalue, "yes" if reject else "no", f"{min(bound, 1):.2%}"])
+    def add(name: str, shown: str, reject: bool, barred: bool, bound: float | None) -> None:
+        verdict = verdict_of(reject, False if barred else None)
+        rows.append([name, wording.DOES[verdict].capitalize(), shown, _bound(bound)])
+
+    def add_count(name: str, count: int, least: int, total: int, bound: float | None) -> None:
+        shown = pvalue(min(count, total), total, level)
+        add(name, shown, count <= level * total, least > level * total, bound)
 
     if placebo := found.results.get("placebo"):
-        reject = placebo.count - 1 <= level * placebo.total
-        pvalue = f"{placebo.approximate_pvalue:.4f}"
-        add("Placebo, approximate", pvalue, reject, placebo.approximate_bound)
+        counts = (placebo.count - 1, placebo._smallest.count - 1, placebo.total)
+        add_count("Placebo, approximate", *counts, placebo.approximate_bound)
     if lto := found.results.get("lto"):
         count, total = lto._rank_sum
-        pvalue = f"{lto.rank_sum_pvalue:.4f}"
-        add("Leave-two-out, rank sum", pvalue, count <= level * total, lto.rank_sum_bound())
+        add_count(
+            "Leave-two-out, rank sum", count, _least_rank_sum(lto), total, lto.rank_sum_bound()
+        )
         if powered := lto._default_powered():
-            name = f"Leave-two-out, powered: it rejects below p = {powered.threshold:.4f}"
-            add(name, "–", powered.reject, powered.type1_bound)
-    header = ["Variant", "p-value", f"Rejects at {percent(found.outline.level)}"]
-    header.append("False rejections, at most")
-    return Sheet(header, rows, [False, True, True, True]) if rows else None
+            name = f"Leave-two-out, powered: it needs p below {powered.threshold:.4f}"
+            barred = Fraction(lto._smallest.value) >= powered._threshold
+            add(name, "–", powered.reject, barred, powered.type1_bound)
+    header = ["Variant", f"At {percent(level)}", "p-value", "Size, at most"]
+    return Sheet(header, rows, [False, False, True, True]) if rows else None
 
 
-def by_period(fit: FitResult) -> Sheet:
-    """List the treated periods' outcomes and gaps."""
-    return make_sheet(fit.to_frame().query("post").drop(columns="post"))
+def _least_rank_sum(lto: Any) -> int:
+    """Count the opponents that no effect would beat. Each match that is never won has one."""
+    best = lto._statistics.copy()
+    best[~np.isnan(best[:, 0]), 0] = np.inf
+    return int(max(rank_sum(best)[0], lto._smallest.count))
 
 
-def weights(fit: FitResult) -> tuple[list[tuple[str, float, float]], list[str]]:
-    """Return the donors that count, each with its weight and its bar's length, and the rest."""
+def placebos(placebo: PlaceboResult) -> Sheet:
+    """Rank the units as the p-value counts them: a tie or a failed fit is above the treated one."""
+    units, weights = placebo.to_frame(), placebo.weights_on_treated
+    units["weight"] = math.nan if weights is None else weights
+    ranked = units[~units["removed"]].sort_values(
+        ["counted", "treated", "statistic"],
+        ascending=[False, True, False],
+        na_position="first",
+        kind="stable",
+    )
+    header = ["Rank", "Unit", "RMSPE ratio (squared)", "Its root", f"Weight on {placebo.treated}"]
+    rows = [
+        [
+            f"{rank:,}",
+            f"{unit} (treated)" if treated else str(unit),
+            "failed" if math.isnan(ratio) else amount(ratio),
+            amount(math.sqrt(ratio)),
+            "–" if treated else _weight(weight),
+        ]
+        for rank, (unit, ratio, treated, weight) in enumerate(
+            ranked[["statistic", "treated", "weight"]].itertuples(), start=1
+        )
+    ]
+    kept = slice(4 if weights is None else 5)
+    return Sheet(header[kept], [row[kept] for row in rows], [True, False, True, True, True][kept])
+
+
+def informative_bands(found: Findings) -> Any:
+    """Return the conformal sets, unless none of them rules anything out."""
+    bands = found.results.get("conformal_intervals")
+    return None if bands is None or all(map(is_everything, bands.sets)) else bands
+
+
+def by_period(found: Findings) -> Sheet:
+    """List the treated periods' outcomes and gaps, with any conformal sets."""
+    fit = found.results["fit"]
+    paths = fit.to_frame().assign(gap=outcome.gaps(fit)).query("post").drop(columns="post")
+    # The outcomes get the decimal places that their differences need.
+    like = paths["gap"].abs().max() or paths["observed"].abs().max()
+    header = ["Period", "Observed", "Synthetic", "Gap"]
+    rows = [
+        [label(period), *(amount(value, like=like) for value in values)]
+        for period, *values in paths.itertuples()
+    ]
+    if bands := informative_bands(found):
+        header += [f"{percent(1 - bands.alpha)} conformal set", "p-value"]
+        for row, one, count in zip(rows, bands.sets, bands.counts, strict=True):
+            row += [pieces(one), f"{count}/{bands.total}"]
+    return Sheet(header, rows, [at > 0 for at in range(len(header))])
+
+
+def weights(fit: FitResult) -> list[tuple[str, str, float]]:
+    """Return the donors that count, each with its weight and the signed length of its bar."""
     if fit.weights is None:
-        return [], []
+        return []
     ranked = fit.weights.sort_values(key=abs, ascending=False, kind="stable")
-    counts, largest = ranked.abs() >= _LEAST_WEIGHT, ranked.abs().max()
-    rows = [(str(donor), one, abs(one) / largest) for donor, one in ranked[counts].items()]
-    return rows, [str(donor) for donor in fit.weights.index[fit.weights.abs() < _LEAST_WEIGHT]]
+    largest, shown = ranked.abs().max(), ranked[ranked.abs() >= _LEAST_WEIGHT]
+    return [(str(donor), _weight(one), one / largest) for donor, one in shown.items()]
 
 
 def balance(fit: FitResult) -> Sheet | None:
     """Set each predictor of the treated unit beside those of its synthetic control."""
-    return None if fit.balance is None else _sheet(fit._balance_table(fit.balance))
+    if fit.balance is None:
+        return None
+    header = ["Predictor", "Treated", "Synthetic", "Donor mean"]
+    # A close match differs only in the fourth digit.
+    rows = [
+        [str(name), *(amount(value, 4, like=max(map(abs, values))) for value in values)]
+        for name, *values in fit.balance.itertuples()
+    ]
+    if fit.predictor_weights is not None:
+        header.append("V")
+        for row, v in zip(rows, fit.predictor_weights, strict=True):
+            row.append(_weight(v))
+    return Sheet(header, rows, [at > 0 for at in range(len(header))])
+
+
+def _weight(weight: float) -> str:
+    """Write three decimals, and never a positive weight as zero."""
+    return "<0.001" if 0 < weight < _LEAST_WEIGHT else amount(weight, like=0.1) if weight else "0"
 
 
 def v_note(fit: FitResult) -> str:
@@ -127,7 +185,7 @@ def unproved(found: Findings) -> Sheet | None:
     """List the unproved fits of each part that have the largest gaps."""
     rows = []
     for key, proof in found.proofs().items():
-        part, widest = NAMES[key].capitalize(), proof.widest[:_UNPROVED_ROWS]
+        part, widest = found.name(key).capitalize(), proof.widest[:_UNPROVED_ROWS]
         rows += [[part, *fit._cells] for fit in widest]
         if rest := len(proof.unproved) - len(widest):
             rows.append([part, f"and {rest:,} more, none with a larger gap", "", "", ""])
@@ -136,48 +194,19 @@ def unproved(found: Findings) -> Sheet | None:
 
 
 def failures(found: Findings) -> Sheet | None:
-    """List every fit of a test that failed."""
-    rows = [
-        [PARTS[key].capitalize(), str(failure)]
-        for key in TESTS
-        if key in found.results
-        for failure in found.results[key].failures
-    ]
-    return Sheet(["Test", "Failed fit"], rows, [False, False]) if rows else None
+    """Count the failed fits by their part, their unit and their cause."""
+    counts = Counter(
+        (found.name(key).capitalize(), str(failure.target), failure.error)
+        for key, failed in found.failures().items()
+        for failure in failed
+    )
+    rows = [[*cells, f"{count:,}"] for cells, count in counts.items()]
+    header = ["Part", "Unit", "Cause", "Fits"]
+    return Sheet(header, rows, [False, False, False, True]) if rows else None
 
 
-def opponents(lto: TournamentResult) -> str:
-    """Name the donors that the treated unit most often fails to beat."""
-    met, counts = len(lto.settings["donors"]) - 1, unbeaten_counts(lto.matches)
-    return listing(f"{donor} ({count} of {met} meetings)" for donor, count in counts.items())
-
-
-def constant_sets(found: Findings) -> Sheet | None:
-    """List the sets that invert the placebo and leave-two-out tests, with their coverage."""
-    rows = [
-        [PARTS[key].capitalize(), str(effects), f"{1 - found.results[key].type1_bound():.2%}"]
-        for key in TESTS
-        if (effects := found.results.get(f"{key}_set")) is not None
-    ]
-    header = ["Test", f"{percent(1 - found.outline.level)} set", "Coverage, at least"]
-    return Sheet(header, rows, [False, True, True]) if rows else None
-
-
-def pointwise(intervals: Any) -> Sheet | None:
-    """List the conformal sets, unless none of them rules anything out."""
-    if all(one.intervals == ((-math.inf, math.inf),) for one in intervals.sets):
-        return None
-    rows = [
-        [label(period), number(estimate), str(one), f"{count / intervals.total:.4f}"]
-        for (period, estimate), one, count in zip(
-            intervals.estimates.items(), intervals.sets, intervals.counts, strict=True
-        )
-    ]
-    header = ["Period", "Gap", f"{percent(1 - intervals.alpha)} set", "p-value"]
-    return Sheet(header, rows, [False, True, True, True])
-
-
-def _sheet(table: Table) -> Sheet:
+def as_sheet(table: Table) -> Sheet:
+    """Take over a table from a result's summary."""
     return Sheet(table.header, table.rows, [at >= table.labels for at in range(len(table.header))])
 
 
@@ -187,6 +216,6 @@ def summary(result: Result) -> Iterator[Sheet | str]:
         if isinstance(block, Facts):
             yield Sheet(["Item", "Value"], block.rows, [False, False])
         elif isinstance(block, Table):
-            yield from filter(None, [_sheet(block), block.note])
+            yield from filter(None, [as_sheet(block), block.note])
         else:
             yield block if isinstance(block, str) else block.text

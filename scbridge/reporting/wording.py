@@ -2,80 +2,239 @@
 
 import math
 from collections.abc import Iterator
-from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
-from scbridge._utils.phrases import counted, percent
+from scbridge._utils.phrases import counted, listing, percent
 from scbridge._utils.plain import label
 from scbridge.inference.backdating.result import BackdatedFit
-from scbridge.inference.confidence_sets.result import EffectSet
+from scbridge.inference.common.confidence import ConfidenceSet
+from scbridge.inference.common.statistics import ratio_text
 from scbridge.inference.estimate.result import FitResult
-from scbridge.inference.gamma_sensitivity.result import GammaSensitivity
 from scbridge.inference.phi_sensitivity.result import PhiSensitivity
-from scbridge.render.document import number, share
-from scbridge.reporting.findings import NAMES, Findings
+from scbridge.inference.tournament.result import TournamentResult
+from scbridge.inference.tournament.tables import meetings, unbeaten_counts
+from scbridge.reporting import outcome
+from scbridge.reporting.digits import (
+    amount,
+    apart,
+    at_least,
+    at_most,
+    is_everything,
+    pieces,
+    pvalue,
+)
+from scbridge.reporting.findings import WITHOUT, Findings
 from scbridge.reporting.parts import PARTS, TESTS
 from scbridge.results.base import Result
 
+DOES = {"rejected": "rejects", "not rejected": "does not reject", "cannot reject": "cannot reject"}
+_ASSUMPTIONS = dict.fromkeys(("placebo", "lto"), "every unit was equally likely to be treated") | {
+    "conformal": "the periods are exchangeable"
+}
 
-def typographic(numbers: object) -> str:
-    """Give numbers a true minus sign, and infinity its symbol."""
-    return str(numbers).replace("-", "−").replace("inf", "∞")
 
-
-def estimate(fit: FitResult) -> str:
+def estimate(found: Findings) -> str:
     """Say how far the treated unit ended up from its synthetic control."""
-    post, effect = fit.gaps.index >= fit.start, fit.average_effect
+    fit = found.results["fit"]
+    effect, relative = outcome.denoised(fit.average_effect, fit), outcome.relative_effect(fit)
     first, last = label(fit.start), label(fit.gaps.index[-1])
     when, mean = (
         (f"In {first}", "") if first == last else (f"From {first} to {last}", "on average ")
     )
-    baseline = fit.counterfactual[post]
-    relative = f" ({abs(effect) / baseline.mean():.1%})" if (baseline > 0).all() else ""
-    side = "below" if effect < 0 else "above"
-    distance = f"{number(abs(effect))}{relative} {side}" if effect else "level with"
-    return (
-        f"{when}, {fit.settings['outcome']} in {fit.treated} was {mean}{distance} its synthetic "
-        "control."
+    size = amount(abs(effect)) + (f" ({relative})" if relative else "")
+    distance = f"{size} {'below' if effect < 0 else 'above'}" if effect else "level with"
+    name = outcome.outcome_name(found.outline.study)
+    return f"{when}, {name} in {fit.treated} was {mean}{distance} its synthetic control."
+
+
+def p_of(test: Any) -> str:
+    """Write a test's p-value."""
+    return pvalue(test.count, test.total, test._level)
+
+
+def size_bound(found: Findings, key: str) -> float | None:
+    """Bound a test's chance of rejecting a true null, if a theorem does."""
+    test = found.results[key]
+    bound: float | None = (
+        (test.alpha if test.exact else None) if key == "conformal" else test.type1_bound()
     )
+    return bound
 
 
 def verdict(found: Findings) -> str:
-    """Give the headline test's answer."""
-    outline, key = found.outline, found.outline.headline
+    """Give the headline test's answer. A rejection has its size in the same sentence."""
+    key = found.outline.headline
     if key is None:
-        return "No test was run, so this report cannot say whether that gap is more than chance."
+        return "No test was run, so this report cannot say whether the treatment had an effect."
     test = found.results[key]
+    standing = f"{_standing(key, test)} (p = {p_of(test)})"
+    if test.verdict == "cannot reject":
+        return f"The {PARTS[key]} gives no verdict: {standing}. {_why_not(key, test)}"
+    # The leave-two-out test can reject a true null more often than its level.
+    level = f"{'nominal ' * (key == 'lto')}{percent(test.alpha)}"
+    size = f"; {_size(found, key)}" if test.reject else ""
     return (
-        f"The {PARTS[key]} {'rejects' if test.reject else 'does not reject'} the hypothesis of no "
-        f"effect at the {percent(outline.level)} level: p = {share(test.count, test.total)}."
+        f"The {PARTS[key]} {DOES[test.verdict]} the hypothesis of no effect at the {level} level: "
+        f"{standing}{size}."
     )
 
 
-def qualifications(found: Findings) -> Iterator[str]:
-    """Yield what a reader needs beside the verdict, whether it helps the finding or not."""
-    key, results = found.outline.headline, found.results
+def _why_not(key: str, test: Any) -> str:
+    """Say why a test cannot reject, in its own warning if it has one."""
+    own = (one for one in test.warnings if "cannot reject" in one and test.attainable_cause in one)
+    return str(next(own, test._smallest.warning(PARTS[key], test._level)))
+
+
+def _standing(key: str, test: Any) -> str:
+    """Say what a p-value counts."""
+    count, total, treated = test.count, test.total, test.treated
+    if key == "lto":
+        wins = f"{total - count:,} of its" if count else "all"
+        return f"{treated} wins {wins} {total:,} matches against pairs of donors"
+    if key == "conformal":
+        return (
+            f"{count:,} of the {total:,} cyclic shifts of the residuals, the real order included, "
+            f"{'look' if count > 1 else 'looks'} at least as unusual as the real order"
+        )
+    last = ", with ties and failed fits above it" if _has_ties(test) else ""
+    return f"{treated} ranks {_ordinal(count)} of {total:,} units{last}"
+
+
+def _has_ties(placebo: Any) -> bool:
+    """Say whether a unit counts against the treated one without a larger statistic."""
+    units = placebo.to_frame()
+    larger = units["statistic"] > units["statistic"][units["treated"]].iloc[0]
+    return bool((units["counted"] & ~units["treated"] & ~larger).any())
+
+
+def _ordinal(rank: int) -> str:
+    ending = "th" if rank % 100 in (11, 12, 13) else {1: "st", 2: "nd", 3: "rd"}.get(rank % 10)
+    return f"{rank:,}{ending or 'th'}"
+
+
+def _size(found: Findings, key: str) -> str:
+    if (bound := size_bound(found, key)) is None:
+        return "no exact bound is known on the test's chance of rejecting a true null"
+    return f"the test's chance of rejecting a true null is at most {at_most(bound)} if {_ASSUMPTIONS[key]}"
+
+
+def caveat(found: Findings) -> str:
+    """Say what it does not mean that the headline test does not reject."""
+    key = found.outline.headline
+    if key is None or (test := found.results[key]).verdict != "not rejected":
+        return ""
+    unknown = "" if test.can_reject else " Whether any effect would make it reject is not known."
+    return f"That does not show that there was no effect.{unknown}"
+
+
+def constant_set(found: Findings, key: str) -> ConfidenceSet | None:
+    """Return the constant effects that a test does not reject, if they were computed."""
+    result = found.results.get(f"{key}_set")
+    effects: ConfidenceSet | None = result and (result.sets[0] if key == "conformal" else result)
+    return effects
+
+
+def interval_in_brief(found: Findings) -> str:
+    """Give what stands beside the estimate. `interval` says it in full."""
+    key = found.outline.headline
+    if key is None or (effects := constant_set(found, key)) is None:
+        return "no interval"
+    name = f"{percent(effects.level)} set"
+    if math.isinf(effects.upper - effects.lower):
+        return f"{name}: unbounded"
+    return f"{name}: {'split' if len(effects.intervals) > 1 else _ends(found, effects)}"
+
+
+def _ends(found: Findings, effects: ConfidenceSet) -> str:
+    effect = found.results["fit"].average_effect
+    return pieces(effects, None if effect in effects else effect)
+
+
+def interval(found: Findings) -> str:
+    """Give the headline test's confidence set, or say why it has no bounded one."""
+    key, level = found.outline.headline, percent(1 - found.outline.level)
     if key is None:
-        yield from certificate(found)
-        return
-    yield f"{_meaning(key, results[key])} {_caveat(found, key)}".strip()
+        return "There is no interval, because no test was run."
+    if (effects := constant_set(found, key)) is None:
+        return f"There is no interval. {found.omitted[f'{key}_set']}"
+    # A search can miss what lies between the effects that it tries.
+    is_searched = key == "conformal" or not found.results[f"{key}_set"].exact
+    which = "constant effect" + " that was tried" * is_searched
+    if not effects.intervals:
+        return f"The {level} confidence set is empty: the {PARTS[key]} rejects every {which}."
+    if is_everything(effects):
+        return f"There is no bounded {level} interval: the {PARTS[key]} rejects no {which}."
+    return " ".join(_set_words(found, key, effects))
+
+
+def _set_words(found: Findings, key: str, effects: ConfidenceSet) -> Iterator[str]:
+    level, fit, bound = percent(effects.level), found.results["fit"], size_bound(found, key)
+    ends = _ends(found, effects)
+    what = "the effect" if fit.start == fit.gaps.index[-1] else "a constant effect"
+    if math.isinf(effects.upper - effects.lower):
+        yield f"There is no bounded {level} interval: the set for {what} is {ends}."
+        if key == "placebo":
+            yield f"A large effect also moves the placebos that have {fit.treated} as a donor."
+    elif len(effects.intervals) > 1:
+        yield f"The {level} confidence set for {what} is split: {ends}."
+    else:
+        yield f"The {level} confidence interval for {what} is {ends}."
+    if bound is None:
+        yield "Its coverage has no exact guarantee."
+    elif bound > found.results[key].alpha:
+        yield f"Its guaranteed coverage is only {at_least(1 - bound)}."
+    if fit.average_effect not in effects:
+        yield f"The estimate lies outside it: the {PARTS[key]} rejects that value as {what}."
+
+
+def other_tests(found: Findings) -> Iterator[str]:
+    """Say what the other tests find. One that cannot reject neither agrees nor differs."""
+    results, headline = found.results, found.outline.headline
+    others = [key for key in TESTS if key != headline and key in results]
+    silent = [key for key in others if results[key].verdict == "cannot reject"]
+    if heard := [key for key in others if key not in silent]:
+        verdicts = {results[key].verdict for key in (str(headline), *heard)}
+        opening = "The verdicts agree" if len(verdicts) == 1 else "The verdicts differ"
+        if "cannot reject" in verdicts:
+            opening = "No other test takes the headline's place, but for the record"
+        yield f"{opening}: {', and '.join(_clause(found, key) for key in heard)}."
+    for key in silent:
+        level = percent(found.outline.level)
+        yield f"The {PARTS[key]} cannot reject at {level} on these data, so it gives no verdict."
+
+
+def _clause(found: Findings, key: str) -> str:
+    return f"the {PARTS[key]} {DOES[found.results[key].verdict]} ({evidence(found, key)})"
+
+
+def evidence(found: Findings, key: str) -> str:
+    """Give a p-value. A rejection has its size beside it, if that can be above the level."""
+    test, size = found.results[key], ""
+    if test.reject and (bound := size_bound(found, key)) is None:
+        size = "; no exact bound on its size"
+    elif test.reject and bound and bound > test.alpha:
+        size = f"; size at most {at_most(bound)}"
+    return f"p = {p_of(test)}{size}"
+
+
+def remarks(found: Findings) -> Iterator[str]:
+    """Yield what the text summary says after the finding."""
+    note = donor_note(found) if found.outline.headline == "placebo" else ""
+    # Not every terminal has a true minus sign.
+    effects = interval(found).replace("−", "-").replace("∞", "inf")
+    yield from filter(None, [caveat(found), effects, note, " ".join(other_tests(found))])
     yield from certificate(found)
-    if others := [other for other in TESTS if other != key and other in results]:
-        yield _agreement(found, key, others)
-    sensitivity = results.get(f"{key}_sensitivity")
-    if sensitivity is not None and results[key].reject:
-        yield (phi_words if key == "placebo" else gamma_words)(sensitivity)
-    if (effects := results.get(f"{key}_set")) is not None:
-        yield _set_words(effects)
 
 
 def certificate(found: Findings) -> Iterator[str]:
     """Say what is proved of the fits behind the finding, if the fitter makes a claim."""
     key = found.outline.headline or "fit"
-    if found.results[key].certified is not None:
-        yield f"Certificate of the {NAMES[key]}: {proof_words(found.results[key])}"
+    if (result := found.results[key]).certified is not None:
+        is_warned = result._verdict_caveat() in result.warnings
+        words = f"{result._proof.line()}." if is_warned else proof_words(result)
+        yield f"Certificate of the {found.name(key)}: {words}"
 
 
 def proof_words(result: Result) -> str:
@@ -83,80 +242,38 @@ def proof_words(result: Result) -> str:
     return f"{result._proof.line()}. {result._verdict_caveat()}".strip()
 
 
-def _meaning(key: str, test: Any) -> str:
-    rivals = test.count - 1
-    look = f"{rivals or 'none'} {'look' if rivals > 1 else 'looks'} at least as unusual"
-    meaning = {
-        "placebo": (
-            f"Of the {test.total - 1:,} donors, {look} as {test.treated} when each is fitted as if "
-            "it had been treated."
-        ),
-        "lto": (
-            f"Set against every pair of donors in turn, {test.treated} stands out most in "
-            f"{test.total - test.count:,} of {test.total:,} such matches."
-        ),
-        "conformal": (
-            f"Of the {test.total - 1:,} other stretches of time of the same length, {look} as the "
-            "treated one."
-        ),
-    }[key]
-    failed = f" That counts {counted(len(test.failures), 'failed fit')} against rejection."
-    return meaning + (failed if test.failures else "")
+def donor_note(found: Findings) -> str:
+    """Say which placebos count against the treated unit only because it is their donor."""
+    placebo = found.results.get("placebo")
+    return "" if placebo is None else str(placebo._donor_note(found.results.get(WITHOUT)))
 
 
-def _caveat(found: Findings, key: str) -> str:
-    test = found.results[key]
-    if cannot_reject(test):
-        return f"No data could have made it reject: its least p-value is 1/{test.total}."
-    if not test.reject:
-        return "A test that does not reject has not shown that there was no effect."
-    if key == "lto":
-        return (
-            "This test is approximate: its chance of rejecting a true null is at most "
-            f"{test.type1_bound():.2%}."
-        )
-    return ""
+def sensitivity(found: Findings, key: str) -> str:
+    """Say how unequal the chances of treatment must be to change a test's verdict, if it has one."""
+    if (result := found.results.get(f"{key}_sensitivity")) is None:
+        return ""
+    if key == "placebo":
+        return "" if found.results[key].verdict == "cannot reject" else _phi_words(result)
+    return str(result._meaning()) if found.results[key].reject else ""
 
 
-def cannot_reject(test: Any) -> bool:
-    """Say whether a test's least p-value is above its level."""
-    return bool(test.min_pvalue) and Fraction(1, test.total) > test._level
-
-
-def _agreement(found: Findings, key: str, others: list[str]) -> str:
-    clauses = []
-    for other in others:
-        test = found.results[other]
-        does = "cannot reject at this level" if cannot_reject(test) else "does not reject"
-        clauses.append(
-            f"the {PARTS[other]} {'rejects' if test.reject else does} "
-            f"(p = {share(test.count, test.total)})"
-        )
-    agree = all(found.results[other].reject == found.results[key].reject for other in others)
-    opening = "The verdicts agree" if agree else "The verdicts differ"
-    return f"{opening}: {', and '.join(clauses)}."
-
-
-def _set_words(effects: EffectSet) -> str:
-    name = f"{percent(effects.level)} confidence set"
-    opening = "If the effect was the same in every period,"
-    if not effects.intervals:
-        return f"The {name} is empty: the test rejects every effect that is constant over time."
-    if effects.intervals == ((-math.inf, math.inf),):
-        return f"{opening} no size of it can be ruled out: the {name} is unbounded."
-    return f"{opening} the headline test's {name} for it is {typographic(effects)}."
-
-
-def phi_words(sensitivity: PhiSensitivity) -> str:
-    """Say how unequal the chances of treatment must be to change the placebo test's verdict."""
-    if math.isinf(sensitivity.phi):
+def _phi_words(result: PhiSensitivity) -> str:
+    if math.isinf(result.phi):
         return "The placebo p-value is 1, and no chances of treatment can change that."
-    odds, phi = f"{math.exp(sensitivity.phi):.3g} times", f"(φ\u00a0=\u00a0{sensitivity.phi:.3f})"
-    units = "the treated unit" + (", and those that look as unusual," * (sensitivity.count > 1))
-    if sensitivity.case == "best":
+    units = "the treated unit" + (", and those that rank above it," * (result.count > 1))
+    if result.phi == 0:
         return (
-            f"The placebo test would reject only if {units} had been at least {odds} less likely "
-            f"to be treated than the rest {phi}."
+            f"The placebo p-value equals the level, so the rejection is overturned if {units} had "
+            "been any more likely to be treated than the rest."
+        )
+    odds, phi = (
+        f"{apart(math.exp(result.phi), 1)[0]} times",
+        f"(φ\u00a0=\u00a0{amount(result.phi)})",
+    )
+    if result.case == "best":
+        return (
+            f"The placebo test would reject if {units} had been at least {odds} less likely to be "
+            f"treated than the rest {phi}."
         )
     return (
         f"The placebo test's rejection is overturned if {units} had been more than {odds} as "
@@ -164,46 +281,31 @@ def phi_words(sensitivity: PhiSensitivity) -> str:
     )
 
 
-def gamma_words(sensitivity: GammaSensitivity) -> str:
-    """Say the same of the leave-two-out test."""
-    if sensitivity.gamma_bounds is None:
-        return "The leave-two-out test does not reject, so it has no rejection to overturn."
-    low, high = sensitivity.gamma_bounds
-    if math.isinf(low):
-        return "No factor Γ up to the number of units overturns the leave-two-out rejection."
-    factor = (
-        f"at least {high:.3f}" if sensitivity.certified else f"between {low:.3f} and {high:.3f}"
-    )
-    proof = "" if sensitivity.certified else " Time ran out before the search could narrow it."
-    return (
-        "To overturn the leave-two-out test's rejection, the units' chances of treatment must "
-        f"have differed from equal by a factor Γ of {typographic(factor)}.{proof}"
-    )
-
-
 def fit_words(fit: FitResult) -> str:
     """Compare the gaps before the start with those after it."""
-    post = fit.gaps.index >= fit.start
-    before, after = (number(float(np.sqrt((fit.gaps[part] ** 2).mean()))) for part in (~post, post))
+    post, gaps = fit.gaps.index >= fit.start, outcome.gaps(fit)
+    before, after = (amount(float(np.sqrt((gaps[part] ** 2).mean()))) for part in (~post, post))
     return (
-        f"The synthetic control estimates what {fit.settings['outcome']} in {fit.treated} would "
-        f"have been without the treatment, from {counted(len(fit.settings['donors']), 'donor')}. "
-        f"The root mean squared gap between the two is {before} in the "
-        f"{counted(int((~post).sum()), 'period')} before {label(fit.start)}, and {after} in the "
-        f"{post.sum():,} from then on."
+        f"The root mean squared gap is {before} before {label(fit.start)}, and {after} from then "
+        f"on. The RMSPE ratio is {ratio_text(fit.rmspe_ratio)}."
     )
 
 
 def backdate_words(early: BackdatedFit) -> str:
-    """Say how far the synthetic control drifts when nothing has happened."""
+    """Say how far the synthetic control drifts before the treatment."""
     held_out = int((early.to_frame()["stage"] == "held out").sum())
     drift, effect = (
-        typographic(number(gap)) for gap in (early.placebo_effect, early.average_effect)
+        amount(outcome.denoised(gap, early.fit))
+        for gap in (early.placebo_effect, early.average_effect)
     )
     return (
-        "To see how far a synthetic control drifts by itself, it is fitted again as if the "
-        f"treatment had begun in {label(early.fit.start)}, which holds out the last third of the "
-        f"untreated periods. Its mean gap is {drift} in the "
-        f"{counted(held_out, 'held-out period')}, when nothing had happened, and "
-        f"{effect} from {label(early.start)} on. This is a check, not a test."
+        f"Fitted as if the treatment had begun in {label(early.fit.start)}, the mean gap is "
+        f"{drift} in the {counted(held_out, 'held-out period')}, and {effect} from "
+        f"{label(early.start)} on. This is a check, not a test."
     )
+
+
+def opponents(lto: TournamentResult) -> str:
+    """Name the donors that the treated unit most often fails to beat."""
+    met, counts = meetings(lto.matches).to_dict(), unbeaten_counts(lto.matches)
+    return listing(f"{donor} ({count} of {met[donor]} meetings)" for donor, count in counts.items())
