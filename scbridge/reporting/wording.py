@@ -117,7 +117,8 @@ def _ordinal(rank: int) -> str:
 def _size(found: Findings, key: str) -> str:
     if (bound := size_bound(found, key)) is None:
         return "no exact bound is known on the test's chance of rejecting a true null"
-    return f"the test's chance of rejecting a true null is at most {at_most(bound)} if {_ASSUMPTIONS[key]}"
+    chance = f"the test's chance of rejecting a true null is at most {at_most(bound)}"
+    return f"{chance} if {_ASSUMPTIONS[key]}"
 
 
 def caveat(found: Findings) -> str:
@@ -249,7 +250,7 @@ def donor_note(found: Findings) -> str:
 
 
 def sensitivity(found: Findings, key: str) -> str:
-    """Say how unequal the chances of treatment must be to change a test's verdict, if it has one."""
+    """Say how unequal the chances of treatment must be to change a verdict, if there is one."""
     if (result := found.results.get(f"{key}_sensitivity")) is None:
         return ""
     if key == "placebo":

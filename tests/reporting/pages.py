@@ -14,9 +14,19 @@ def but(*parts):
     return [part for part in EVERYTHING if part not in parts]
 
 
-def section(page, name):
-    markup = re.search(rf'<section id="{name}">(.*?)</section>', page, re.DOTALL)[1]
+def text(markup):
     return " ".join(html.unescape(re.sub(r"<[^>]*>", " ", markup)).split())
+
+
+def section(page, name):
+    return text(re.search(rf'<section id="{name}">(.*?)</section>', page, re.DOTALL)[1])
+
+
+def rows(page, heading):
+    """The cells of the table whose first heading this is."""
+    body = re.search(rf"<thead><tr>\s*<th[^>]*>{heading}</th>.*?<tbody>(.*?)</tbody>", page, re.S)
+    found = re.findall(r"<tr>(.*?)</tr>", body[1], re.DOTALL)
+    return [list(map(text, re.findall(r"<td[^>]*>(.*?)</td>", row, re.DOTALL))) for row in found]
 
 
 def command(page):

@@ -86,7 +86,7 @@ def test_a_fitters_options_are_spelt_so_that_the_command_reads_them(study_file):
 def test_what_was_built_in_python_gets_python(study_file, monkeypatch, from_file):
     study = sb.Study.from_toml(study_file) if from_file else panels.study()
     made = report(study, "it's.html", fitter=panels.DonorMean(), skip=but("lto"), title="T")
-    assert ("no file to hash" in section(made.html, "again")) != from_file
+    assert ("no file to hash" in section(made.html, "record")) != from_file
     made.path.unlink()
     monkeypatch.setattr(sb, "report", report)
     names = {"fitter": panels.DonorMean()} | ({} if from_file else {"study": study})
@@ -129,4 +129,4 @@ def test_the_readers_warnings_reach_the_page(study_file, capsys):
     printed = capsys.readouterr()
     (warning,) = [one for one in json.loads(printed.out)["warnings"] if "1252" in one]
     assert printed.err.count(warning) == 1
-    assert warning in section(Path("report.html").read_text("utf-8"), "warnings")
+    assert warning in section(Path("report.html").read_text("utf-8"), "finding")

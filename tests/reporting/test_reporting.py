@@ -32,11 +32,9 @@ class Counting:
 def test_the_page_has_its_parts_in_order(whole):
     assert whole.path.read_text("utf-8") == whole.html
     assert re.findall(r'<section id="(\w+)"', whole.html) == [
-        *("finding", "fit", "weights", "tests", "sensitivity", "intervals", "warnings"),
-        *("methods", "again"),
+        *("finding", "sample", "fit", "tests", "warnings", "record")
     ]
     assert (set(whole.results), whole.omitted) == (set(NAMES), {})
-    assert re.findall(r"Figure (\d+)\.", whole.html) == [str(at) for at in range(1, 10)]
     assert json.loads(json.dumps(whole.to_dict(), allow_nan=False))["headline"] == "placebo"
     assert "<section" not in whole._repr_html_()
 
@@ -45,51 +43,59 @@ def test_its_numbers_are_those_of_the_calls(whole):
     study = pages.awkward_study()
     both, conformal = sb.analyze(study, alpha=0.2), sb.conformal_test(study, alpha=0.2)
     finding, tests = section(whole.html, "finding"), section(whole.html, "tests")
-    assert finding.startswith(f"From 2008 to 2011, y in {MARKUP} was on average")
-    assert re.search(rf"{-both.fit.average_effect:.2f} \(.*?\) below", finding)
+    assert f"From 2008 to 2011, y in {MARKUP} was on average" in finding
+    assert re.search(rf"{-both.fit.average_effect:.1f} \(.*?\) below", finding)
     assert "The placebo test rejects the hypothesis of no effect at the 20% level" in finding
-    for test in (both.placebo, both.lto, conformal):
-        assert f"p = {test.pvalue:.4f} {test.count}/{test.total}" in tests
+    table = pages.rows(whole.html, "Test")
+    for row, test in zip(table, (both.placebo, both.lto, conformal), strict=True):
+        assert row[2].startswith(f"{test.count}/{test.total}")
         assert test.guarantee in tests
-    assert f"rank sum {both.lto.rank_sum_pvalue:.4f} yes" in tests
-    sensitivity = section(whole.html, "sensitivity")
     # With 1 of 8 at 20%, the odds are 0.2 / 0.8 times 7.
-    assert "more than 1.75 times as likely" in sensitivity
-    assert "No factor Γ up to the number of units overturns" in sensitivity
-    intervals = section(whole.html, "intervals").replace("−", "-")
-    bands = sb.conformal_intervals(study, alpha=0.2)
-    for one in (both.placebo.confidence_set(), both.lto.confidence_set(), *bands.sets):
-        assert str(one) in intervals
-    heaviest = both.fit.weights.idxmax()
-    assert f"Weight {heaviest} {both.fit.weights.max():.4f}" in section(whole.html, "weights")
+    assert "more than 1.75 times as likely" in finding
+    assert both.lto.sensitivity()._meaning() in tests
+    assert "No factor" not in whole.html
+    sets = [both.placebo.confidence_set(), both.lto.confidence_set()]
+    sets += sb.conformal_intervals(study, alpha=0.2).sets
+    cells = [row[5] for row in table[:2]] + [row[4] for row in pages.rows(whole.html, "Period")]
+    for cell, one in zip(cells, sets, strict=True):
+        ends = re.split(" to | and ", cell.replace("−", "-").replace("∞", "inf"))
+        assert list(map(float, ends)) == pytest.approx(np.ravel(one.intervals), abs=0.051)
+    heaviest = [both.fit.weights.idxmax(), f"{both.fit.weights.max():.3f}", ""]
+    assert pages.rows(whole.html, "Donor")[0] == heaviest
 
 
 def test_with_few_units_the_finding_rests_on_leave_two_out(shared, folder):
     study = sb.Study.from_toml(shared / "studies" / "germany.toml")
     made = report(study, fitter="sc", skip=["intervals", "conformal"])
-    finding, gamma = section(made.html, "finding"), made.results["lto_sensitivity"].gamma
+    finding, gamma = section(made.html, "finding"), made.results["lto_sensitivity"]
     assert made.finding.endswith(
-        "rejects the hypothesis of no effect at the 5% level: p = 3/120 = 0.0250."
+        "at the nominal 5% level: West Germany wins 117 of its 120 matches against pairs of donors "
+        "(p = 3/120 = 0.025); the test's chance of rejecting a true null is at most 5.9% if every "
+        "unit was equally likely to be treated."
     )
-    assert "rejecting a true null is at most 5.88%" in finding
-    assert "the placebo test cannot reject at this level (p = 1/17 = 0.0588)" in finding
-    assert f"Γ of at least {gamma:.3f}" in finding
+    assert "The placebo test cannot reject at 5% on these data, so it gives no verdict" in finding
+    assert gamma._meaning() in finding
+    ratio = made.results["fit"].rmspe_ratio
+    assert pages.rows(made.html, "Rank")[0][1:4] == [
+        *("West Germany (treated)", f"{ratio:.0f}", f"{ratio**0.5:.1f}")
+    ]
+    assert "squared" in section(made.html, "fit").partition("RMSPE ratio")[2]
 
 
 def test_names_stay_text(whole):
     assert not re.search("<script|<i>|<b>R&", whole.html)
     assert whole.html.count("</style>") == 1
-    assert all(name in section(whole.html, "weights") for name in (FORMULA, "{{ 7*7 }}", "<i>x"))
+    assert all(name in section(whole.html, "sample") for name in (FORMULA, "{{ 7*7 }}"))
+    assert "<i>x" in section(whole.html, "fit")
     drawings = [
         " ".join(ElementTree.fromstring(base64.b64decode(svg)).itertext())
         for svg in re.findall(r"base64,([^\"]+)", whole.html)
     ]
     assert f"Synthetic {MARKUP}" in drawings[0]
-    assert any(FORMULA in drawing for drawing in drawings)
 
 
 @given(st.integers(4, 30), st.sampled_from([0.01, 0.05, 0.1, 1 / 17]))
-def test_the_headline_is_the_exact_test_wherever_it_can_reject(units, alpha):
+def test_the_headline_follows_from_the_units_and_the_level(units, alpha):
     fitter, study = Counting(), panels.study(panels.frame(units=units))
     outline = Outline.make(study, fitter, alpha, None, (), None)
     assert outline.headline == ("placebo" if 1 / units <= alpha else "lto")
@@ -101,7 +107,7 @@ def test_a_smaller_p_value_does_not_take_the_headline(folder):
     made = report(study, fitter="sc", alpha=0.09, headline="conformal", skip=["intervals", "lto"])
     finding = section(made.html, "finding")
     assert "The conformal test does not reject the hypothesis" in finding
-    assert "The verdicts differ: the placebo test rejects (p = 3/39 = 0.0769)" in finding
+    assert "The verdicts differ: the placebo test rejects (p = 3/39 = 0.077)" in finding
     assert "by the author's choice. The report's own rule would have picked the placebo" in finding
 
 
@@ -120,10 +126,12 @@ def test_what_is_skipped_is_named(folder):
     assert set(made.omitted) == {"lto", "lto_set", "lto_sensitivity", "backdate"}
     finding = section(made.html, "finding")
     assert "comes first. But the author left it out." in finding
-    assert "No data could have made it reject" in finding
-    assert "Not run The author chose to leave this out." in section(made.html, "tests")
-    assert "This needs the leave-two-out test" in section(made.html, "sensitivity")
-    assert "no p-value below 1/9" in section(made.html, "intervals")
+    assert "The placebo test gives no verdict" in finding
+    assert "never at a result" not in finding
+    assert "Leave-two-out test Not run" in section(made.html, "tests")
+    assert "test. The author chose to leave this out." in section(made.html, "warnings")
+    assert "This needs the leave-two-out test" in section(made.html, "warnings")
+    assert "no p-value below 1/9" in section(made.html, "fit")
     assert "No leave-two-out test: The author chose" in made.summary()
 
 
@@ -131,11 +139,11 @@ def test_too_few_donors_and_periods_are_explained(folder):
     data = panels.frame(units=2, periods=3)
     made = report(panels.study(data, start=2002), fitter="did")
     assert made.headline == "conformal"
-    tests = section(made.html, "tests")
+    tests = section(made.html, "warnings")
     assert "The placebo test needs at least 2 donors, but the study has 1." in tests
     assert "The leave-two-out test needs at least 3 donors" in tests
     assert "No backdated fit. Backdating needs at least 3" in section(made.html, "fit")
-    assert set(made.results) | set(made.omitted) == set(NAMES)
+    assert set(made.results) | set(made.omitted) == {*NAMES, "conformal_set"}
 
 
 def test_a_refusal_and_a_limit_are_explained(folder, monkeypatch):
@@ -146,11 +154,11 @@ def test_a_refusal_and_a_limit_are_explained(folder, monkeypatch):
 
     monkeypatch.setenv("SCBRIDGE_MAX_FITS", "50")
     made = report(panels.study(), fitter=NeedsPostPeriods())
-    tests = section(made.html, "tests")
-    assert "Not run It cannot fit on every period." in tests
+    tests = section(made.html, "warnings")
+    assert "Conformal test. It cannot fit on every period." in tests
     assert "needs 63 fits, but the limit is 50" in tests
     assert "But it cannot be run here." in section(made.html, "finding")
-    assert "No weights." in section(made.html, "weights")
+    assert "No weights." in section(made.html, "fit")
 
 
 def test_a_report_with_no_test_says_so(folder):
@@ -164,10 +172,16 @@ def test_every_warning_and_failed_fit_is_shown_and_raised_once(folder):
         made = report(panels.study(), fitter=panels.FailsOn(("u03",)), skip="intervals")
     assert [str(one.message) for one in raised] == list(made.warnings)
     assert raised[0].filename == __file__
-    shown = section(made.html, "warnings")
+    shown = pages.text(made.html)
     assert all(text in shown for result in made.results.values() for text in result.warnings)
     assert "u03 without u00 and u07 (LinAlgError: singular system)" in shown
-    assert "That counts 6 failed fits against rejection" in section(made.html, "finding")
+    assert "6 of 63 fits failed, and count against rejection" in section(made.html, "finding")
+    assert "6 in the leave-two-out test, of 1 unit: u03" in section(made.html, "sample")
+    cause = "LinAlgError: singular system"
+    assert pages.rows(made.html, "Part") == [
+        ["Placebo test", "u03", cause, "1"],
+        ["Leave-two-out test", "u03", cause, "6"],
+    ]
 
 
 def test_periods_may_be_quarters(tmp_path):
