@@ -163,7 +163,7 @@ def compute(outline: Outline, execution: dict[str, Any]) -> Findings:
         results["fit"] = sb.fit(study, fitter)
         for key in TESTS:
             found._attempt(key, key, call(f"{key}_test"))
-        if "placebo" in results and getattr(results["placebo"], "_blocked_by_lifted", False):
+        if "placebo" in results and results["placebo"]._blocked_by_lifted:
             found._attempt(WITHOUT, "placebo", call("placebo_test", include_treated=False))
         for key in ("placebo", "lto"):
             found._attempt(f"{key}_sensitivity", "sensitivity", partial(_sensitivity, results, key))
@@ -174,6 +174,8 @@ def compute(outline: Outline, execution: dict[str, Any]) -> Findings:
         found._attempt("conformal_intervals", "intervals", call("conformal_intervals"))
         for key in DIAGNOSTICS:
             found._attempt(key, key, partial(_diagnostic, key, outline, options))
+    if "backdate" in results:
+        results["backdate"] = results["backdate"]._compared_with(results["fit"])
     return found
 
 
