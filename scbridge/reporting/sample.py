@@ -30,7 +30,8 @@ def sample_facts(found: Findings) -> Iterator[SampleFact]:
     yield SampleFact("Periods", _periods(study))
     yield SampleFact("Donors", counted(len(study.donors), "unit"), study.donors)
     yield from _left_out(study)
-    yield from _placebos(found)
+    if "placebo" in found.results:
+        yield SampleFact("Placebos", "Every donor; none is removed for a poor fit")
     yield from _failed_fits(found)
 
 
@@ -62,16 +63,6 @@ def _left_out(study: Study) -> Iterator[SampleFact]:
         yield SampleFact("Left out", f"{counted(len(units), 'unit')} ({reason})", units)
     if not by_reason:
         yield SampleFact("Left out", "No unit")
-
-
-def _placebos(found: Findings) -> Iterator[SampleFact]:
-    if (placebo := found.results.get("placebo")) is None:
-        return
-    if removed := placebo.removed:
-        text = f"{counted(len(removed), 'donor')} removed for a poor fit"
-        yield SampleFact("Placebos", text, removed)
-    else:
-        yield SampleFact("Placebos", "Every donor; none is removed for a poor fit")
 
 
 def _failed_fits(found: Findings) -> Iterator[SampleFact]:

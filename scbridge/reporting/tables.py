@@ -97,7 +97,7 @@ def placebos(placebo: PlaceboResult) -> Sheet:
     """Rank the units as the p-value counts them: a tie or a failed fit is above the treated one."""
     units, weights = placebo.to_frame(), placebo.weights_on_treated
     units["weight"] = math.nan if weights is None else weights
-    ranked = units[~units["removed"]].sort_values(
+    ranked = units.sort_values(
         ["counted", "treated", "statistic"],
         ascending=[False, True, False],
         na_position="first",

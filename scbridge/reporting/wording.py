@@ -83,7 +83,7 @@ def verdict(found: Findings) -> str:
 
 def _why_not(key: str, test: Any) -> str:
     """Say why a test cannot reject, in its own warning if it has one."""
-    own = (one for one in test.warnings if "cannot reject" in one and test.attainable_cause in one)
+    own = (one for one in test.warnings if one.startswith(f"The {PARTS[key]} cannot reject"))
     return str(next(own, test._smallest.warning(PARTS[key], test._level)))
 
 
@@ -142,10 +142,12 @@ def interval_in_brief(found: Findings) -> str:
     key = found.outline.headline
     if key is None or (effects := constant_set(found, key)) is None:
         return "no interval"
-    name = f"{percent(effects.level)} set"
+    level, count = percent(effects.level), len(effects.intervals)
     if math.isinf(effects.upper - effects.lower):
-        return f"{name}: unbounded"
-    return f"{name}: {'split' if len(effects.intervals) > 1 else _ends(found, effects)}"
+        return f"{level} set: unbounded"
+    if count != 1:
+        return f"{level} set: {'split' if count else 'empty'}"
+    return f"{level} interval: {_ends(found, effects)}"
 
 
 def _ends(found: Findings, effects: ConfidenceSet) -> str:
@@ -191,19 +193,32 @@ def _set_words(found: Findings, key: str, effects: ConfidenceSet) -> Iterator[st
 
 
 def other_tests(found: Findings) -> Iterator[str]:
-    """Say what the other tests find. One that cannot reject neither agrees nor differs."""
+    """Say what the other tests find. One that is blind to an effect takes no side."""
     results, headline = found.results, found.outline.headline
     others = [key for key in TESTS if key != headline and key in results]
-    silent = [key for key in others if results[key].verdict == "cannot reject"]
-    if heard := [key for key in others if key not in silent]:
+    if heard := [key for key in others if not _is_blind(results[key])]:
         verdicts = {results[key].verdict for key in (str(headline), *heard)}
         opening = "The verdicts agree" if len(verdicts) == 1 else "The verdicts differ"
-        if "cannot reject" in verdicts:
+        if _is_blind(results[str(headline)]):
             opening = "No other test takes the headline's place, but for the record"
         yield f"{opening}: {', and '.join(_clause(found, key) for key in heard)}."
-    for key in silent:
+    yield from (_blind_words(found, key) for key in others if key not in heard)
+
+
+def _blind_words(found: Findings, key: str) -> str:
+    if found.results[key].verdict == "cannot reject":
         level = percent(found.outline.level)
-        yield f"The {PARTS[key]} cannot reject at {level} on these data, so it gives no verdict."
+        return f"The {PARTS[key]} cannot reject at {level} on these data, so it gives no verdict."
+    return (
+        f"The {PARTS[key]} does not reject ({evidence(found, key)}), but its fit can absorb a "
+        "large effect, so that counts for neither side."
+    )
+
+
+def _is_blind(test: Any) -> bool:
+    """Say whether a test that does not reject would also have missed a large effect."""
+    absorbs = getattr(test, "absorbs_effect", None) and not test.reject
+    return bool(test.verdict == "cannot reject" or absorbs)
 
 
 def _clause(found: Findings, key: str) -> str:
@@ -246,7 +261,9 @@ def proof_words(result: Result) -> str:
 def donor_note(found: Findings) -> str:
     """Say which placebos count against the treated unit only because it is their donor."""
     placebo = found.results.get("placebo")
-    return "" if placebo is None else str(placebo._donor_note(found.results.get(WITHOUT)))
+    note: str = "" if placebo is None else placebo._donor_note(found.results.get(WITHOUT))
+    # Without that p-value, the note ends with an option that a report does not take.
+    return note if WITHOUT in found.results or not note else f"{note.rpartition('. ')[0]}."
 
 
 def sensitivity(found: Findings, key: str) -> str:

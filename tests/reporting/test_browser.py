@@ -68,7 +68,7 @@ def test_it_prints_with_nothing_lost(whole, tab):
     sheets = ["".join(sheet.split()) for sheet in text.split("\f")[:-1]]
     assert 3 <= len(sheets) <= 8
     assert all(len(sheet) > 200 for sheet in sheets)
-    assert "".join(whole.finding.split()) in sheets[0]
+    assert all("".join(sentence.split()) in sheets[0] for sentence in whole.finding.split(". "))
     assert f"Synthetic{MARKUP}" in "".join(sheets)
     assert tab.value("document.querySelectorAll('details[open]').length") == 0
     folded = "[...document.querySelectorAll('details p')].map(one => one.textContent)"

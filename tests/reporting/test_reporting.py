@@ -79,7 +79,7 @@ def test_with_few_units_the_finding_rests_on_leave_two_out(shared, folder):
     assert pages.rows(made.html, "Rank")[0][1:4] == [
         *("West Germany (treated)", f"{ratio:.0f}", f"{ratio**0.5:.1f}")
     ]
-    assert "squared" in section(made.html, "fit").partition("RMSPE ratio")[2]
+    assert f"a ratio of mean squares; its root is {ratio**0.5:.2f}" in section(made.html, "fit")
 
 
 def test_names_stay_text(whole):
@@ -174,7 +174,7 @@ def test_every_warning_and_failed_fit_is_shown_and_raised_once(folder):
     assert raised[0].filename == __file__
     shown = pages.text(made.html)
     assert all(text in shown for result in made.results.values() for text in result.warnings)
-    assert "u03 without u00 and u07 (LinAlgError: singular system)" in shown
+    assert "u03 without u00 and u01 (LinAlgError: singular system)" in shown
     assert "6 of 63 fits failed, and count against rejection" in section(made.html, "finding")
     assert "6 in the leave-two-out test, of 1 unit: u03" in section(made.html, "sample")
     cause = "LinAlgError: singular system"

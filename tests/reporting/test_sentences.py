@@ -75,6 +75,8 @@ def test_the_page_says_what_the_results_say(folder, corner):
     assert ("gives no verdict" in made.finding) == is_silent
     assert ("does not reject" in made.finding) == (made.verdict == "not rejected")
     assert not is_silent or headline.attainable_cause in made.finding
+    if getattr(made.results["conformal"], "absorbs_effect", None):
+        verdicts["conformal"] = verdicts["conformal"].replace("not rejected", "cannot reject")
     heard = [] if is_silent else [one for one in verdicts.values() if one != "cannot reject"]
     for text in (finding, panels.words(made.summary())):
         assert made.finding.partition("control. ")[2] in text
@@ -84,7 +86,9 @@ def test_the_page_says_what_the_results_say(folder, corner):
     whole = pages.text(made.html.partition("<main>")[2])
     assert all(panels.words(warning) in whole for warning in made.warnings)
     assert ("There are none." in whole) == (not made.warnings)
-    assert not re.search(r"\b(nan|None|inf)\b|can reject|p = 0\.0+\b|e−1\d", whole)
+    assert not re.search(r"\b(nan|None|inf)\b|can reject|p = 0\.0+\b", whole)
+    # Only where every gap is zero does a set end at the size of rounding.
+    assert corner == "a constant panel" or not re.search(r"e−1\d", whole)
     ranks = {unit: int(rank) for rank, unit, *_ in rows(made.html, "Rank")}
     assert ranks["u00 (treated)"] == made.results["placebo"].count
 
@@ -128,6 +132,14 @@ def test_texas_cannot_reject_and_the_first_screen_says_why(folder):
     assert placebo.lifted
 
 
+def test_a_lifted_placebo_is_named_with_no_option_that_a_report_lacks(shared, folder):
+    study = sb.Study.from_toml(shared / "studies" / "basque.toml")
+    made = report(study, fitter="sc", skip=but("placebo"))
+    lifted = made.results["placebo"].lifted
+    assert f"it would beat {', '.join(lifted)}." in section(made.html, "finding")
+    assert "--drop-treated" not in made.html
+
+
 def test_a_conformal_test_that_absorbs_the_effect_is_no_agreement(folder):
     made = report(noise(21, 15, 28, 100), fitter="did", skip=but("placebo", "conformal"))
     assert made.results["conformal"].verdict == "cannot reject"
@@ -167,19 +179,19 @@ def test_a_percentage_is_of_a_positive_synthetic_control(folder, level, words):
 @pytest.mark.parametrize(
     ("intervals", "brief", "words"),
     [
-        ([(-40, -20)], "−40.0 to −20.0", "interval for a constant effect is −40.0 to −20.0."),
-        ([(-40, -20), (1, 2)], "split", "is split: −40.0 to −20.0 and 1.0 to 2.0."),
-        ([(-math.inf, -20), (1, math.inf)], "unbounded", "is −∞ to −20.0 and 1.0 to ∞. A large"),
-        ([(-math.inf, math.inf)], "unbounded", "the placebo test rejects no constant effect."),
-        ([], "empty", "is empty: the placebo test rejects every constant effect."),
-        ([(1, 2)], "1.0 to 2.0", "The estimate lies outside it"),
+        ([(-40, -20)], "interval: −40.0 to −20.0", "for a constant effect is −40.0 to −20.0."),
+        ([(-40, -20), (1, 2)], "set: split", "is split: −40.0 to −20.0 and 1.0 to 2.0."),
+        ([(-math.inf, -20), (1, math.inf)], "set: unbounded", "−∞ to −20.0 and 1.0 to ∞. A"),
+        ([(-math.inf, math.inf)], "set: unbounded", "placebo test rejects no constant effect."),
+        ([], "set: empty", "is empty: the placebo test rejects every constant effect."),
+        ([(1, 2)], "interval: 1.0 to 2.0", "The estimate lies outside it"),
     ],
 )
 def test_a_set_of_any_shape_is_called_what_it_is(intervals, brief, words):
     skip = but("placebo", "intervals")
     found = compute(Outline.make(panels.study(pages.shocked()), "sc", 0.2, None, skip, None), {})
     found.results["placebo_set"] = replace(found.results["placebo_set"], intervals=tuple(intervals))
-    assert wording.interval_in_brief(found) == f"80% set: {brief}"
+    assert wording.interval_in_brief(found) == f"80% {brief}"
     assert words in wording.interval(found)
     assert ("outside" in wording.interval(found)) == (intervals == [(1, 2)])
 
@@ -213,15 +225,14 @@ def test_a_p_value_at_the_level_is_overturned_by_any_odds(folder):
 
 
 def test_a_backdated_fit_of_the_other_sign_is_warned_of_with_the_finding(folder):
-    # The treated unit follows u01 until 2005, and then moves toward u02.
-    outcomes = np.column_stack([np.zeros(12), np.zeros(12), np.r_[np.full(6, 0.1), [10.0] * 6]])
-    outcomes[6:, 0] = [8, 8, 4, 4, 4, 4]
+    # The treated unit follows u01 until 2005, and then moves a little toward u02.
+    outcomes = np.column_stack([np.zeros(12), np.zeros(12), [0.1] * 6 + [10.0] * 2 + [100.0] * 4])
+    outcomes[6:, 0] = [1, 1, 4, 4, 4, 4]
     made = report(panels.study(outcomes), fitter="sc", skip=but("backdate"))
-    early = made.results["backdate"]
-    assert made.results["fit"].average_effect < 0 < early.average_effect
-    own = [warning for warning in early.warnings if warning not in early.fit.warnings]
-    assert own
-    assert all(warning in section(made.html, "finding") for warning in own)
+    assert made.results["fit"].average_effect < 0 < made.results["backdate"].average_effect
+    [warning] = made.results["backdate"].warnings
+    assert "the average effect has the other sign: 4" in warning
+    assert warning in section(made.html, "finding")
     assert "There are none" not in made.html
 
 
