@@ -230,7 +230,7 @@ def test_a_backdated_fit_of_the_other_sign_is_warned_of_with_the_finding(folder)
     outcomes[6:, 0] = [1, 1, 4, 4, 4, 4]
     made = report(panels.study(outcomes), fitter="sc", skip=but("backdate"))
     assert made.results["fit"].average_effect < 0 < made.results["backdate"].average_effect
-    [warning] = made.results["backdate"].warnings
+    [warning] = [one for one in made.warnings if "ackdated" in one]
     assert "the average effect has the other sign: 4" in warning
     assert warning in section(made.html, "finding")
     assert "There are none" not in made.html
