@@ -126,7 +126,8 @@ class ConformalIntervals(ConformalBase):
     def _set_warnings(self) -> Iterator[str]:
         first = self._tests[0]
         if first.can_reject is False and not first.obstacle:
-            yield f"{first.warning('conformal test', self.alpha)} So every set is unbounded."
+            test = "conformal test" + " of a single period" * (self.settings["kind"] == "pointwise")
+            yield f"{first.warning(test, self.alpha)} So every set is unbounded."
             return
         shapes = np.array([self._shape(one) for one in self.sets])
         for shape, meaning in _SHAPES.items():

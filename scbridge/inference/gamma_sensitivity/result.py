@@ -19,6 +19,8 @@ from scbridge.render.document import Block, Facts, Table, probability
 from scbridge.results.base import Result
 from scbridge.results.records import stored
 
+_LOOSER = "The bounds are Theorem 3.2's. At Γ = 1 the unweighted test's own bound can be tighter."
+
 
 @stored("gamma_sensitivity", "alpha gamma_bounds probabilities curve")
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -146,7 +148,7 @@ class GammaSensitivity(Result):
             ]
             for gamma, low, high, met, *_ in self.to_frame().itertuples()
         ]
-        return Table(["Γ", "Worst p-value", "Type-I error"], rows)
+        return Table(["Γ", "Worst p-value", "Type-I error"], rows, note=_LOOSER)
 
     def _findings(self, limit: int | None) -> Iterator[Block]:
         yield Facts([(f"Γ at the {percent(self.alpha)} level", self._gamma_text())])
