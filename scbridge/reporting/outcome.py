@@ -1,16 +1,23 @@
 """The outcome's name, and the effect in its units and as a percentage."""
 
+import numpy as np
 import pandas as pd
 
 from scbridge._utils.phrases import percent
 from scbridge.inference.estimate.result import FitResult
 from scbridge.plugin_api.certificate import ROUNDING
+from scbridge.reporting.digits import apart
 from scbridge.study import Study
+
+UNDECLARED = (
+    'To see the effect as a percentage, declare outcome_scale (--outcome-scale) as "level", or as '
+    '"log" for a natural logarithm.'
+)
 
 
 def outcome_name(study: Study) -> str:
     """Name the outcome, as the title and every sentence do."""
-    return str(study.outcome)
+    return str(study.outcome_label or study.outcome)
 
 
 def gaps(fit: FitResult) -> "pd.Series[float]":
@@ -27,11 +34,29 @@ def _noise(fit: FitResult) -> float:
     return ROUNDING * float(fit.observed.abs().max())
 
 
-def relative_effect(fit: FitResult) -> str:
+def relative_effect(fit: FitResult, study: Study) -> str:
     """Give the size of the average effect as a percentage. It is empty where none makes sense."""
     baseline = fit.counterfactual[fit.gaps.index >= fit.start]
-    effect = abs(denoised(fit.average_effect, fit))
-    if not effect or (baseline <= 0).any():
+    effect = denoised(fit.average_effect, fit)
+    if study.outcome_scale == "log":
+        share = abs(_growth(effect))
+    elif study.outcome_scale == "level" and (baseline > 0).all():
+        share = abs(effect) / baseline.mean()
+    else:
         return ""
-    share = effect / baseline.mean()
-    return f"{share:.1%}" if 0.01 <= share < 1 else percent(share, 2)
+    if not 0 < share < np.inf:
+        return ""
+    if share < 0.01:
+        return percent(share, 2)
+    # A fall in a logarithm is never one of 100%, so it is not rounded to that.
+    return f"{share:.1%}" if share < 0.999 else f"{apart(100 * share, 100)[0]}%"
+
+
+def log_percentages(lower: float, upper: float) -> str:
+    """Write an interval for the effect on a logarithm as one for exp(effect) - 1."""
+    return " to ".join(f"{end}%" for end in apart(100 * _growth(lower), 100 * _growth(upper)))
+
+
+def _growth(effect: float) -> float:
+    with np.errstate(over="ignore"):
+        return float(np.expm1(effect))

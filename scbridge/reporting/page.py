@@ -14,13 +14,14 @@ from scbridge.reporting.parts import DIAGNOSTICS
 from scbridge.reporting.pictures import picture
 from scbridge.reporting.provenance import Recipe, numbers_hash
 from scbridge.reporting.sample import sample_facts
+from scbridge.study import Study
 
 
 def render_page(found: Findings, recipe: Recipe) -> str:
     """Return the page. It holds no date, so the same findings give the same bytes."""
     outline, study, fit = found.outline, found.outline.study, found.results["fit"]
     name = outcome_name(study)
-    template = _environment().get_template("report.html")
+    template = _environment(study).get_template("report.html")
     return template.render(
         title=outline.title or f"{name} in {study.treated}, from {label(study.start)}",
         found=found,
@@ -53,7 +54,12 @@ def _verdict_and_warnings(found: Findings) -> dict[str, Any]:
     }
 
 
-def _environment() -> Environment:
+def _abridged(message: str) -> str:
+    """Cut out the middle of a long warning. After a list of names comes what is wrong with them."""
+    return f"{message[:150].rpartition(' ')[0]} … {message[-250:].partition(' ')[2]}"
+
+
+def _environment(study: Study) -> Environment:
     environment = Environment(
         loader=PackageLoader(__package__),
         autoescape=True,
@@ -63,6 +69,7 @@ def _environment() -> Environment:
         keep_trailing_newline=True,
     )
     environment.filters |= {
+        "abridged": _abridged,
         "amount": amount,
         "counted": counted,
         "label": label,
@@ -70,5 +77,5 @@ def _environment() -> Environment:
         "percent": percent,
         "upper_first": lambda text: text[:1].upper() + text[1:],
     }
-    environment.globals["picture"] = picture
+    environment.globals["picture"] = lambda result, kind: picture(result, kind, study)
     return environment

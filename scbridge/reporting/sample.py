@@ -8,8 +8,15 @@ from itertools import groupby
 from scbridge._utils.phrases import counted
 from scbridge._utils.plain import label
 from scbridge.reporting.findings import Findings
-from scbridge.reporting.outcome import outcome_name
+from scbridge.reporting.outcome import UNDECLARED, outcome_name
 from scbridge.study import Study
+from scbridge.study.where import describe_where
+
+_SCALES = {
+    "level": "Levels, so a percentage is the mean gap over the mean of the synthetic control",
+    "log": "Natural logarithms, so a percentage is exp(effect) − 1",
+    None: f"Not declared. {UNDECLARED}",
+}
 
 
 @dataclass(frozen=True)
@@ -25,11 +32,19 @@ def sample_facts(found: Findings) -> Iterator[SampleFact]:
     """Yield the section's rows, in order."""
     study = found.outline.study
     yield SampleFact("Data", _files(study))
-    yield SampleFact("Outcome", outcome_name(study))
+    if study.where:
+        yield SampleFact("Rows", f"Those with {describe_where(study.where)}")
+    name = outcome_name(study)
+    yield SampleFact("Outcome", name if name == str(study.outcome) else f"{study.outcome}: {name}")
+    yield SampleFact("Scale", _SCALES[study.outcome_scale])
     yield SampleFact("Treated", f"{study.treated}, from {label(study.start)}")
     yield SampleFact("Periods", _periods(study))
     yield SampleFact("Donors", counted(len(study.donors), "unit"), study.donors)
     yield from _left_out(study)
+    if filled := study.filled:
+        donors = list(dict.fromkeys(cell.unit for cell in filled))
+        text = f"{counted(len(filled), 'outcome')} of {counted(len(donors), 'donor')}"
+        yield SampleFact("Interpolated", text, donors)
     if "placebo" in found.results:
         yield SampleFact("Placebos", "Every donor; none is removed for a poor fit")
     yield from _failed_fits(found)

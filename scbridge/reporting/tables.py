@@ -22,6 +22,7 @@ from scbridge.reporting.parts import PARTS, TESTS
 from scbridge.results.base import Result
 from scbridge.results.floor import verdict_of
 from scbridge.results.settings import v_caveat
+from scbridge.study import Study
 
 # A weight below this would print as zero.
 _LEAST_WEIGHT = 5e-4
@@ -191,6 +192,12 @@ def unproved(found: Findings) -> Sheet | None:
             rows.append([part, f"and {rest:,} more, none with a larger gap", "", "", ""])
     header = ["Part", "Fit", "Loss", "Lower bound", "Gap"]
     return Sheet(header, rows, [False, False, True, True, True]) if rows else None
+
+
+def filled(study: Study) -> Sheet:
+    """List every outcome that was interpolated."""
+    rows = [[str(unit), label(period), amount(value, 4)] for unit, period, value in study.filled]
+    return Sheet(["Donor", "Period", "Interpolated value"], rows, [False, False, True])
 
 
 def failures(found: Findings) -> Sheet | None:

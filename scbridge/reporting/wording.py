@@ -37,16 +37,20 @@ _ASSUMPTIONS = dict.fromkeys(("placebo", "lto"), "every unit was equally likely 
 
 def estimate(found: Findings) -> str:
     """Say how far the treated unit ended up from its synthetic control."""
-    fit = found.results["fit"]
-    effect, relative = outcome.denoised(fit.average_effect, fit), outcome.relative_effect(fit)
+    fit, study = found.results["fit"], found.outline.study
+    effect = outcome.denoised(fit.average_effect, fit)
     first, last = label(fit.start), label(fit.gaps.index[-1])
     when, mean = (
         (f"In {first}", "") if first == last else (f"From {first} to {last}", "on average ")
     )
-    size = amount(abs(effect)) + (f" ({relative})" if relative else "")
+    size, change = amount(abs(effect)), ""
+    if (relative := outcome.relative_effect(fit, study)) and study.outcome_scale == "log":
+        change = f". It is in logs, so that is a {'fall' if effect < 0 else 'rise'} of {relative}"
+    elif relative:
+        size += f" ({relative})"
     distance = f"{size} {'below' if effect < 0 else 'above'}" if effect else "level with"
-    name = outcome.outcome_name(found.outline.study)
-    return f"{when}, {name} in {fit.treated} was {mean}{distance} its synthetic control."
+    name = outcome.outcome_name(study)
+    return f"{when}, {name} in {fit.treated} was {mean}{distance} its synthetic control{change}."
 
 
 def p_of(test: Any) -> str:
@@ -166,7 +170,10 @@ def interval(found: Findings) -> str:
     is_searched = key == "conformal" or not found.results[f"{key}_set"].exact
     which = "constant effect" + " that was tried" * is_searched
     if not effects.intervals:
-        return f"The {level} confidence set is empty: the {PARTS[key]} rejects every {which}."
+        return (
+            f"The {level} confidence set is empty: the {PARTS[key]} rejects every {which}. An "
+            "effect that grows or fades can cause that."
+        )
     if is_everything(effects):
         return f"There is no bounded {level} interval: the {PARTS[key]} rejects no {which}."
     return " ".join(_set_words(found, key, effects))
@@ -183,6 +190,8 @@ def _set_words(found: Findings, key: str, effects: ConfidenceSet) -> Iterator[st
     elif len(effects.intervals) > 1:
         yield f"The {level} confidence set for {what} is split: {ends}."
     else:
+        if found.outline.study.outcome_scale == "log":
+            ends += f", or {outcome.log_percentages(effects.lower, effects.upper)}"
         yield f"The {level} confidence interval for {what} is {ends}."
     if bound is None:
         yield "Its coverage has no exact guarantee."
@@ -241,6 +250,8 @@ def remarks(found: Findings) -> Iterator[str]:
     # Not every terminal has a true minus sign.
     effects = interval(found).replace("−", "-").replace("∞", "inf")
     yield from filter(None, [caveat(found), effects, note, " ".join(other_tests(found))])
+    if found.outline.study.outcome_scale is None:
+        yield outcome.UNDECLARED
     yield from certificate(found)
 
 

@@ -44,7 +44,7 @@ def test_its_numbers_are_those_of_the_calls(whole):
     both, conformal = sb.analyze(study, alpha=0.2), sb.conformal_test(study, alpha=0.2)
     finding, tests = section(whole.html, "finding"), section(whole.html, "tests")
     assert f"From 2008 to 2011, y in {MARKUP} was on average" in finding
-    assert re.search(rf"{-both.fit.average_effect:.1f} \(.*?\) below", finding)
+    assert f"{-both.fit.average_effect:.1f} below" in finding
     assert "The placebo test rejects the hypothesis of no effect at the 20% level" in finding
     table = pages.rows(whole.html, "Test")
     for row, test in zip(table, (both.placebo, both.lto, conformal), strict=True):

@@ -103,6 +103,14 @@ def test_the_first_of_15_has_its_size_in_the_sentence_and_no_dissent(folder):
     assert "Its guaranteed coverage is only 93.3%." in section(made.html, "finding")
 
 
+def test_a_unit_that_wins_every_match_is_not_called_robust(folder):
+    made = report(noise(10, 8, 2, 50), fitter="did", skip=but("lto", "sensitivity"))
+    assert made.results["lto"].count == 0
+    finding = section(made.html, "finding")
+    assert "no sign of robustness: at Γ = 9 a true null can be rejected with a chance" in finding
+    assert "overturn" not in finding
+
+
 def test_a_rejection_beside_the_headline_has_its_size_too(folder):
     made = report(noise(10, 8, 2, 50), fitter="sc", headline="placebo", skip=but("placebo", "lto"))
     assert (
@@ -166,14 +174,6 @@ def test_a_gap_that_is_only_rounding_is_no_effect(folder):
     made = report(panels.study(outcomes), fitter="sc", skip=but())
     assert "was on average level with its synthetic control" in made.finding
     assert "gap is 0 before 2008, and 0 from then on" in section(made.html, "fit")
-
-
-@pytest.mark.parametrize(("level", "words"), [(50, "5.00 (10.0%) below"), (-50, "5.00 below")])
-def test_a_percentage_is_of_a_positive_synthetic_control(folder, level, words):
-    outcomes = np.full((9, 3), float(level))
-    outcomes[8, 0] -= 5
-    made = report(panels.study(outcomes), fitter=panels.DonorMean(), skip=but())
-    assert made.finding.startswith(f"In 2008, y in u00 was {words} its synthetic control.")
 
 
 @pytest.mark.parametrize(
