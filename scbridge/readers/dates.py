@@ -24,7 +24,7 @@ _CLOCK = r"(?:[ T:](?P<clock>\d{1,2}:\d{2}(?::\d{2}(?:\.\d+)?)?(?: ?[ap]m)?))?"
 _SPELLINGS = [
     re.compile(pattern, re.IGNORECASE)
     for pattern in (
-        rf"{_YEAR}[-/.:_ ]?q0?(?P<quarter>[1-4])",
+        rf"(?:FY ?)?{_YEAR}[-/.:_ ]?q0?(?P<quarter>[1-4])",
         rf"q(?P<quarter>[1-4]){_GAP}{_YEAR}",
         rf"(?P<quarter>[1-4])q{_GAP}{_YEAR}",
         rf"{_YEAR}(?:[-/]|[-_ ]?m)(?P<month>\d{{1,2}})",
@@ -41,10 +41,10 @@ _SPELLINGS = [
     )
 ]
 _ISO = re.compile(r"\d{4}-\d{2}-\d{2}([T ]\d{2}:\d{2}.*)?")
-_WORLD_BANK = re.compile(r"(\S+) \[YR\w+\]")
+_WORLD_BANK = re.compile(r"(\S+) \[YR\w+\]|YR(\d{4})")
 _FISCAL = re.compile(
-    r"(?P<mark>S?FY ?'?)?(?P<first>\d{4}|\d{2})(?: ?[-/\u2010-\u2015] ?(?P<next>\d{4}|\d{2}))?"
-    r"(?P<after> ?FY)?",
+    r"(?P<mark>(?:S?FY|[AS]Y|fiscal(?: year)?)[ _]?'?)?(?P<first>\d{4}|\d{2})"
+    r"(?: ?(?P<dash>[-/_\u2010-\u2015]) ?(?P<next>\d{4}|\d{2}))?(?P<after> ?FY)?",
     re.IGNORECASE,
 )
 _UNORDERED = re.compile(
@@ -66,7 +66,8 @@ def parse(text: str) -> int | pd.Period | pd.Timestamp | None:
         if _ISO.fullmatch(text):
             return pd.Timestamp(text)
         if found := _WORLD_BANK.fullmatch(text):
-            return int(found[1]) if found[1].isdigit() else parse(found[1])
+            name = found[1] or found[2]
+            return int(name) if name.isdigit() else parse(name)
         for spelling in _SPELLINGS:
             if found := spelling.fullmatch(text):
                 return _build(found.groupdict())
@@ -84,9 +85,23 @@ def fiscal_year(cell: object) -> int | None:
     if found is None:
         return None
     year, following = _year(found["first"]), found["next"]
-    if not (found["mark"] or found["after"] or (following and len(found["first"]) == 4)):
+    is_span = following and (len(found["first"]) == 4 or found["dash"] == "/")
+    if not (found["mark"] or found["after"] or is_span):
         return None
     return year if following is None or f"{year + 1}".endswith(following) else None
+
+
+def spans_two_years(cell: str) -> bool:
+    """Say whether a fiscal year is written with both of its years, as 2012-13 is."""
+    found = _FISCAL.fullmatch(cell.strip())
+    return bool(found and found["next"])
+
+
+def month_number(name: str) -> int | None:
+    """Return the number of a month that is named in full or by three letters or more."""
+    short = name.lower().removesuffix(".")
+    found = [at + 1 for at, month in enumerate(_MONTHS) if month.startswith(short)]
+    return found[0] if found and len(short) > 2 else None
 
 
 def in_order(text: str, order: str) -> pd.Timestamp | None:
@@ -151,7 +166,8 @@ def _build(parts: dict[str, str]) -> pd.Period | pd.Timestamp:
             raise ValueError("no such week")
         return pd.Timestamp(dt.date(year, 1, 1) + dt.timedelta(weeks=int(parts["week"]) - 1))
     if "name" in parts:
-        month = [name.startswith(parts["name"].lower()) for name in _MONTHS].index(True) + 1
+        if (month := month_number(parts["name"])) is None:
+            raise ValueError("no such month")
     else:
         month = int(parts["month"])
     if "day" in parts:

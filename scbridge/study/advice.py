@@ -24,6 +24,16 @@ def spell_option(name: str, value: Any = True) -> str:
     return f"{name}={python} ({flags or flag}; in a study file, {name} = {toml_value(value)})"
 
 
+def spell_predictor(column: str, key: str, value: str) -> str:
+    """Write the predictor that is another series in a column."""
+    entry = toml_value([{"column": column, "where": {key: value}}])
+    return (
+        f"sb.Predictor({_python(column)}, where={_python({key: value})}) "
+        f"(--predictor {_quoted(f'{column}[{key}={value}]')}; in a study file, "
+        f"predictors = {entry})"
+    )
+
+
 def _python(value: Any) -> str:
     return "True" if value is True else json.dumps(value, ensure_ascii=False)
 

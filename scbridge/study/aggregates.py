@@ -8,33 +8,27 @@ import re
 from collections.abc import Iterator, Set
 
 from scbridge.study import codes
-from scbridge.study.names import spelling
+from scbridge.study.names import folded_spellings, found_in, spelling
 
 _NOTE = re.compile(r" ?\(.*\)| ?\*+$|\"| (region|division)$")
 _NUTS = re.compile(r"[A-Z]{2}[0-9A-Z]{1,3}")
 _COUNTY = re.compile(r".*(, [a-z]{2}| county\b.*)")
-# The BLS's series for regions and divisions and for the nation, and those for states.
-_BLS_AGGREGATE, _BLS_STATE = (
-    re.compile(r"LA[SU]RD\d{15}|LN[SU]\d{8}"),
-    re.compile(r"LA[SU]ST\d{15}"),
-)
+# The BLS's ids of states, counties, cities and metropolitan areas. RD is a region, LN the nation.
+_BLS_AREA = re.compile(r"LA[SU](ST|CN|CT|MT)\d{15}")
 
 
 def named_aggregates(labels: list[str], treated: int, by_columns: bool) -> set[int]:
     """Return the positions of the aggregates. `by_columns` says that the labels head columns."""
-    digits = [label.strip('"') for label in labels]
-    if all(map(str.isdecimal, digits)):
-        return (
-            set(_by_fips(list(map(int, digits)), treated))
-            if len(max(digits, key=len)) < 6
-            else set()
-        )
-    names = list(map(_plain, labels))
+    if all(label.strip('"').isdecimal() for label in labels):
+        if len(max(labels, key=len).strip('"')) > 5:
+            return set()
+        return set(_by_fips([int(label.strip('"')) for label in labels], treated))
+    names = _plain(labels)
+    # ALL and SUM may be tickers or other codes.
     totals = {
         at
-        for at, name in enumerate(names)
-        # ALL and SUM may be tickers or other codes.
-        if name in codes.TOTALS and (by_columns or len(name) > 3 or not labels[at].isupper())
+        for at in _among(names, codes.TOTALS)
+        if by_columns or len(names[at]) > 3 or not labels[at].isupper()
     }
     groups = {*_by_name(names), *_by_code(labels)} - totals
     # If the treated unit is itself a group, then groups are the units of the study.
@@ -44,13 +38,29 @@ def named_aggregates(labels: list[str], treated: int, by_columns: bool) -> set[i
 
 def named_helpers(labels: list[str]) -> list[int]:
     """Return the positions of the columns that are named as dummies, trends or notes are."""
-    return [at for at, label in enumerate(labels) if codes.HELPER.fullmatch(label.casefold())]
+    # Among tickers, POST and ROW are two more.
+    are_codes = 2 * sum(map(str.isupper, labels)) > len(labels)
+    found = found_in(labels, f"(?i)^({codes.HELPER})$")
+    return [at for at in found if not (are_codes and labels[at].isupper() and len(labels[at]) < 5)]
 
 
-def _plain(label: str) -> str:
+def is_named_after(name: str, other: str) -> bool:
+    """Say whether a name is another with a tag, as in "Sweden (NSA)", "SE_sa" or "SE.1"."""
+    own, stem = spelling(name).casefold(), re.escape(spelling(other).casefold())
+    pattern = rf"{stem}( ?\(.+\)|[_.][a-z]+|\.1| (copy|old|new|revised))|synth(etic)?[ _]{stem}"
+    return not other.isdecimal() and re.fullmatch(pattern, own) is not None
+
+
+def _plain(labels: list[str]) -> list[str]:
     """Drop what publishers add to a name, as in "Europe & Central Asia (IDA)" and "Alaska *"."""
-    name = spelling(label).casefold()
-    return name if name.isalnum() else _NOTE.sub("", name).replace("&", "and")
+    names = folded_spellings(labels)
+    for at in found_in(names, f"&|{_NOTE.pattern}"):
+        names[at] = _NOTE.sub("", names[at]).replace("&", "and")
+    return names
+
+
+def _among(names: list[str], known: Set[str]) -> list[int]:
+    return [] if known.isdisjoint(names) else [at for at, one in enumerate(names) if one in known]
 
 
 def _mostly(values: list[str], known: Set[str], share: float) -> bool:
@@ -58,26 +68,21 @@ def _mostly(values: list[str], known: Set[str], share: float) -> bool:
 
 
 def _by_name(names: list[str]) -> Iterator[int]:
-    numbered = {}
-    for at, name in enumerate(names):
-        if name in codes.GROUP_NAMES or (
-            not name[-1:].isdigit() and codes.GROUP_NAME.fullmatch(name)
-        ):
-            yield at
-        elif found := codes.NUMBERED_GROUP.fullmatch(name):
-            numbered[at] = found[1] or found[3]
-        elif name.startswith(("owid", "euro", "oecd")) and codes.GROUP_NAME.fullmatch(name):
-            yield at
+    yield from _among(names, codes.GROUP_NAMES)
+    yield from found_in(names, f"^({codes.GROUP_NAME})$")
+    numbered = {
+        at: found[1] or found[3]
+        for at in found_in(names, f"^({codes.NUMBERED_GROUP.pattern})$")
+        if (found := codes.NUMBERED_GROUP.fullmatch(names[at]))
+    }
     # G7 is no group among G1 to G9.
     for stem in set(numbered.values()):
-        alike = re.compile(rf"{stem}[- ]?\d+")
-        if not any(at not in numbered and alike.fullmatch(name) for at, name in enumerate(names)):
+        if numbered.keys() >= set(found_in(names, rf"^{stem}[- ]?\d+$")):
             yield from (at for at, one in numbered.items() if one == stem)
 
 
 def _by_code(labels: list[str]) -> Iterator[int]:
-    found = [at for at, label in enumerate(labels) if label.upper() in codes.GROUP_CODES]
-    if found:
+    if found := _among(list(map(str.upper, labels)), codes.GROUP_CODES):
         short = (label.upper() for label in labels if len(label) <= 3)
         others = [label for label in short if label not in codes.GROUP_CODES]
         if _mostly(others, codes.COUNTRIES, 0.75) and 4 * len(others) >= len(labels) - len(found):
@@ -86,9 +91,10 @@ def _by_code(labels: list[str]) -> Iterator[int]:
 
 def _by_nuts(labels: list[str], treated: int) -> Iterator[int]:
     """Among Eurostat's regions, SE and SE1 are above SE11."""
-    own, known = labels[treated], set(labels)
-    if not (_NUTS.fullmatch(own) and own[:2] in codes.COUNTRIES and own[:2] in known):
+    own = labels[treated]
+    if not (_NUTS.fullmatch(own) and own[:2] in codes.COUNTRIES and own[:2] in labels):
         return
+    known = set(labels)
     regions = [label for label in labels if len(label) == len(own) and _NUTS.fullmatch(label)]
     above = {label[:size] for label in regions for size in range(2, len(own))}
     # Among tickers, one may begin with another by accident.
@@ -99,15 +105,16 @@ def _by_nuts(labels: list[str], treated: int) -> Iterator[int]:
 def _in_us(labels: list[str], names: list[str], treated: int, known: set[int]) -> Iterator[int]:
     """Find the nation and its regions among states, and states among counties."""
     own, wider = names[treated], codes.NATION | codes.US_REGIONS
-    if _BLS_STATE.fullmatch(labels[treated]):
-        yield from (at for at, label in enumerate(labels) if _BLS_AGGREGATE.fullmatch(label))
+    if area := _BLS_AREA.fullmatch(labels[treated]):
+        above = "RD" if area[1] == "ST" else "RD|ST"
+        yield from found_in(labels, rf"^(LA[SU]({above})\d{{15}}|LN[SU]\d{{8}})$")
         return
     is_county = _COUNTY.fullmatch(own) is not None
     if is_county:
         wider |= codes.STATE_NAMES
     elif own in codes.US_REGIONS:
         wider = codes.NATION
-    if not (found := [at for at, name in enumerate(names) if name in wider]):
+    if not (found := _among(names, wider)):
         return
     others = [name for at, name in enumerate(names) if name not in wider and at not in known]
     short = [name.upper() for name in others]

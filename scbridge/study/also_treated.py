@@ -1,7 +1,7 @@
 """Units that a treatment column marks beside the treated one, kept for the tests that pool them."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -31,6 +31,8 @@ def read_treated_too(sample: StudySample, series: PredictorSeries) -> TreatedToo
     table, marked, periods = sample.rows.table, sample.selection.marked, sample.rows.periods
     if not marked:
         return TreatedToo()
+    # Their flags are not the study's.
+    table = replace(table, flags=[])
     units, treatment = table.units, str(table.roles.treatment)
     ids, names = [units.ids[at] for at in marked], tuple(units.names[at] for at in marked)
     columns, error = {}, ""

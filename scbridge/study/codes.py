@@ -42,26 +42,28 @@ GROUP_CODES = _words("""
     TSA TSS UMC WLD
     1A 1W 4E 7E 8S B8 F1 OE S1 S2 S3 S4 T2 T3 T4 T5 T6 T7 V1 V2 V3 V4 XC XD XE XF XG XH XI XJ XL
     XM XN XO XP XQ XT XU XY Z4 Z7 ZB ZF ZG ZH ZI ZJ ZQ ZT
-    EA EEA EU OAVG
+    EA EEA EU OAVG W
 """)
 
 # Codes that need no countries beside them, unless other units are numbered in the same way.
-NUMBERED_GROUP = re.compile(r"(eu|ea|eea|asean)[- ]?\d\d?(_\w+)?|(g)[- ]?(7|8|20)m?")
+NUMBERED_GROUP = re.compile(r"(eu|ea|eea|asean)[- ]?\d\d?(_\w+|oecd|ex[a-z]+)?|(g)[- ]?(7|8|20)m?")
 
 # Not every code of Our World in Data is a group: OWID_KOS is Kosovo.
-GROUP_NAME = re.compile(
-    r"owid_(wrl|afr|asi|eur|eun|eu27|nam|sam|oce|int|hic|lic|lmc|umc)|efta|eu_v|oecde|brii?cs"
+GROUP_NAME = (
+    r"owid_(wrl|afr|asi|eur|eun|eu27|nam|sam|oce|int|hic|lic|lmc|umc)|efta|eu_v|brii?cs"
+    r"|(wx|eu)?oecd[a-z_]*"
     r"|nafta|opec|asean|(non-)?oecd\b.*|european (union|economic area|free trade)\b.*"
     r"|euro ?(area|zone)\b.*|.*\b(low|middle|high)[- ]income\b.*|(ida|ibrd) .*|.*\bsmall states"
     r"|.*-demographic dividend|.*\b(economies|countries|developing states)\b.*"
     r"|(emerging and developing|fragile and|major seven|middle east)\b.*|(more|less) developed .*"
     r"|(north|south|east|west)(ern)? (asia|europe|america)|(northern|southern) africa"
     r"|(north|east|west|eastern|western|middle) africa|south-?\s?east(ern)? asia"
-    r"|central (asia|america)"
+    r"|central (asia|america)|.*[ _](average|avg|mean|total)|rest of (the )?(world|europe|us)"
 )
 GROUP_NAMES = _names("""
     africa, africa eastern and southern, africa western and central, americas, arab world, asia,
-    asia and pacific, australia and new zealand, caribbean, central europe and the baltics,
+    asia and pacific, australia and new zealand, baltics, benelux, nordics, scandinavia,
+    caribbean, central europe and the baltics,
     east asia and pacific, europe, europe and central asia, latin america,
     latin america and caribbean, latin america and the caribbean, not classified, oceania,
     sub-saharan africa, western hemisphere
@@ -97,8 +99,10 @@ US_REGIONS = _names("""
     mountain, pacific, south atlantic, west north central, west south central
 """)
 
-HELPER = re.compile(
+HELPER = (
     r"(post|pre|after|treat|treated|treatment|did|dummy|trend|const|constant|intercept)"
-    r"([ _.].*|\d*)"
+    r"([_.].*| ?\d*| (period|treatment|dummy))|.*[ _.](dummy|trend)"
     r"|(time|year|quarter|month|week|day|date|period|index|obs|notes?|row)([ _.](index|trend|id))?"
+    r"|(event|rel)[ _.]?(time|year)|gap|diff|difference|synth(etic)?([ _.]control)?"
+    r"|(avg|average|mean|sum|total)[_.].*"
 )

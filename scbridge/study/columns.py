@@ -11,7 +11,13 @@ from scbridge._utils.types import Bools, Floats
 from scbridge.errors import StudyError
 from scbridge.study.long import LongTable, TableRoles, read_long
 from scbridge.study.predictor import Predictor
-from scbridge.study.where import Where, describe_where, matching_rows, other_series_rows
+from scbridge.study.where import (
+    Where,
+    describe_where,
+    matching_rows,
+    other_series_rows,
+    series_hint,
+)
 from scbridge.study.wide import has_variable
 
 
@@ -44,16 +50,22 @@ class PredictorSeries:
         )
         roles, columns = replace(self._roles, unit_name=None, treatment=None), {}
         for key, (predictor, rows) in self._others.items():
+            flags: list[str] = []
             name, where = self._source(predictor), predictor.where or {}
             try:
-                series = read_long(self._table, roles, where, rows, [name])
+                series = replace(read_long(self._table, roles, where, rows, [name]), flags=flags)
                 columns[key] = series.matrices([name], ids, names, periods)[name]
             except StudyError as error:
                 raise StudyError(_of_predictor(predictor, str(error))) from None
+            study.flags.extend(_of_predictor(predictor, report) for report in flags)
         return columns
 
     def _resolved(self, predictor: Predictor) -> Predictor:
         if predictor.where is None:
+            table, name = self._table, predictor.column
+            is_known = name == self._roles.outcome or table.empty or has_variable(table, name)
+            if not is_known and (hint := series_hint(table, name, self._roles.outcome)):
+                raise StudyError(hint)
             return predictor
         rows = other_series_rows(self._table, predictor.where, self._where, "A predictor's where")
         if np.array_equal(rows, self.rows):
@@ -81,7 +93,7 @@ class PredictorSeries:
 
 
 def _of_predictor(predictor: Predictor, message: str) -> str:
-    """Say whose error it is. The study's `where`, which it may spell out, would not mend it."""
+    """Say whose message it is. The study's `where`, which it may spell out, would not mend it."""
     fact, advice, _ = message.partition(" Choose one series")
     remedy = " Choose one series in the predictor's where." * bool(advice)
     return f"In the predictor with {describe_where(predictor.where or {})}: {fact}{remedy}"

@@ -28,6 +28,8 @@ class Grid:
     """Whether to refuse a cell that has no row."""
     explain_repeats: Callable[[], str] = str
     """Gives the end of an error about repeated rows."""
+    flags: list[str] | None = None
+    """Collects the reports of a publisher's flags, which are otherwise given as warnings."""
 
     def __post_init__(self) -> None:
         # Do not enumerate all cells: with a wrong column there can be far more cells than rows.
@@ -64,7 +66,9 @@ class Grid:
 
     def matrix(self, cells: "pd.Series[Any]") -> Floats:
         """Return a column as a (periods, units) matrix, with NaN where a value is missing."""
-        return self.spread(numbers(cells, lambda row: self._cell(self.cell_of_row[row])))
+        return self.spread(
+            numbers(cells, lambda row: self._cell(self.cell_of_row[row]), self.flags)
+        )
 
     def complete_matrix(self, cells: "pd.Series[Any]") -> Floats:
         """Return a column as a matrix, and refuse a missing value."""

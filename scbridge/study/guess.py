@@ -18,7 +18,7 @@ from scbridge.readers.layout import UNNAMED
 from scbridge.study.file import needed
 from scbridge.study.periods import is_period, read_periods
 from scbridge.study.subperiods import is_subperiod, join_time
-from scbridge.study.table import column, floats, positions
+from scbridge.study.table import as_frame, column, floats, positions
 from scbridge.study.where import (
     SERIES,
     distinct_values,
@@ -26,7 +26,6 @@ from scbridge.study.where import (
     matching_rows,
     place_part,
     series_columns,
-    split_keys,
 )
 from scbridge.study.wide import BARE_PREFIXES, period_names, variables
 
@@ -63,7 +62,7 @@ class Guess:
 def guess_study(table: pd.DataFrame, given: dict[str, Any]) -> Guess:
     """Add to the given arguments those that can be inferred from the table."""
     guess = Guess({name: value for name, value in given.items() if value not in (None, [])})
-    chosen, table = guess.arguments, split_keys(table)
+    chosen, table = guess.arguments, as_frame(table)
     for role in ("unit", "time"):
         if role in chosen and chosen.get("wide") is None:
             found = column(table, chosen[role], role)
@@ -87,7 +86,9 @@ def guess_study(table: pd.DataFrame, given: dict[str, Any]) -> Guess:
                 _guess_by_period(cells, stems, guess)
             elif not by_unit and not _guess_without_time(cells, guess):
                 guess.numeric = [name for name, one in cells.items() if _is_numeric(one)]
-    outcomes = [name for name in guess.numeric if fold(name) in ("y", "outcome")] or guess.numeric
+    outcomes = [
+        name for name in guess.numeric if fold(name) in ("y", "outcome", "obs_value")
+    ] or guess.numeric
     if len(outcomes) == 1:
         guess.arguments.setdefault("outcome", outcomes[0])
     return guess

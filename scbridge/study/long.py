@@ -1,21 +1,23 @@
 """From a table in any form to one series, with a row for each unit and period."""
 
 from collections.abc import Hashable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from scbridge._utils.types import Bools, Floats, Ints
+from scbridge.errors import StudyError
 from scbridge.readers.cells import fold
 from scbridge.study.grid import Grid
-from scbridge.study.periods import read_periods
+from scbridge.study.periods import MixedPeriodsError, read_periods
 from scbridge.study.subperiods import join_time
 from scbridge.study.table import check_table, column, floats, positions
 from scbridge.study.units import Units, read_units, with_absent
 from scbridge.study.where import (
     Where,
+    frequency_advice,
     key_parts,
     name_series,
     place_part,
@@ -59,6 +61,17 @@ class LongTable:
     notes: tuple[str, ...]
     advise: bool
     """Whether the caller has the options of `Study`, so that a message may name them."""
+    flags: list[str] = field(default_factory=list)
+    """The reports of a publisher's flags, for the columns that have been laid out so far."""
+
+    def read_times(self, rows: Ints) -> tuple[Ints, "pd.Index[Any]"]:
+        """Return the period of each of these rows, and the distinct periods."""
+        try:
+            return read_periods(take_rows(self.times, rows))
+        except MixedPeriodsError as error:
+            source = self.source.iloc[rows % len(self.source)]
+            advice = frequency_advice(source, error.kind_of_row, self.used_columns(), self.where)
+            raise StudyError(f"{error}{advice * self.advise}") from None
 
     def cells(self, name: str, role: str, rows: Ints) -> "pd.Series[Any]":
         """Return some rows of a column, in order."""
@@ -73,6 +86,7 @@ class LongTable:
             tuple(names),
             cell_of_row,
             balanced=False,
+            flags=self.flags,
             explain_repeats=lambda: self._explain_repeats(rows, cell_of_row),
         )
 
@@ -90,13 +104,14 @@ class LongTable:
         rows = np.flatnonzero(place[self.units.of_row] >= 0)
         when = rows
         if rows.size:
-            period_of_row, found = read_periods(take_rows(self.times, rows))
+            period_of_row, found = self.read_times(rows)
             when = periods.get_indexer(found)[period_of_row]
         rows, when = rows[when >= 0], when[when >= 0]
         grid = self.grid(periods, names, rows, when * len(ids) + place[self.units.of_row[rows]])
         return {name: grid.matrix(self.cells(name, "predictor", rows)) for name in columns}
 
-    def _explain_repeats(self, rows: Ints, cell_of_row: Ints) -> str:
+    def used_columns(self) -> set[Hashable]:
+        """Return the source's columns that have a role, and so name no series."""
         roles, source = self.roles, self.source
         named = (roles.unit, roles.unit_name, roles.time, roles.outcome, roles.treatment)
         used = {source.columns[at] for name in named for at in positions(source, name)}
@@ -104,7 +119,13 @@ class LongTable:
             used |= period_names(source)
         elif roles.wide == "units":
             used |= {name for name in source.columns if _holds_numbers(source[[name]])}
-        if not (series := series_columns(source, rows % len(source), cell_of_row, used)):
+        return used
+
+    def _explain_repeats(self, rows: Ints, cell_of_row: Ints) -> str:
+        series = series_columns(
+            self.source, rows % len(self.source), cell_of_row, self.used_columns()
+        )
+        if not series:
             return ""
         choice = f"with {series_options(series, self.where)}" if self.advise else "in the table"
         return f" The rows differ in {name_series(series)}. Choose one series {choice}."

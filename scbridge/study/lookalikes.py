@@ -26,20 +26,22 @@ def helper_columns(outcomes: Floats, treated: int, n_pre: int, by_columns: bool)
         return []
     # The first periods rule out nearly every unit, which keeps this quick.
     head = outcomes[:5]
-    maybe = np.flatnonzero(_is_binary(head) | (head[1:] == head[:-1] + 1).all(axis=0))
+    maybe = np.flatnonzero((head == np.rint(head)).all(axis=0))
+    if by_columns and treated not in maybe and len(maybe) <= 2 / 3 * units:
+        # Among fractions, whole numbers that follow the calendar are no outcomes.
+        return [at for at in maybe.tolist() if _follows_calendar(outcomes[:, at])]
+    head = head[:, maybe]
+    maybe = maybe[_is_binary(head) | (head[1:] == head[:-1] + 1).all(axis=0)]
     values = outcomes[:, maybe]
     binary, counter = _is_binary(values), (values[1:] == values[:-1] + 1).all(axis=0)
-    others = np.delete(outcomes[:: 1 + periods // 50], maybe[binary | counter], axis=1)
-    if treated in maybe[binary | counter] or others.shape[1] < units / 3:
+    alike = maybe[binary | counter]
+    if not alike.size or treated in alike or alike.size > 2 / 3 * units:
         return []
+    others = np.delete(outcomes[:: 1 + periods // 50], alike, axis=1)
     post = np.arange(periods)[:, None] >= n_pre
     dummy = (values == post).all(axis=0) | (values == ~post).all(axis=0)
-    are_counts = bool((others % 1 == 0).all())
-    if by_columns and not are_counts:
-        dummy = binary & values.any(axis=0)
     dummy &= np.isin(others, (0, 1)).mean() < 0.02
-    counter &= values[0] % 1 == 0
-    if are_counts:
+    if are_counts := bool((others == np.rint(others)).all()):
         are_large = np.median(np.abs(others[1:] - others[:-1])) > 5
         counter &= periods >= (5 if by_columns and are_large else 10)
     if not by_columns:
@@ -62,19 +64,26 @@ def copies(outcomes: Floats, treated: int) -> list[int]:
         if path.min() > 0:
             logs, blur = np.log(path), rounding / path.min()
             found |= {*_proportional(outcomes, centred, treated, logs, blur, distinct - 2)}
-    return sorted(found)
+    return sorted({*found, *_revised(outcomes, treated)})
+
+
+def most_alike(outcomes: Floats, treated: int) -> int | None:
+    """Return the donor whose path is most correlated with the treated unit's, if that is high."""
+    correlation = _correlations(outcomes[:: 1 + len(outcomes) // 200], treated)
+    return int(correlation.argmax()) if correlation.max() > 0.9 else None
 
 
 def sums_and_means(outcomes: Floats, treated: int) -> list[int]:
-    """Find the units that are the sum or the plain mean of others."""
+    """Find the units that are the sum or the mean of others."""
     periods, units = outcomes.shape
     if periods < 4 or units < 3:
         return []
     with np.errstate(all="ignore"):
         found = sorted(set(_of_all(outcomes, treated)))
-        rest = np.setdiff1d(np.arange(units), found)
+        rest = _all_but(units, found)
         if 3 <= rest.size <= min(_SUBSET_UNITS, periods - 3):
-            found += rest[list(_of_some(outcomes[:, rest]))].tolist()
+            some = outcomes[:, rest]
+            found += rest[list(_of_some(some)) or list(_weighted(some))].tolist()
     return found
 
 
@@ -103,11 +112,39 @@ def _proportional(
     yield from _standing_apart(closest, distance[closest] <= blur, blur, beyond, evidence)
 
 
+def _revised(outcomes: Floats, treated: int) -> Iterator[int]:
+    """Find a donor that shares nearly all of the treated unit's shocks, when no other does."""
+    if len(outcomes) < _INDEPENDENT or outcomes.shape[1] < 4:
+        return
+    # Second differences leave out the trend, which many units share.
+    shocks = np.diff(outcomes[:200] / _size(outcomes[:200]), n=2, axis=0)
+    # One large jump, as in a crisis, is a single piece of evidence.
+    sizes = np.abs(shocks[:, treated])
+    if np.median(sizes) < max(sizes.max() / 20, 1e-9):
+        return
+    distance = np.sqrt(np.clip(1 - _correlations(shocks, treated).clip(0) ** 2, 0, 1))
+    first, second = np.argpartition(distance, 1)[:2]
+    if distance[first] < distance[second] / 15:
+        yield int(first)
+
+
+def _correlations(values: Floats, treated: int) -> Floats:
+    """Return each donor's correlation with the treated unit, and 0 where there is none."""
+    centred = values / _size(values)
+    centred -= centred.mean(axis=0)
+    lengths = np.sqrt(np.einsum("ij,ij->j", centred, centred))
+    with np.errstate(all="ignore"):
+        correlation = np.nan_to_num(centred[:, treated] @ centred / lengths / lengths[treated])
+    correlation[treated] = 0
+    return np.asarray(correlation)
+
+
 def _closest(distance: Floats, treated: int, cap: float) -> tuple[Ints, Floats]:
     """Return the few closest donors, and for each the distance of the one that comes next."""
-    order = np.argsort(distance, kind="stable")
+    order = np.argpartition(distance, min(_CLOSEST + 1, len(distance) - 1))[: _CLOSEST + 2]
+    order = order[np.lexsort((order, distance[order]))]
     order = order[order != treated]
-    count = min(_CLOSEST, max(1, len(order) // 2))
+    count = min(_CLOSEST, max(1, (len(distance) - 1) // 2))
     return order[:count], np.fmin(np.append(distance[order[1 : count + 1]], cap)[:count], cap)
 
 
@@ -134,11 +171,11 @@ def _of_all(outcomes: Floats, treated: int) -> Iterator[int]:
         overlap = whole @ sample
         nearest = [int(np.argmin(squares - 2 * share * overlap)) for share in shares]
         for group in (nearest[:1], nearest[1:2], nearest[2:]):
-            members = np.setdiff1d(np.arange(units), [*group, *without])
+            members = _all_but(units, [*group, *without])
             yield from (at for at in group if _is_total(outcomes, at, members, _INDEPENDENT))
         # Subtotals that cover every unit once make the total a third of everything.
         at = int(np.argmin(squares - 2 / 3 * overlap))
-        if _is_total(outcomes, at, np.setdiff1d(np.arange(units), [at, *without]), divisor=2):
+        if _is_total(outcomes, at, _all_but(units, [at, *without]), divisor=2):
             yield at
 
 
@@ -155,6 +192,25 @@ def _of_some(outcomes: Floats) -> Iterator[int]:
         row[at] = 0
         members = np.flatnonzero(row > row.max() / 2)
         if _is_total(outcomes, at, members, _INDEPENDENT + len(gram), tried=2.0 ** len(gram)):
+            yield at
+
+
+def _weighted(outcomes: Floats) -> Iterator[int]:
+    """Find a mean with unequal weights, if it is the only exact relation among the units."""
+    sample = outcomes[:: 1 + len(outcomes) // 1000]
+    size, (periods, units) = float(np.abs(sample).max()), sample.shape
+    if not size:
+        return
+    _, singular, directions = np.linalg.svd(sample / size, full_matrices=False)
+    relation = directions[-1]
+    at = int(np.abs(relation).argmax())
+    weights = np.delete(-relation / relation[at], at)
+    error = np.abs(sample @ relation / relation[at]).max()
+    is_mean = abs(weights.sum() - 1) < 0.01 and weights.min() > -0.01 and weights.max() < 0.9
+    if is_mean and error <= 2 * _rounding(sample[:, at]) + _rounding(sample.ravel()):
+        blur = max(singular[-1], 1e-12 * singular[0])
+        # With few periods to spare, the least singular value is small in any panel.
+        if singular[-2] > 10 * blur and _is_no_accident(blur, singular[-2], periods - units + 1):
             yield at
 
 
@@ -181,7 +237,7 @@ def _is_total(
         if error.max() > blur:
             continue
         # Whole numbers, or those summed after rounding, match more closely than they must.
-        blur = min(blur, max(own, 2 * error.max())) / size
+        blur = min(blur, max(own, 1.4 * error.max())) / size
         # A mean must also be closer than the members, which may all be alike.
         gaps = (outcomes[:, members] * (members.size / count) - path[:, None]) / size
         spread = min(movement, float(np.median(gaps.std(axis=0))))
@@ -214,6 +270,20 @@ def _rounding(values: Floats) -> float:
 def _size(values: Floats) -> Floats:
     """Return each column's largest size. Dividing by it keeps squares from overflowing."""
     return np.asarray(np.maximum(np.maximum(values.max(axis=0), -values.min(axis=0)), 1e-300))
+
+
+def _all_but(units: int, left_out: list[int]) -> Ints:
+    return np.delete(np.arange(units), left_out)
+
+
+def _follows_calendar(path: Floats) -> bool:
+    """Say whether a path is a dummy, a constant, a trend or its square, a ramp or a season."""
+    if not path.any() or (path != np.rint(path)).any():
+        return False
+    steps = np.diff(path)
+    is_cycle = any(len(path) >= 2 * n and (path[n:] == path[:-n]).all() for n in (2, 4, 7, 12))
+    is_ramp = path[0] == 0 and _is_binary(steps) and (np.diff(steps) >= 0).all()
+    return bool(_is_binary(path) or is_cycle or is_ramp or not np.diff(steps, n=2).any())
 
 
 def _is_binary(values: Floats) -> Bools:

@@ -4,7 +4,10 @@ import re
 import unicodedata
 from typing import Any
 
+import numpy as np
+
 from scbridge.readers.cells import clean
+from scbridge.readers.columns import as_texts, matching
 
 _TYPOGRAPHY = str.maketrans(
     dict.fromkeys("`\u00b4\u02bb\u02bc\u2018\u2019\u201b\u2032", "'")
@@ -13,6 +16,7 @@ _TYPOGRAPHY = str.maketrans(
     | dict.fromkeys("\u00ad\u200c\u200d\u200e\u200f\u2060")
 )
 _STORED_AS_FLOAT = re.compile(r"(-?\d+)\.0+")
+_ACCENT = re.compile("[\u0300-\u036f]")
 _DECIMAL = re.compile(r"(-?)0*(\d+)(?:\.(\d*?)0*)?")
 
 
@@ -27,9 +31,26 @@ def spelling(name: Any) -> str:
     return whole[1] if whole else text
 
 
+def folded_spellings(labels: list[str]) -> list[str]:
+    """Return each `spelling` in lower case. Most labels are plain, and are passed over in bulk."""
+    folded = list(map(str.casefold, labels))
+    for at in found_in(labels, r"[^ -_a-~]|  |^ | $|\.0+$"):
+        folded[at] = spelling(labels[at]).casefold()
+    return folded
+
+
+def found_in(labels: list[str], pattern: str) -> list[int]:
+    """Return the positions of the labels in which a regular expression is found."""
+    return list(np.flatnonzero(matching(as_texts(labels), pattern)).tolist())
+
+
 def loose_spelling(name: Any) -> str:
-    """Ignore letter case too, and a number's outer zeros: a study file cannot write 06."""
+    """Ignore letter case too, accents, a footnote's star, and a number's outer zeros."""
     text = spelling(name).casefold()
+    if not text.isascii():
+        text = _ACCENT.sub("", unicodedata.normalize("NFD", text))
+    text = text.rstrip("* ") or text
+    # A study file cannot write 06.
     if len(text) < 100 and (number := _DECIMAL.fullmatch(text)):
         return f"{number[1]}{number[2]}.{number[3] or ''}"
     return text

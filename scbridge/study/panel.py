@@ -50,7 +50,7 @@ class Panel:
     """Each predictor with the positions of its periods. Empty if only the values were given."""
     _columns: Mapping[str, Floats] = field(default_factory=dict)
     """The columns that the predictors are computed from, each (periods, units)."""
-    _calendar: Calendar = field(default_factory=Calendar)
+    _calendar: Calendar | None = None
 
     def __post_init__(self) -> None:
         for array in (self.outcomes, self.fit_mask, self.predictors):

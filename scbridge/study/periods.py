@@ -1,6 +1,7 @@
 """Time: parse a column of periods, and find the periods that a user names."""
 
 import datetime as dt
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from decimal import Decimal
@@ -19,10 +20,12 @@ from scbridge.readers import dates
 from scbridge.readers.cells import NUMBER, Labelled, clean, option
 from scbridge.study.table import as_iterable, distinct, place
 
+_WHOLE = re.compile(r"[0-9]{1,15}")
 _FORMS = (
     "Write periods as numbers (1989), fiscal years (1989-90), quarters (1989Q1), months (1989-01) "
     "or dates (1989-01-31)."
 )
+_WHICH_YEAR = "That is ambiguous, since FY2012 may be 2011-12 or 2012-13. Write them in one way."
 
 
 @dataclass(frozen=True)
@@ -54,8 +57,8 @@ Periods: TypeAlias = Span | Period | Iterable[Period]
 class Calendar:
     """What it takes to read the name of a period, beyond the periods themselves."""
 
-    fiscal: bool = True
-    """Whether 2012-13 may name the year 2012. In a table of plain years it would mean two."""
+    fiscal: str | None = None
+    """One of the data's periods, if they are fiscal years."""
     whole: "pd.Index[Any] | None" = None
     cut: str = ""
     """Why the study lacks some of the `whole` table's periods."""
@@ -63,7 +66,14 @@ class Calendar:
     @classmethod
     def of(cls, times: "pd.Series[Any]") -> "Calendar":
         """Describe a column of periods."""
-        return cls(fiscal=dates.fiscal_year(times.iloc[0]) is not None)
+        first = times.iloc[0]
+        return cls(fiscal=str(first).strip() if dates.fiscal_year(first) else None)
+
+
+class MixedPeriodsError(StudyError):
+    """A column has several kinds of period, such as years and quarters."""
+
+    kind_of_row: Ints
 
 
 def describe(periods: "pd.Index[Any]", positions: Ints) -> str:
@@ -79,6 +89,9 @@ def read_periods(cells: "pd.Series[Any]") -> tuple[Ints, "pd.Index[Any]"]:
     codes, labels = distinct(cells)
     check_count("PERIODS", len(labels))
     owner = f"The time column {cells.name!r}"
+    if all(type(one) is int or (type(one) is str and _WHOLE.fullmatch(one)) for one in labels):
+        positions, periods = pd.factorize(pd.Index(list(map(int, labels))), sort=True)
+        return positions.astype(np.int64)[codes], pd.Index(periods, name=cells.name)
     parsed = _parse_column(labels, owner)
     if None in parsed:
         code = parsed.index(None)
@@ -88,10 +101,12 @@ def read_periods(cells: "pd.Series[Any]") -> tuple[Ints, "pd.Index[Any]"]:
         )
     examples = {_kind(period): value for period, value in zip(parsed, labels, strict=True)}
     if len(examples) > 1:
-        raise StudyError(
+        error = MixedPeriodsError(
             f"{owner} mixes kinds of period: "
             f"{listing(repr(str(value)) for value in examples.values())}."
         )
+        error.kind_of_row = np.array([list(examples).index(_kind(one)) for one in parsed])[codes]
+        raise error
     positions, periods = pd.factorize(pd.Index(parsed), sort=True)
     return positions.astype(np.int64)[codes], pd.Index(periods, name=cells.name)
 
@@ -118,7 +133,6 @@ def locate(
     With dates or pandas periods, a value selects all that it overlaps: 1989 is its four quarters.
     """
     begins, ends = _extents(periods)
-    calendar = calendar or Calendar()
     hint = f"The data runs from {label(periods[0])} to {label(periods[-1])}."
     if periods.dtype.kind == "i" and 10_000 < periods[0] <= periods[-1] < 80_000:
         hint += " If those are a spreadsheet's day numbers, format the column as dates."
@@ -128,9 +142,7 @@ def locate(
         raise StudyError(f"{owner} names no period.")
     selected = np.zeros(len(periods), dtype=bool)
     for span in spans:
-        first, last = (
-            _extent(value, periods, owner, calendar.fiscal) for value in (span.first, span.last)
-        )
+        first, last = (_extent(one, periods, owner, calendar) for one in (span.first, span.last))
         for value, (begin, end) in ((span.first, first), (span.last, last)):
             if end < begins[0] or begin > ends[-1]:
                 _blame_cut(Span(value, value), owner, calendar)
@@ -150,9 +162,9 @@ def locate(
     return np.flatnonzero(selected).astype(np.int64)
 
 
-def _blame_cut(span: Span, owner: str, calendar: Calendar) -> None:
+def _blame_cut(span: Span, owner: str, calendar: Calendar | None) -> None:
     """Raise if the table has these periods, and only the study lacks them."""
-    if calendar.whole is not None:
+    if calendar is not None and calendar.whole is not None:
         locate(calendar.whole, span, owner, Calendar(calendar.fiscal))
         named = " to ".join(dict.fromkeys([label(span.first), label(span.last)]))
         raise StudyError(f"{owner} names {named}, which is outside the study. {calendar.cut}")
@@ -164,6 +176,8 @@ def _parse_column(labels: list[Any], owner: str) -> list[Any]:
         labels = [value.code if isinstance(value, Labelled) else value for value in labels]
     # As months, 2009-10, 2010-11 and 2011-12 would be 13 apart.
     if all(map(dates.fiscal_year, labels)) and (len(labels) > 1 or _parse(labels[0]) is None):
+        if len(styles := {dates.spans_two_years(value): value for value in labels}) > 1:
+            raise StudyError(f"{owner} mixes {styles[True]!r} and {styles[False]!r}. {_WHICH_YEAR}")
         years = {value: dates.fiscal_year(value) or 0 for value in labels}
         dates.check_century(
             {text: pd.Period(year=year, freq="Y") for text, year in years.items()}, owner
@@ -208,11 +222,17 @@ def _parse(value: Any) -> Any:
     return None
 
 
-def _parse_name(value: Any, owner: str, on_calendar: bool, fiscal: bool) -> Any:
+def _parse_name(value: Any, owner: str, on_calendar: bool, calendar: Calendar | None) -> Any:
     """Parse one period that the user names. Day-first or month-first is never guessed."""
     if not on_calendar and (year := dates.fiscal_year(value)):
-        if fiscal:
+        if calendar is None:
             return year
+        if calendar.fiscal is not None:
+            if dates.spans_two_years(value) == dates.spans_two_years(calendar.fiscal):
+                return year
+            raise StudyError(
+                f"{owner} has {value!r}, but the data has {calendar.fiscal!r}. {_WHICH_YEAR}"
+            )
         raise StudyError(
             f"{owner} has {value!r}, but the data's periods are not fiscal years. Write one period "
             f"as {year}, and a span as sb.Span({year}, {year + 1}) or, in a command, as "
@@ -241,10 +261,12 @@ def _extents(periods: "pd.Index[Any]") -> tuple[Any, Any]:
     return instants, instants
 
 
-def _extent(value: Any, periods: "pd.Index[Any]", owner: str, fiscal: bool) -> tuple[Any, Any]:
+def _extent(
+    value: Any, periods: "pd.Index[Any]", owner: str, calendar: Calendar | None
+) -> tuple[Any, Any]:
     """Return the first and the last instant of a period that the user names."""
     on_calendar = isinstance(periods, pd.PeriodIndex | pd.DatetimeIndex)
-    period = _parse_name(value, owner, on_calendar, fiscal)
+    period = _parse_name(value, owner, on_calendar, calendar)
     if on_calendar and isinstance(period, int) and 1000 <= period <= 9999:
         period = pd.Period(str(period), freq="Y")
     if on_calendar == (_kind(period) == "number"):

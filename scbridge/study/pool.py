@@ -2,21 +2,25 @@
 
 from collections.abc import Collection, Iterator
 
+import numpy as np
+
 from scbridge._utils.phrases import listing
 from scbridge._utils.types import Floats
 from scbridge.study.advice import spell_option
-from scbridge.study.aggregates import named_aggregates, named_helpers
+from scbridge.study.aggregates import is_named_after, named_aggregates, named_helpers
 from scbridge.study.long import LongTable
-from scbridge.study.lookalikes import copies, helper_columns, sums_and_means
-from scbridge.study.where import key_parts, name_series, place_part, series_options
+from scbridge.study.lookalikes import copies, helper_columns, most_alike, sums_and_means
+from scbridge.study.where import key_parts, place_part
 
 _AGGREGATE = "looks like an aggregate of other units"
-_HELPER = "looks like a helper column"
+HELPER = "looks like a helper column"
 _COPY = "looks like a copy of the treated unit"
 _SUM = "is the sum or the mean of other units"
+OTHER_SERIES = "belongs to another series than the treated unit's"
 _IN_PLURAL = {
+    OTHER_SERIES: "belong to another series than the treated unit's",
     _AGGREGATE: "look like aggregates of other units",
-    _HELPER: "look like helper columns",
+    HELPER: "look like helper columns",
     _COPY: "look like copies of the treated unit",
     _SUM: "are sums or means of other units",
 }
@@ -35,8 +39,8 @@ def suspects_by_name(table: LongTable, kept: list[int], treated: int) -> dict[in
             labels = [_part(label, parts, place_part(parts)) for label in labels]
         by_columns = table.roles.wide == "units"
         found |= dict.fromkeys(named_aggregates(labels, treated, by_columns), _AGGREGATE)
-        found |= dict.fromkeys(named_helpers(labels) if by_columns else (), _HELPER)
-    return {at: found[at] for at in kept if at in found and at != treated}
+        found |= dict.fromkeys(named_helpers(labels) if by_columns else (), HELPER)
+    return {at: found[at] for at in found.keys() & kept if at != treated}
 
 
 def suspects_by_data(
@@ -49,15 +53,21 @@ def suspects_by_data(
 ) -> dict[int, str]:
     """Give the reason for each donor whose outcomes are not a unit's, other than those known."""
     found: dict[int, str] = {}
-    for reason in (_HELPER, _COPY, _SUM):
-        left = [at for at, unit in enumerate(kept) if unit not in known and unit not in found]
-        values = outcomes if len(left) == len(kept) else outcomes[:, left]
-        target = left.index(kept.index(treated))
-        if reason == _HELPER:
+    units, names = np.array(kept), table.units.names
+    for reason in (HELPER, _COPY, _SUM):
+        stays = ~np.isin(units, [*known, *found])
+        left, values = units[stays], outcomes if stays.all() else outcomes[:, stays]
+        target = int(np.searchsorted(left, treated))
+        if reason == HELPER:
             columns = helper_columns(values, target, n_pre, table.roles.wide == "units")
+        elif reason == _COPY:
+            columns = copies(values, target)
+            twin = most_alike(values, target)
+            if twin is not None and is_named_after(str(names[left[twin]]), str(names[treated])):
+                columns.append(twin)
         else:
-            columns = (copies if reason == _COPY else sums_and_means)(values, target)
-        found |= {kept[left[at]]: reason for at in columns if at != target}
+            columns = sums_and_means(values, target)
+        found |= {int(left[at]): reason for at in columns if at != target}
     return found
 
 
@@ -77,28 +87,6 @@ def pool_warnings(table: LongTable, suspects: dict[int, str], *, dropped: bool) 
         how = f" with {spell_option('drop_aggregates')}" * table.advise
         them = "it" if len(suspects) == 1 else "them"
         yield f"{' '.join(facts)} Such a donor can hide the effect. Leave {them} out{how}."
-
-
-def series_warnings(table: LongTable, kept: list[int], treated: int) -> Iterator[str]:
-    """Warn if the units are compound keys that hold more than one series for a place."""
-    parts = key_parts(table.roles.unit)
-    if len(parts) < 2:
-        return
-    keys = [str(table.units.ids[at]) for at in [treated, *kept]]
-    places = [_part(key, parts, place_part(parts)) for key in keys]
-    if len(set(places)) == len(kept):
-        return
-    values = {part: [_part(key, parts, at) for key in keys] for at, part in enumerate(parts)}
-    del values[parts[place_part(parts)]]
-    differing = {part: found for part, found in values.items() if len(set(found)) > 1}
-    each = dict.fromkeys(zip(*differing.values(), strict=True))
-    series = [dict(zip(differing, one, strict=True)) for one in each]
-    own = f", so {places[0]} is a donor for itself" * (places[1:].count(places[0]) > 1)
-    if series:
-        yield (
-            f"The units mix series that differ in {name_series(series)}{own}. Keep only the "
-            f"treated unit's series with {series_options(series[:1], table.where)}."
-        )
 
 
 def _part(key: str, parts: list[str], at: int) -> str:

@@ -96,6 +96,17 @@ def marked_start(study: Study, unit: Hashable) -> int | None:
     )
 
 
+def check_filled(study: Study, starts: dict[Hashable, int]) -> None:
+    """Refuse an outcome that was interpolated across the start of another treated unit."""
+    for unit, start in starts.items():
+        beside = study.periods[max(start - 1, 0) : start + 1].tolist()
+        if cell := next((cell for cell in study.filled if cell.period in beside), None):
+            raise StudyError(
+                f"The outcome of {cell.unit!r} in {label(cell.period)} was interpolated across "
+                f"the start of {unit!r}. Leave that donor out with exclude."
+            )
+
+
 def start_warnings(study: Study, starts: dict[Hashable, int]) -> list[str]:
     """Warn of each unit that a test takes as treated from another period than the data says."""
     return [

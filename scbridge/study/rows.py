@@ -11,10 +11,11 @@ from scbridge._utils.phrases import listing
 from scbridge._utils.plain import label
 from scbridge._utils.types import Bools, Floats, Ints
 from scbridge.errors import StudyError
+from scbridge.readers.cells import Flagged
 from scbridge.study.gaps import Coverage
 from scbridge.study.grid import Grid
-from scbridge.study.long import LongTable, take_rows
-from scbridge.study.periods import Calendar, Periods, describe, locate, read_periods
+from scbridge.study.long import LongTable
+from scbridge.study.periods import Calendar, Periods, describe, locate
 from scbridge.study.table import floats
 
 
@@ -31,11 +32,12 @@ class StudyRows:
     period: Ints
     outcome: Floats
     """NaN where it is missing, and infinite for text, which is refused later and never dropped."""
+    has_flags: bool
 
     @cached_property
     def grid(self) -> Grid:
         """The rows' cells. Raise if two rows have the same one."""
-        names = (self.table.units.names[at] for at in self.kept)
+        names = map(self.table.units.names.__getitem__, self.kept)
         return self.table.grid(self.periods, names, self.rows, self._cell_of_row)
 
     def cells(self, name: str, role: str) -> "pd.Series[Any]":
@@ -48,10 +50,22 @@ class StudyRows:
             return self.grid.matrix(self.cells(self.table.roles.outcome, "outcome"))
         return self.grid.spread(self.outcome)
 
+    def report_flags(self) -> None:
+        """Add the publisher's flags on these outcomes to the table's reports."""
+        if self.has_flags:
+            self.grid.matrix(self.cells(self.table.roles.outcome, "outcome"))
+
+    def without_numbers(self) -> list[int]:
+        """Find the units that have text and no number, as positions among the table's."""
+        texts, numbers = (
+            np.bincount(self.unit[test(self.outcome)], minlength=len(self.kept))
+            for test in (np.isinf, np.isfinite)
+        )
+        return [self.kept[at] for at in np.flatnonzero((texts > 0) & (numbers == 0))]
+
     def coverage(self, treated: int, n_pre: int) -> Coverage:
         """Describe which cells have an outcome. `treated` is a position among the table's units."""
-        cells = self._cell_of_row[~np.isnan(self.outcome)]
-        period, unit = np.divmod(np.unique(cells), len(self.kept))
+        period, unit = np.divmod(self._cell_of_row[~np.isnan(self.outcome)], len(self.kept))
         return Coverage(
             unit=unit,
             period=period,
@@ -62,11 +76,9 @@ class StudyRows:
         )
 
     def is_full(self) -> bool:
-        """Say whether every cell has one row, with an outcome."""
-        size = len(self.periods) * len(self.kept)
-        if len(self.rows) != size or np.isnan(self.outcome).any():
-            return False
-        return bool(np.bincount(self._cell_of_row, minlength=size).all())
+        """Say whether every cell has an outcome. Raise if one has two rows."""
+        size = len(self.periods) * len(self.grid.units)
+        return len(self.rows) == size and not np.isnan(self.outcome).any()
 
     def of_units(self, stays: Bools) -> Self:
         """Keep some of the units."""
@@ -96,7 +108,7 @@ def rows_in_time(table: LongTable, window: Periods | None) -> tuple[Bools, Bools
     if window is None:
         everything = np.ones(len(times), dtype=np.bool_)
         return everything, ~everything, Calendar.of(times)
-    period_of_row, periods = read_periods(times)
+    period_of_row, periods = table.read_times(np.arange(len(times)))
     calendar = Calendar.of(times)
     kept = locate(periods, window, "window", calendar)
     inside = np.isin(np.arange(len(periods)), kept)
@@ -114,7 +126,8 @@ def select_rows(table: LongTable, kept: list[int], in_window: Bools) -> StudyRow
     rows = np.flatnonzero(in_window & (unit >= 0))
     if not rows.size:
         raise StudyError("The study's units have no row in its window.")
-    period, periods = read_periods(take_rows(table.times, rows))
+    period, periods = table.read_times(rows)
+    given = table.cells(table.roles.outcome, "outcome", rows)
     return StudyRows(
         table=table,
         rows=rows,
@@ -122,7 +135,8 @@ def select_rows(table: LongTable, kept: list[int], in_window: Bools) -> StudyRow
         periods=periods,
         unit=unit if rows.size == unit.size else unit[rows],
         period=period,
-        outcome=floats(table.cells(table.roles.outcome, "outcome", rows)),
+        outcome=floats(given),
+        has_flags=given.dtype == object and Flagged in set(map(type, given.to_numpy())),
     )
 
 

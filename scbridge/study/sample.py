@@ -8,12 +8,20 @@ import numpy as np
 from scbridge._utils.phrases import counted, listing
 from scbridge._utils.types import Bools, Floats
 from scbridge.errors import StudyError
+from scbridge.study.advice import spell_option
 from scbridge.study.assignment import UnitSelection, choose_units, count_pre_periods
 from scbridge.study.gaps import Coverage, FilledCell, interpolated
 from scbridge.study.grid import Grid
 from scbridge.study.long import LongTable
+from scbridge.study.mixing import other_series
 from scbridge.study.periods import Calendar, Period, Periods, describe, locate
-from scbridge.study.pool import pool_warnings, series_warnings, suspects_by_data, suspects_by_name
+from scbridge.study.pool import (
+    HELPER,
+    OTHER_SERIES,
+    pool_warnings,
+    suspects_by_data,
+    suspects_by_name,
+)
 from scbridge.study.rows import StudyRows, rows_in_time, select_rows, without_empty_ends
 from scbridge.study.spacing import spacing_warnings
 from scbridge.study.subperiods import is_subperiod
@@ -61,6 +69,9 @@ def choose_sample(table: LongTable, rules: SampleRules) -> StudySample:
     kept = [at for at in selection.kept if not (rules.drop_aggregates and at in suspects)]
 
     rows, notes = select_rows(table, _with_donors(kept), in_window), list(table.notes)
+    if table.roles.wide == "units":
+        rows, texts = _without_text(rows, treated, rules.drop_aggregates)
+        suspects, kept = suspects | texts, rows.kept
     if rules.window is None and (table.roles.wide or table.where):
         rows, calendar = without_empty_ends(rows, calendar)
         notes += [calendar.cut] * bool(calendar.cut)
@@ -68,7 +79,7 @@ def choose_sample(table: LongTable, rules: SampleRules) -> StudySample:
     if not rows.is_full():
         first = _first_treated(rows, treated, start, calendar)
         rows = _with_usable_units(rows, rows.coverage(treated, first), rules, suspects)
-    incomplete = sorted(set(kept) - set(rows.kept))
+    incomplete = [] if rows.kept is kept else sorted(set(kept) - set(rows.kept))
     given = rows.outcomes()
     marks = None if name is None else rows.cells(name, "treatment")
     n_pre = count_pre_periods(
@@ -76,19 +87,25 @@ def choose_sample(table: LongTable, rules: SampleRules) -> StudySample:
     )
     outcomes = interpolated(given, rows.periods, n_pre) if rules.interpolate else given
 
+    mixed, mixed_warning = other_series(rows, treated)
+    suspects = dict.fromkeys(mixed, OTHER_SERIES) | suspects
     suspects |= suspects_by_data(table, rows.kept, treated, outcomes, n_pre, suspects)
-    suspects = {at: why for at, why in sorted(suspects.items()) if at not in incomplete}
+    suspects = {at: suspects[at] for at in sorted(suspects.keys() - set(incomplete))}
     if rules.drop_aggregates:
         stays = ~np.isin(rows.kept, list(suspects))
         rows, given, outcomes = rows.of_units(stays), given[:, stays], outcomes[:, stays]
         _with_donors(rows.kept)
+    elif mixed_warning:
+        # That warning names the better option, so these units are not named again.
+        notes.append(mixed_warning)
+        suspects = {at: suspects[at] for at in sorted(suspects.keys() - set(mixed))}
+    rows.report_flags()
     reasons = selection.dropped | dict.fromkeys(incomplete, _INCOMPLETE)
     reasons |= suspects if rules.drop_aggregates else {}
     filled = _filled_cells(rows.grid, given, outcomes)
     notes += [
         *treated_too_warnings([units.names[at] for at in selection.also_treated]),
         *_gap_warnings([units.names[at] for at in incomplete], filled),
-        *series_warnings(table, rows.kept, treated),
         *pool_warnings(table, suspects, dropped=rules.drop_aggregates),
         *spacing_warnings(rows.periods),
     ]
@@ -119,10 +136,26 @@ def _with_donors(kept: list[int]) -> list[int]:
     return kept
 
 
+def _without_text(rows: StudyRows, treated: int, drop: bool) -> tuple[StudyRows, dict[int, str]]:
+    """Drop or refuse the columns of a table by units that hold only words, such as a source."""
+    texts = rows.without_numbers()
+    if not texts or treated in texts:
+        return rows, {}
+    if not drop:
+        names = listing(repr(rows.table.units.names[at]) for at in texts)
+        raise StudyError(
+            f"Each column is read as a unit, but there is text and no number in {names}. "
+            f"Leave out such columns with {spell_option('drop_aggregates')}."
+        )
+    rows = rows.of_units(~np.isin(rows.kept, texts))
+    _with_donors(rows.kept)
+    return rows, dict.fromkeys(texts, HELPER)
+
+
 def _full_start(start: Period | None, rows: StudyRows) -> Period | None:
     """Give a start such as M09 its year, if the data has just one."""
     years = {getattr(period, "year", None) for period in rows.periods[[0, -1]]}
-    return f"{years.pop()}{start}" if is_subperiod(start) and len(years - {None}) == 1 else start
+    return f"{years.pop()}-{start}" if is_subperiod(start) and len(years - {None}) == 1 else start
 
 
 def _first_treated(rows: StudyRows, treated: int, start: Period | None, calendar: Calendar) -> int:
@@ -163,7 +196,6 @@ def _with_usable_units(
 
 
 def _describe_gaps(rows: StudyRows, coverage: Coverage, needed: Bools, rules: SampleRules) -> str:
-    # Building the grid refuses repeated rows, which are the likelier cause.
     grid, outcome = rows.grid, rows.table.roles.outcome
     lacking = np.flatnonzero(~coverage.treated_periods())
     if lacking.size and (rules.drop_incomplete or rules.interpolate):

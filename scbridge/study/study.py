@@ -27,7 +27,7 @@ from scbridge.study.periods import Period, Periods, describe, locate
 from scbridge.study.predictor import Predictor, label_predictors, list_predictors, measure
 from scbridge.study.sample import SampleRules, StudySample, choose_sample
 from scbridge.study.table import as_frame, positions
-from scbridge.study.where import check_where, split_keys
+from scbridge.study.where import check_where
 
 
 class Study:
@@ -128,7 +128,7 @@ class Study:
         fitter: str | None = None,
         fitters: Mapping[str, Mapping[str, Any]] | None = None,
     ) -> None:
-        table = split_keys(as_frame(data))
+        table = as_frame(data)
         switches = _checked_switches(
             drop_incomplete=drop_incomplete,
             drop_aggregates=drop_aggregates,
@@ -160,7 +160,7 @@ class Study:
         self._treated_too = read_treated_too(sample, series)
         self._dropped, self._filled = sample.dropped, sample.filled
         self._fitter = fitter or ("nested" if chosen else "sc")
-        self._warnings = (*sample.warnings, *predictor_warnings(self._panel))
+        self._warnings = (*sample.warnings, *long.flags, *predictor_warnings(self._panel))
         for message in self._warnings:
             warnings.warn(message, ScbridgeWarning, stacklevel=2)
 

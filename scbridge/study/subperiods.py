@@ -12,6 +12,7 @@ from scbridge._utils.phrases import listing
 from scbridge._utils.types import Bools, Ints
 from scbridge.errors import StudyError
 from scbridge.readers.cells import YEAR, fold
+from scbridge.readers.dates import month_number
 from scbridge.study.names import spelling
 from scbridge.study.table import column, positions
 from scbridge.study.where import distinct_values, series_options
@@ -19,6 +20,7 @@ from scbridge.study.where import distinct_values, series_options
 _CODE = re.compile(r"([MQSHA]?)(\d\d?)")
 _KINDS = {"M": ("months", 12), "Q": ("quarters", 4), "S": ("half-years", 2), "H": ("half-years", 2)}
 _ANNUAL = {("M", 13), ("Q", 5), ("S", 3), ("A", 1)}
+_ANNUAL_WORDS = {"ANNUAL", "ANNUAL AVERAGE"}
 # The letter that a column's name gives to plain numbers.
 _NAMES = {"period": "", "month": "M", "quarter": "Q", "qtr": "Q", "half": "H", "semester": "S"}
 
@@ -35,7 +37,7 @@ class JoinedTime:
 
 
 def is_subperiod(value: Any) -> bool:
-    """Say whether a value is a code such as M01 or Q3."""
+    """Say whether a value is a code such as M01 or Q3, or a month's name."""
     return isinstance(value, str) and _code(value, "") is not None
 
 
@@ -112,7 +114,12 @@ def _joined(
 
 def _code(value: Any, letter: str) -> tuple[str, int] | None:
     """Return a code's letter and number. A plain number takes the letter that is given."""
-    if not (found := _CODE.fullmatch(spelling(value).upper())):
+    text = spelling(value).upper()
+    if month := month_number(text):
+        return "M", month
+    if text in _ANNUAL_WORDS:
+        return "A", 1
+    if not (found := _CODE.fullmatch(text)):
         return None
     code = found[1] or letter, int(found[2])
     is_valid = code in _ANNUAL or 1 <= code[1] <= _KINDS.get(code[0], ("", 0))[1]

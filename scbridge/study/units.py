@@ -17,7 +17,7 @@ from scbridge._utils.phrases import listing, suggestion
 from scbridge._utils.types import Bools, Ints
 from scbridge.errors import ScbridgeWarning, StudyError
 from scbridge.readers.cells import Labelled, clean, is_missing
-from scbridge.study.names import loose_spelling, spelling
+from scbridge.study.names import folded_spellings, loose_spelling, spelling
 from scbridge.study.table import as_iterable, distinct
 from scbridge.study.where import distinct_values
 
@@ -59,9 +59,11 @@ class Units:
     def lookup(self, wanted: Any) -> list[int]:
         """Return the positions of the units of this name or id. An exact match comes first."""
         wanted = _tidy(wanted)
+        text = clean(str(wanted))
         return (
-            self._exact.get(clean(str(wanted)))
+            sorted({index[text] for index in self._exact if text in index})
             or self._spelt.get(spelling(wanted))
+            or self._folded.get(spelling(wanted).casefold())
             or self._loose.get(loose_spelling(wanted), [])
         )
 
@@ -72,8 +74,13 @@ class Units:
         return found if len(found) == 1 else []
 
     @cached_property
-    def _exact(self) -> dict[str, list[int]]:
-        return self._index(str)
+    def _exact(self) -> list[dict[str, int]]:
+        sides = [self.ids] if self.ids is self.names else [self.ids, self.names]
+        return [dict(zip(map(str, side), range(len(side)), strict=True)) for side in sides]
+
+    @cached_property
+    def _folded(self) -> dict[str, list[int]]:
+        return self._index(lambda name: spelling(name).casefold())
 
     @cached_property
     def _spelt(self) -> dict[str, list[int]]:
@@ -103,9 +110,9 @@ def read_units(
     """
     codes, labels = distinct(ids)
     check_count("UNITS", len(labels))
-    if names is None and any(isinstance(value, Labelled) for value in labels):
-        names = ids
-    labels = [value.code if isinstance(value, Labelled) else value for value in labels]
+    if Labelled in set(map(type, labels)):
+        names = ids if names is None else names
+        labels = [value.code if isinstance(value, Labelled) else value for value in labels]
     of_row, unit_ids = _ordered(codes, labels)
     if groups := _spelling_variants(unit_ids):
         if times is None:
@@ -176,23 +183,26 @@ def _paired(
 
 def _ordered(codes: Ints, labels: list[Any]) -> tuple[Ints, list[Hashable]]:
     """Return each row's rank, and the distinct labels: all numbers, or else all text."""
-    labels = [_tidy(value) for value in labels]
-    if not all(isinstance(value, Real) for value in labels):
-        labels = [value if type(value) is str else clean(str(value)) for value in labels]
-        if all(_WHOLE_NUMBER.fullmatch(text) for text in labels):
+    kinds = set(map(type, labels))
+    if not kinds <= {str, int}:
+        labels = [_tidy(value) for value in labels]
+    if kinds != {int} and not all(isinstance(value, Real) for value in labels):
+        if kinds != {str}:
+            labels = [clean(str(value)) for value in labels]
+        if all(map(_WHOLE_NUMBER.fullmatch, labels)):
             labels = [int(text.partition(".")[0]) for text in labels]
-    ordered = sorted(set(labels))
-    rank = {value: position for position, value in enumerate(ordered)}
-    return np.array([rank[value] for value in labels], dtype=np.int64)[codes], ordered
+    ordered = sorted(dict.fromkeys(labels))
+    rank = dict(zip(ordered, range(len(ordered)), strict=True))
+    return np.fromiter(map(rank.__getitem__, labels), np.int64, len(labels))[codes], ordered
 
 
-def _spelling_variants(labels: list[Hashable]) -> list[tuple[int, ...]]:
+def _spelling_variants(labels: list[Any]) -> list[tuple[int, ...]]:
     """Group the labels that differ only in letter case, spaces, quotes or dashes."""
     if not labels or not isinstance(labels[0], str):
         return []
-    groups = defaultdict(list)
-    for position, value in enumerate(labels):
-        groups[spelling(value).casefold()].append(position)
+    keys, groups = folded_spellings(labels), defaultdict(list)
+    for position, key in enumerate(keys if len(set(keys)) < len(keys) else ()):
+        groups[key].append(position)
     return [tuple(group) for group in groups.values() if len(group) > 1]
 
 
@@ -225,9 +235,10 @@ def _merged(
 
 def _warn_of_missing_ids(cells: "pd.Series[Any]", ids: list[Hashable]) -> None:
     """Warn of an id such as NA among numbers. Among names it is valid: NA is Namibia."""
-    words = [value for value in ids if isinstance(value, str) and not value.isdecimal()]
-    if 0 < len(words) < len(ids) and all(map(is_missing, words)):
-        _warn(cells, f"has {words[0]!r} among its numbers, which is read as a unit")
+    if isinstance(ids[0], str) and all(one.isdecimal() or is_missing(one) for one in map(str, ids)):
+        words = [value for value in map(str, ids) if not value.isdecimal()]
+        if 0 < len(words) < len(ids):
+            _warn(cells, f"has {words[0]!r} among its numbers, which is read as a unit")
 
 
 def _warn(cells: "pd.Series[Any]", fact: str) -> None:

@@ -12,16 +12,26 @@ from scbridge._utils.plain import label
 from scbridge._utils.types import Bools, Ints
 from scbridge.errors import StudyError
 from scbridge.readers.cells import Labelled, clean, fold
-from scbridge.study.advice import spell_option
+from scbridge.study.advice import spell_option, spell_predictor
 from scbridge.study.names import loose_spelling, spelling
 from scbridge.study.table import as_iterable, column, positions
 
 Where: TypeAlias = Mapping[str, Any]
+Series: TypeAlias = dict[str, str]
+"""The value that one series has in each of the columns that tell it from the others."""
+_Column: TypeAlias = tuple[str, Ints, list[str]]
+"""A column's name, each row's code, and the distinct values."""
 
 # Eurostat puts all of a row's keys in one column, named as in freq,unit,geo\TIME_PERIOD.
 _COMPOUND = re.compile(r"(\w+(?:,\w+)*)\\\w+")
 SERIES = re.compile(r"series|indicator|variable|measure|subject|item|linecode")
 _SERIES_SPELT_OUT = 3
+
+
+class _Code(str):
+    """A series' code, with what another column calls it."""
+
+    meaning = ""
 
 
 def check_where(where: Any, owner: str = "where") -> dict[str, Any]:
@@ -57,23 +67,6 @@ def key_parts(name: Hashable) -> list[str]:
 def place_part(parts: list[str]) -> int:
     """Return the position of the part of a compound key that names the unit."""
     return parts.index("geo") if "geo" in parts else len(parts) - 1
-
-
-def split_keys(table: pd.DataFrame) -> pd.DataFrame:
-    """Add a column for each part of a compound first column."""
-    parts = key_parts(table.columns[0]) if table.shape[1] else []
-    if not parts:
-        return table
-    of_row, keys = distinct_values(table.iloc[:, 0])
-    split = [key.split(",") if key else [""] * len(parts) for key in keys]
-    if any(len(one) != len(parts) for one in split):
-        return table
-    table = table.copy(deep=False)
-    for at, part in enumerate(parts):
-        if not positions(table, part):
-            codes, values = pd.factorize(np.array([one[at].strip() for one in split], dtype=object))
-            table[part] = pd.Categorical.from_codes(codes[of_row], pd.Index(values))
-    return table
 
 
 def distinct_values(cells: "pd.Series[Any]") -> tuple[Ints, list[str]]:
@@ -119,14 +112,13 @@ def other_series_rows(table: pd.DataFrame, own: Where, of_study: Where, owner: s
 
 def series_columns(
     table: pd.DataFrame, rows: Ints, cell_of_row: Ints, used: Collection[Hashable]
-) -> list[dict[str, str]]:
+) -> list[Series]:
     """Find the columns that tell apart the rows of one cell, and return their values by series.
 
     `rows` are positions in the table. The list is empty if no columns do.
     """
     groups, cells = pd.factorize(cell_of_row)
-    deepest, count = int(np.bincount(groups).max()), len(cells)
-    candidates = []
+    deepest, candidates = int(np.bincount(groups).max()), []
     for at, name in enumerate(table.columns):
         if name in used or key_parts(name) or len(positions(table, name)) > 1:
             continue
@@ -139,31 +131,55 @@ def series_columns(
             told = len(pd.unique(groups * len(values) + of_row))
             order = (-told, not SERIES.search(fold(name)), "" in values, max(map(len, values)))
             candidates.append((order, str(name), of_row, values))
-    chosen = []
-    for _, name, of_row, values in sorted(candidates, key=lambda one: one[0]):
-        finer, cells = pd.factorize(groups * len(values) + of_row)
-        if len(cells) > count:
-            groups, count = finer, len(cells)
-            chosen.append((name, of_row, values))
+    ranked = [one[1:] for one in sorted(candidates, key=lambda one: one[0])]
+    chosen, count = _refining(groups, ranked)
     # A few rows may be repeated within a series too, which a later message will name.
-    if not chosen or len(rows) - count > (len(rows) - len(pd.unique(cell_of_row))) // 10:
+    if not chosen or len(rows) - count > (len(rows) - len(cells)) // 10:
         return []
-    series = pd.DataFrame({name: of_row for name, of_row, _ in chosen}).drop_duplicates()
-    return [
-        {name: str(values[code]) for (name, _, values), code in zip(chosen, codes, strict=True)}
-        for codes in series.to_numpy().tolist()
-    ]
+    return _each_series(chosen, ranked)
 
 
-def name_series(series: list[dict[str, str]]) -> str:
+def series_of_rows(table: pd.DataFrame, names: Iterable[Hashable]) -> tuple[Ints, list[Series]]:
+    """Return each row's series, and the series by as few of these columns as will do."""
+    columns = [(str(name), *distinct_values(table[name])) for name in names]
+    columns.sort(key=lambda one: (-len(one[2]), max(map(len, one[2]))))
+    of_row = np.zeros(len(table), dtype=np.int64)
+    chosen, _ = _refining(of_row, columns)
+    for _, codes, values in chosen:
+        of_row = pd.factorize(of_row * len(values) + codes)[0]
+    return of_row, _each_series(chosen, columns) if chosen else []
+
+
+def frequency_advice(
+    table: pd.DataFrame, kind_of_row: Ints, used: Collection[Hashable], where: Where
+) -> str:
+    """Name the option that keeps one kind of period, if a column such as freq tells them apart."""
+    kinds = len(pd.unique(kind_of_row))
+    for name in table.columns if kinds > 1 else ():
+        if name in used or key_parts(name) or len(positions(table, name)) > 1:
+            continue
+        if not pd.api.types.is_scalar(table[name].iloc[0]):
+            continue
+        of_row, values = distinct_values(table[name])
+        if len(values) == kinds == len(pd.unique(kind_of_row * kinds + of_row)):
+            series = [{str(name): str(value)} for value in values]
+            return (
+                f" The rows differ in {name_series(series)}. "
+                f"Choose one series with {series_options(series, where)}."
+            )
+    return ""
+
+
+def name_series(series: list[Series]) -> str:
     """Name the columns that tell series apart, each with its values."""
     values = {name: dict.fromkeys(one[name] for one in series) for name in series[0]}
     return " and ".join(
-        f"{name!r} ({listing(map(repr, found), limit=15)})" for name, found in values.items()
+        f"{name!r} ({listing(map(_with_meaning, found), limit=15)})"
+        for name, found in values.items()
     )
 
 
-def series_options(series: list[dict[str, str]], where: Where) -> str:
+def series_options(series: list[Series], where: Where) -> str:
     """Spell the option that chooses each of the first few series, beside the earlier conditions."""
     earlier = {
         str(name): list(map(_text, given)) if isinstance(given, list) else _text(given)
@@ -172,6 +188,49 @@ def series_options(series: list[dict[str, str]], where: Where) -> str:
     }
     options = (spell_option("where", earlier | one) for one in series[:_SERIES_SPELT_OUT])
     return " or ".join(options) + ", and so on" * (len(series) > _SERIES_SPELT_OUT)
+
+
+def _refining(groups: Ints, columns: list[_Column]) -> tuple[list[_Column], int]:
+    """Take each column that splits the groups of rows further, and count the final groups."""
+    chosen, count = [], int(groups.max()) + 1
+    for name, of_row, values in columns:
+        finer, found = pd.factorize(groups * len(values) + of_row)
+        if len(found) > count:
+            groups, count = finer, len(found)
+            chosen.append((name, of_row, values))
+    return chosen, count
+
+
+def _each_series(chosen: list[_Column], columns: list[_Column]) -> list[Series]:
+    """List the series in order of appearance."""
+    series = pd.DataFrame({name: of_row for name, of_row, _ in chosen}).drop_duplicates()
+    values = {one[0]: _explained(one, columns) for one in chosen}
+    return [
+        {name: values[name][code] for name, code in zip(values, codes, strict=True)}
+        for codes in series.to_numpy().tolist()
+    ]
+
+
+def _explained(codes: _Column, columns: list[_Column]) -> list[_Code]:
+    """Give each code its meaning, from the wordiest column that goes with this one."""
+    _, of_row, values = codes
+    explained = [_Code(value) for value in values]
+    twins = [
+        (other_of_row, others)
+        for _, other_of_row, others in columns
+        # Codes are in order of appearance, so two columns that agree have the same ones.
+        if np.array_equal(of_row, other_of_row) and len("".join(others)) > len("".join(values))
+    ]
+    if twins:
+        meanings = max((others for _, others in twins), key=lambda one: len("".join(one)))
+        for code, meaning in zip(explained, meanings, strict=True):
+            code.meaning = str(meaning)
+    return explained
+
+
+def _with_meaning(value: str) -> str:
+    meaning = getattr(value, "meaning", "")
+    return f"{value!r} for {meaning!r}" if meaning else repr(value)
 
 
 def _text(value: Any) -> str:
@@ -192,6 +251,19 @@ def _find(wanted: Any, values: list[str], among: Iterable[int]) -> list[int]:
     return [
         at for at in among if loose_spelling(getattr(values[at], "code", None)) == key != "none"
     ]
+
+
+def series_hint(table: pd.DataFrame, name: str, outcome: str) -> str:
+    """Say how to take a series as a predictor, if `name` is one that was mistaken for a column."""
+    for at, key in enumerate(table.columns):
+        if SERIES.search(fold(key)) and pd.api.types.is_scalar(table.iloc[0, at]):
+            values = distinct_values(table.iloc[:, at])[1]
+            if _find(name, values, range(len(values))):
+                return (
+                    f"The predictor {name!r} is not a column, but a series in column {key!r}. "
+                    f"Write {spell_predictor(outcome, str(key), name)}."
+                )
+    return ""
 
 
 def _miss(owner: str, name: str, wanted: Any, values: list[str], met: Where) -> str:

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Collection, Hashable, Iterable
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -13,9 +14,10 @@ from scbridge.errors import StudyError
 from scbridge.readers.cells import YEAR, fold
 from scbridge.readers.dates import fiscal_year
 from scbridge.readers.layout import UNNAMED
-from scbridge.study.periods import is_period, read_periods
+from scbridge.study.advice import spell_option
+from scbridge.study.periods import MixedPeriodsError, is_period, read_periods
 from scbridge.study.table import column, floats, positions
-from scbridge.study.where import key_parts
+from scbridge.study.where import Where, frequency_advice, key_parts
 
 # R puts an X before a name that begins with a digit, and Stata needs some letter there.
 BARE_PREFIXES = ("", "x", "y", "yr", "year", "t")
@@ -29,23 +31,23 @@ def long_table(
     time: str,
     outcome: str,
     others: Iterable[str],
-    chosen_by: Collection[str] = (),
+    where: Where,
 ) -> pd.DataFrame:
     """Return a table with columns of these names, and a row for each unit and period.
 
-    `chosen_by` are the columns by which the rows were chosen, which are no units.
+    The rows were chosen by `where`, whose columns are no units.
     """
     if len(main := {fold(unit), fold(time), fold(outcome)}) < 3:
         raise StudyError(f"unit, time and outcome need three different names, not {sorted(main)}.")
     others = [name for name in dict.fromkeys(others) if name not in (unit, time, outcome)]
     if wide == "periods":
-        return _from_periods(data, unit, time, outcome, others)
+        return _from_periods(data, unit, time, outcome, others, where)
     if others:
         raise StudyError(
             "A table with a column for each unit holds only the outcome, "
             f"so it has no {listing(map(repr, others))}."
         )
-    return _from_units(data, unit, time, outcome, chosen_by)
+    return _from_units(data, unit, time, outcome, where)
 
 
 def with_numbered_rows(table: pd.DataFrame, time: str) -> pd.DataFrame:
@@ -72,14 +74,14 @@ def period_names(table: pd.DataFrame) -> set[Hashable]:
 
 
 def _from_periods(
-    table: pd.DataFrame, unit: str, time: str, outcome: str, others: Iterable[str]
+    table: pd.DataFrame, unit: str, time: str, outcome: str, others: Iterable[str], where: Where
 ) -> pd.DataFrame:
     """Stack a table with a row for each unit.
 
     The outcome is in the columns that are its name and a period, as in gdp1990, or else in those
     that are a period alone. Each of `others` is in such columns too, or in one plain column.
     """
-    found = _outcome_columns(table, outcome)
+    found = _of_one_kind(table, _outcome_columns(table, outcome), unit, time, where)
     stacked = {outcome: found} | {name: _period_columns(table, name) for name in others}
     # The names may be spelt in several ways, so they are matched as periods.
     named = [period for columns in stacked.values() for period in columns.values()]
@@ -103,11 +105,36 @@ def _from_periods(
     return _frame(long, table.index[rows])
 
 
+def _of_one_kind(
+    table: pd.DataFrame, columns: dict[int, Any], unit: str, time: str, where: Where
+) -> dict[int, Any]:
+    """Keep the kind of period that the rows have, where years and quarters stand side by side."""
+    try:
+        read_periods(pd.Series(list(columns.values()), name=time, dtype=object))
+    except MixedPeriodsError as error:
+        kinds, kind_of_row = error.kind_of_row, np.zeros(len(table), dtype=np.int64)
+        for at, kind in zip(columns, kinds, strict=True):
+            kind_of_row |= ~np.isnan(floats(table.iloc[:, at])) << kind
+        filled, used = kind_of_row > 0, {unit, *table.columns[list(columns)]}
+        own = np.bitwise_or.reduce(kind_of_row) == 1 << kinds
+        if not own.any():
+            advice = frequency_advice(table.loc[filled], kind_of_row[filled], used, where)
+            raise StudyError(f"{error}{advice}") from None
+        return dict(compress(columns.items(), own))
+    return columns
+
+
 def _from_units(
     table: pd.DataFrame, unit: str, time: str, outcome: str, chosen_by: Collection[str]
 ) -> pd.DataFrame:
     """Stack a table with a row for each period, in which every other named column is a unit."""
-    times = column(table, time, "time")
+    try:
+        times = column(table, time, "time")
+    except StudyError as error:
+        raise StudyError(
+            f"{error} If the rows are the periods in order, and no column says so, give "
+            f"{spell_option('rows_as_periods')} in place of time."
+        ) from None
     kept = [
         at
         for at, name in enumerate(table.columns)

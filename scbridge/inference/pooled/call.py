@@ -26,6 +26,7 @@ from scbridge.study import Study
 from scbridge.study.periods import Period
 from scbridge.study.redating import (
     admitting,
+    check_filled,
     find_donor,
     marked_start,
     start_warnings,
@@ -162,6 +163,7 @@ def _split(study: Study, also_treated: Any) -> list[Study]:
             starts[unit] = marked_start(study, unit) or study.panel.n_pre
         else:
             starts[unit] = int(study.panel.locate([start], f"The start of {given}")[0])
+    check_filled(study, starts)
     each = [treating(study, unit, starts, "treated too") for unit in starts]
     each[0]._warnings += tuple(start_warnings(study, starts))
     return [
