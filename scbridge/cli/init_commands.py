@@ -20,7 +20,7 @@ def init(
     Parameters
     ----------
     data
-        A CSV, Excel, Stata, R or Parquet file.
+        A CSV, Excel, ODS, Stata, SPSS, SAS, R or Parquet file.
     output
         The study file, which must not exist yet. The default is the data's name with .toml.
     """

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from scbridge.study import Predictor, Study
 
 StudyFile = Annotated[
-    Path, Parameter(help="A study file (.toml), or a data file: CSV, Excel, Stata, R or Parquet.")
+    Path, Parameter(help="A study file (.toml), or a data file such as CSV, Excel, Stata or R.")
 ]
 
 
@@ -30,7 +30,7 @@ class FileOptions:
     Parameters
     ----------
     sheet
-        The sheet of a workbook, the data frame of an R file, or the file in a zip archive.
+        The sheet of a workbook, the table of an R or SAS transport file, or the file in a zip.
     header
         The line that holds the names of the columns, from 1.
     encoding

@@ -42,16 +42,18 @@ GROUP_CODES = _words("""
     TSA TSS UMC WLD
     1A 1W 4E 7E 8S B8 F1 OE S1 S2 S3 S4 T2 T3 T4 T5 T6 T7 V1 V2 V3 V4 XC XD XE XF XG XH XI XJ XL
     XM XN XO XP XQ XT XU XY Z4 Z7 ZB ZF ZG ZH ZI ZJ ZQ ZT
-    EA EEA EU OAVG W
+    EA EEA EU OAVG ROW W W_O WXD
 """)
 
 # Codes that need no countries beside them, unless other units are numbered in the same way.
-NUMBERED_GROUP = re.compile(r"(eu|ea|eea|asean)[- ]?\d\d?(_\w+|oecd|ex[a-z]+)?|(g)[- ]?(7|8|20)m?")
+NUMBERED_GROUP = re.compile(
+    r"(eu|wxeu|ea|eea|asean)[- ]?\d\d?(_\w+|oecd|e?x\w+)?|(g)[- ]?(7|8|20)m?"
+)
 
 # Not every code of Our World in Data is a group: OWID_KOS is Kosovo.
 GROUP_NAME = (
     r"owid_(wrl|afr|asi|eur|eun|eu27|nam|sam|oce|int|hic|lic|lmc|umc)|efta|eu_v|brii?cs"
-    r"|(wx|eu)?oecd[a-z_]*"
+    r"|(wx|eu)?oecd\w*|apec"
     r"|nafta|opec|asean|(non-)?oecd\b.*|european (union|economic area|free trade)\b.*"
     r"|euro ?(area|zone)\b.*|.*\b(low|middle|high)[- ]income\b.*|(ida|ibrd) .*|.*\bsmall states"
     r"|.*-demographic dividend|.*\b(economies|countries|developing states)\b.*"

@@ -10,7 +10,7 @@ import numpy as np
 
 from scbridge._utils.types import Bools, Floats, Ints
 
-_CHANCE = 1e-6
+_CHANCE = 1e-5
 """How likely a match may be by accident, by a rough bound."""
 _INDEPENDENT = 12
 """The most periods that count as separate evidence, since outcomes are serially correlated."""
@@ -124,7 +124,10 @@ def _revised(outcomes: Floats, treated: int) -> Iterator[int]:
         return
     distance = np.sqrt(np.clip(1 - _correlations(shocks, treated).clip(0) ** 2, 0, 1))
     first, second = np.argpartition(distance, 1)[:2]
-    if distance[first] < distance[second] / 15:
+    own = shocks[:, [treated]]
+    rest = shocks[:, [first, second]] - own @ (own.T @ shocks[:, [first, second]]) / (own.T @ own)
+    # Where all units mix the same two shocks, one may have the treated unit's mix by chance.
+    if distance[first] < distance[second] / 15 and abs(_correlations(rest, 0)[1]) < 0.9:
         yield int(first)
 
 
@@ -199,7 +202,7 @@ def _weighted(outcomes: Floats) -> Iterator[int]:
     """Find a mean with unequal weights, if it is the only exact relation among the units."""
     sample = outcomes[:: 1 + len(outcomes) // 1000]
     size, (periods, units) = float(np.abs(sample).max()), sample.shape
-    if not size:
+    if not size or units < 5:
         return
     _, singular, directions = np.linalg.svd(sample / size, full_matrices=False)
     relation = directions[-1]
@@ -229,7 +232,8 @@ def _is_total(
     weights = np.zeros(outcomes.shape[1])
     weights[members] = 1
     path, total = outcomes[:, unit], outcomes @ weights
-    size, own, theirs = _size(path), _rounding(path), _rounding(outcomes[:, members[:20]].ravel())
+    size, own = _size(path), _rounding(path)
+    theirs = _rounding(outcomes[:: 1 + len(outcomes) // 50, members[:20]].ravel())
     movement = float(np.std(np.diff(path / size)) / np.sqrt(2))
     for count in [divisor] if divisor else [1, members.size]:
         blur = own + theirs * min(members.size, 3 * np.sqrt(members.size)) / count

@@ -12,7 +12,7 @@ import pandas as pd
 from scbridge._utils.phrases import listing, suggestion
 from scbridge.errors import StudyError
 from scbridge.readers.cells import YEAR, fold
-from scbridge.readers.dates import fiscal_year
+from scbridge.readers.dates import fiscal_year, parse
 from scbridge.readers.layout import UNNAMED
 from scbridge.study.advice import spell_option
 from scbridge.study.periods import MixedPeriodsError, is_period, read_periods
@@ -179,13 +179,15 @@ def variables(table: pd.DataFrame) -> dict[str, dict[str, Any]]:
 def _outcome_columns(table: pd.DataFrame, outcome: str) -> dict[int, Any]:
     if len(named := _period_columns(table, outcome)) > 2:
         return named
-    if bare := _period_columns(table, ""):
+    bare = _period_columns(table, "")
+    # Beside X1990 and X1991, a column 1990-1991 is a change or a mean, so those come first.
+    if not all(map(fiscal_year, bare.values())):
         return bare
-    stems = list(variables(table))
+    stems = [stem for stem in variables(table) if stem]
     if len(stems) == 1 and fold(stems[0]) in BARE_PREFIXES:
         return _period_columns(table, stems[0])
-    if named:
-        return named
+    if bare or named:
+        return bare or named
     hint = f"The columns are {listing(map(repr, table.columns), limit=15)}."
     raise StudyError(
         f"No column is named after a period, as in '1990' or '{outcome}1990'. "
@@ -205,9 +207,11 @@ def _period_columns(table: pd.DataFrame, stem: str) -> dict[int, Any]:
             found[at] = rest
         elif year := YEAR.match(str(rest)):
             odd[year[0]] = name
-    if any(YEAR.fullmatch(str(rest)) for rest in found.values()):
-        # Beside plain years, 1990-1991 is a change or a mean.
-        for at in [at for at, rest in found.items() if fiscal_year(rest)]:
+    if not all(map(fiscal_year, found.values())):
+        # Beside other periods, 1990-1991 is a change or a mean. 2000-01 may be a month.
+        has_years = any(YEAR.fullmatch(str(rest)) for rest in found.values())
+        spans = [at for at, rest in found.items() if fiscal_year(rest)]
+        for at in [at for at in spans if has_years or parse(found[at]) is None]:
             if year := YEAR.match(found.pop(at)):
                 odd[year[0]] = table.columns[at]
     # "1990 rank" is another variable if there is a column 1990. "1991*" with no column 1991 is
