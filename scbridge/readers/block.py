@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from scbridge._utils.types import Ints
-from scbridge.readers.columns import Texts, may_hold
+from scbridge.readers.columns import Texts, may_begin_below, may_hold
 from scbridge.readers.layout import Block
 
 LINE_END = re.compile(rb"\r\n|\r|\n")
@@ -46,7 +46,7 @@ def read_block(
     except pa.ArrowInvalid:
         return None
     for at, cells in enumerate(columns):
-        if may_hold(cells, " ") and pc.any(pc.starts_with(cells, " ")).as_py():
+        if may_begin_below(cells, "!") and pc.any(pc.starts_with(cells, " ")).as_py():
             # A leading space is kept only within quotation marks, of which Arrow leaves no trace.
             if quoted_space:
                 return None

@@ -1,6 +1,6 @@
 """Work on a column's text as a whole, in Arrow. A loop over the cells takes twenty times longer."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -44,18 +44,39 @@ def may_hold(texts: Texts, characters: str) -> bool:
     """Say quickly whether any cell may hold one of these characters. False is certain."""
     # A search for one byte is by far the quickest, so a character is known by its last.
     wanted = {character.encode()[-1:] for character in characters}
-    for chunk in texts.chunks:
-        if len(chunk) and (data := chunk.buffers()[2]) is not None:
-            offsets = np.frombuffer(chunk.buffers()[1], np.int64)
-            held = data[offsets[chunk.offset] : offsets[chunk.offset + len(chunk)]].to_pybytes()
-            if any(byte in held for byte in wanted):
-                return True
+    for offsets, data in _buffers(texts):
+        held = data[offsets[0] : offsets[-1]].tobytes()
+        if any(byte in held for byte in wanted):
+            return True
     return False
+
+
+def may_begin_below(texts: Texts, character: str) -> bool:
+    """Say quickly whether any cell may begin with an earlier ASCII character. False is certain."""
+    firsts = (data.take(offsets[:-1], mode="clip") for offsets, data in _buffers(texts))
+    return any(first.min() < ord(character) for first in firsts)
+
+
+def _buffers(texts: Texts) -> Iterator[tuple[Any, Any]]:
+    """Yield the bounds of each chunk's cells, and the bytes that they point into."""
+    for chunk in texts.cast(pa.large_string()).chunks:
+        _, bounds, data = chunk.buffers()
+        if len(chunk) and data is not None and data.size:
+            offsets = np.frombuffer(bounds, np.int64, len(chunk) + 1, 8 * chunk.offset)
+            yield offsets, np.frombuffer(data, np.uint8)
 
 
 def matching(texts: Texts, pattern: str) -> Bools:
     """Mark the cells in which a regular expression is found."""
     return np.asarray(pc.match_substring_regex(texts, pattern).fill_null(False), dtype=bool)
+
+
+def any_matches(texts: Texts, pattern: str) -> bool:
+    """Say whether a regular expression is found in any cell."""
+    # Finding the distinct cells is several times quicker than a search, if they are few.
+    sample = texts.take(np.arange(0, len(texts), 1 + len(texts) // 20_000))
+    is_repetitive = 2 * len(sample.unique()) < len(sample)
+    return bool(matching(texts.unique() if is_repetitive else texts, pattern).any())
 
 
 def distinct_texts(texts: Texts, among: Bools | None = None) -> list[str]:

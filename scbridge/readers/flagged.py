@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from scbridge._utils.types import Floats
 from scbridge.readers.cells import NUMBER, UNNAMED, YEAR, Flagged, fold, is_missing
 from scbridge.readers.columns import (
     distinct_texts,
@@ -18,18 +19,30 @@ from scbridge.readers.columns import (
     respell,
     texts_of,
 )
-from scbridge.readers.flags import Codes, Meanings, Office, explain, is_code, split_flags
+from scbridge.readers.flags import (
+    CENSUS_CODES,
+    WITHHELD,
+    Codes,
+    Meanings,
+    Office,
+    explain,
+    is_code,
+    split_flags,
+)
 from scbridge.readers.offices import is_blank, publisher
 
 _SAMPLE = 50
 _NO_NAME = re.compile(rf"{UNNAMED}\d+|Unnamed: \d+")
-_FLAG_COLUMNS: dict[str, Codes] = {
-    **dict.fromkeys(("obs_flag", "obs_status", "obs_status_2", "obs_status_3"), "SDMX"),
-    "flag codes": "SDMX",
-    "conf_status": "confidentiality",
-    "footnote_codes": "BLS",
-}
-_LIKE_A_NUMBER = re.compile(r"[+−-]?[.,]?\d|[:(\[-]")
+# Each column of flags: its name, the names of the columns that it flags, and its codes.
+_FLAG_COLUMNS: list[tuple[str, str, Codes]] = [
+    (r"obs_flag|obs_status(_\d)?|flag codes", "(obs_)?value", "SDMX"),
+    ("conf_status", "(obs_)?value", "confidentiality"),
+    ("footnote_codes", "value", "BLS"),
+    ("status|symbol", "value", "Canada"),
+    ("disclosure_code", r"(?!lq_|oty_)\w+_(emplvl|wages?|pay|contributions)", "disclosure"),
+    *((f"{name}_nf", name, "disclosure") for name in ("emp", "qp1", "ap")),
+]
+_LIKE_A_NUMBER = re.compile(r"[+−-]?[.,]?\d|[:(\[*-]|N$")
 
 
 def read_inline_flags(table: pd.DataFrame, standardise: Callable[[], None] = lambda: None) -> None:
@@ -81,14 +94,27 @@ def with_flags(table: pd.DataFrame, at: int) -> "pd.Series[Any]":
     The table itself keeps its plain numbers, since a user's own model may be given it.
     """
     cells = table.iloc[:, at]
-    if _bare(cells.name) not in ("obs_value", "value"):
-        return cells
-    for position, name in enumerate(map(_bare, table.columns)):
-        if name in _FLAG_COLUMNS and (
-            meanings := _meanings(table.iloc[:, position], _FLAG_COLUMNS[name])
-        ):
-            cells = pd.Series(_flag_rows(cells, meanings), cells.index, object, cells.name)
+    for flags, values, codes in _FLAG_COLUMNS:
+        if not re.fullmatch(values, _bare(cells.name)):
+            continue
+        names = list(map(_bare, table.columns))
+        if codes == "Canada" and "dguid" not in names:
+            continue
+        for position, name in enumerate(names):
+            if re.fullmatch(flags, name) and (found := _meanings(table.iloc[:, position], codes)):
+                cells = pd.Series(_flag_rows(cells, found), cells.index, object, cells.name)
     return cells
+
+
+def without_codes(cells: "pd.Series[Any]", values: Floats) -> "pd.Series[Any]":
+    """Return a column in which such numbers as -666666666 are missing, given it as `values`."""
+    if np.fmin.reduce(values, initial=0) > max(CENSUS_CODES):
+        return cells
+    rows = np.flatnonzero(np.isin(values, CENSUS_CODES)).tolist()
+    flagged = cells.tolist()
+    for row in rows:
+        flagged[row] = Flagged.of(math.nan, (f"the Census Bureau's code {values[row]:.0f}",))
+    return pd.Series(flagged, cells.index, object, cells.name) if rows else cells
 
 
 def _bare(name: Any) -> str:
@@ -138,7 +164,7 @@ def _flagged(cell: Any, meanings: Meanings, otherwise: Any) -> Any:
 def _flag_rows(cells: "pd.Series[Any]", meanings: dict[int, Meanings]) -> list[Any]:
     values = cells.tolist()
     for row, flags in meanings.items():
-        values[row] = _flagged(values[row], flags, values[row])
+        values[row] = _flagged(math.nan if WITHHELD in flags else values[row], flags, values[row])
     return values
 
 

@@ -10,8 +10,8 @@ from typing import Any, Literal, TypeAlias
 from scbridge._utils.phrases import counted, listing
 from scbridge.readers.cells import Flagged, is_missing
 
-Office: TypeAlias = Literal["Eurostat", "SDMX", "BLS", "IMF"]
-Codes: TypeAlias = Office | Literal["confidentiality"]
+Office: TypeAlias = Literal["Eurostat", "SDMX", "BLS", "IMF", "Census"]
+Codes: TypeAlias = Office | Literal["confidentiality", "Canada", "disclosure"]
 Meanings: TypeAlias = tuple[str, ...]
 
 _BREAK = "break in series"
@@ -71,7 +71,21 @@ _FOR_A_NUMBER = _AFTER_A_NUMBER | {
     "[x]": "not available",
     "[z]": "not applicable",
 }
-_DASHES = {"BLS": "-", "IMF": "--"}
+# Elsewhere a dash may be zero, and a letter a name.
+_OWN_MARKS = {
+    "BLS": {"-": "not available"},
+    "IMF": {"--": "shown as '--'"},
+    "Census": dict.fromkeys(("-", "N", "**", "***", "*****"), "not estimated"),
+}
+_CANADA = {
+    **dict.fromkeys((".", "..", "...", *"ABCD"), ""),
+    **{"p": "preliminary", "r": "revised", "x": "confidential", "0s": "rounded to 0"},
+    **{"E": "use with caution", "F": "too unreliable to publish"},
+}
+WITHHELD = "withheld, and written as 0"
+"""What the QCEW's disclosure code N means, and the County Business Patterns' D and S."""
+CENSUS_CODES = tuple(-111_111_111.0 * digit for digit in (2, 3, 5, 6, 8, 9))
+"""The numbers that the Census Bureau writes where it has no estimate."""
 
 _NUMBER = r"[+−-]?[.,]?\d(?:[\d.,'’\s]*\d)?(?:[eE][+-]?\d+)?"  # noqa: RUF001
 _BRACKETS = r"\(\w{1,2}\)|\[\w{1,3}\]"
@@ -84,8 +98,8 @@ _SDMX_CODES = re.compile(r"\(?[A-Z](?:[;, ]+[A-Z])*\)?")
 def split_flags(cell: str, office: Office | None) -> tuple[str, Meanings] | None:
     """Split a cell into its number, which may be empty, and its flags. None if it has no flag."""
     text = cell.strip()
-    if office and text == _DASHES.get(office):
-        return "", (f"shown as {text!r}",)
+    if meaning := _OWN_MARKS.get(office or "", {}).get(text):
+        return "", (meaning,)
     if found := _BRACKETED.fullmatch(text):
         number, codes = found[1].removesuffix("-"), re.findall(_BRACKETS, found[2])
         if office == "BLS":
@@ -93,7 +107,9 @@ def split_flags(cell: str, office: Office | None) -> tuple[str, Meanings] | None
         known = _AFTER_A_NUMBER if number else _FOR_A_NUMBER
         if found[1] != "-" and set(codes) <= set(known):
             return number, tuple(known[code] for code in codes)
-    found = _LETTERED.fullmatch(text) if office == "Eurostat" else None
+    if office != "Eurostat":
+        return None
+    found = _LETTERED.fullmatch(re.sub(r"\((\w+)\)$", r" \1", text))
     # No number has the flag m, "cannot exist", so 12 m is more likely twelve million.
     if found and _EUROSTAT_CODES.fullmatch(found[2]) and not (found[1] and "m" in found[2]):
         return found[1] or "", explain(found[2], "Eurostat")
@@ -112,7 +128,11 @@ def explain(codes: str, office: Codes) -> Meanings:
     codes = codes.partition(":")[0].strip()
     if is_missing(codes) or codes.lower().startswith(("normal", "free")):
         return ()
-    if office == "BLS":
+    if office == "disclosure":
+        found = [WITHHELD] * (codes in ("N", "D", "S"))
+    elif office == "Canada":
+        found = [_CANADA.get(codes, f"flag {codes}")]
+    elif office == "BLS":
         found = [_BLS.get(code, f"footnote {code}") for code in re.findall(r"\w+", codes)]
     elif office == "confidentiality":
         found = [_CONFIDENTIALITY.get(codes, f"status {codes!r}")]

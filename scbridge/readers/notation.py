@@ -15,6 +15,7 @@ from scbridge.errors import ScbridgeWarning, StudyError
 from scbridge.readers.cells import Ambiguous, is_missing
 from scbridge.readers.columns import (
     Texts,
+    any_matches,
     distinct_texts,
     is_arrow_text,
     matching,
@@ -175,4 +176,4 @@ def _order_dates(table: pd.DataFrame, file: str, order: str) -> None:
 
 
 def _needs_rewriting(texts: Texts) -> bool:
-    return may_hold(texts, f",−{_GROUP_MARKS}") and bool(matching(texts, _NOT_PLAIN).any())
+    return may_hold(texts, f",−{_GROUP_MARKS}") and any_matches(texts, _NOT_PLAIN)

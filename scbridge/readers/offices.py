@@ -21,7 +21,9 @@ FOOTER = re.compile(
 )
 """The words with which a publisher's footer opens."""
 
-_DOCUMENTATION = re.compile(r"metadata|read ?me|footnotes|definition\.xml", re.IGNORECASE)
+_DOCUMENTATION = re.compile(
+    r"metadata|read ?me|footnotes|table-notes|definition\.xml", re.IGNORECASE
+)
 _SERIES_KEY = re.compile(r"(\w+(?:,\w+)*)\\time(?:_period)?", re.IGNORECASE)
 _ONS_NOTES = (
     *("cdid", "source dataset id", "preunit", "unit"),
@@ -32,6 +34,7 @@ _SIGNATURES: dict[Office, list[set[str]]] = {
     "Eurostat": [{"geo", "time_period"}, {"geo", "time"}, {"geo (labels)"}, {"geo (codes)"}],
     "SDMX": [{"obs_value"}, {"reference area"}],
     "BLS": [{"series_id", "period"}, {"series id"}],
+    "Census": [{"geo_id"}, {"geographic area name"}],
     "IMF": [{"subject descriptor"}, {"weo subject code"}],
 }
 
@@ -57,7 +60,9 @@ def data_parts(names: Sequence[str]) -> list[str]:
 
 
 def header_notes(first_name: str, below: Sequence[str]) -> int:
-    """Count the rows between header and data in which the ONS describes its time series."""
+    """Count the rows below the header in which the ONS or the Census Bureau describes columns."""
+    if fold(first_name) == "geo_id":
+        return sum(fold(text) in ("geography", "id") for text in below[:1])
     if fold(first_name) not in ("title", "cdid"):
         return 0
     return len(list(takewhile(lambda text: fold(text) in _ONS_NOTES, below)))

@@ -23,7 +23,7 @@ logger = logging.getLogger("scbridge")
 
 _CHUNK = 1_000_000
 # In an archive that holds just one of these, the option sheet chooses within it.
-_CONTAINERS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".rda", ".rdata", ".xpt")
+_CONTAINERS = (".xlsx", ".xlsm", ".xls", ".ods", ".rda", ".rdata", ".xpt")
 _COMPRESSIONS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     rb"\x1f\x8b": gzip.open,
     rb"BZh[1-9]1AY&SY": bz2.open,

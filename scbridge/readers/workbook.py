@@ -76,10 +76,11 @@ def _rows(sheet: Any, found: Survey) -> Iterator[Row]:
                 found.early_dates.get((row, at), one) if type(one) is dt.time else one
                 for at, one in enumerate(cells)
             ]
-        if cells[-1] == "" and cells.count("") == len(cells):
-            continue
-        while cells and isinstance(cells[-1], str) and not cells[-1].strip():
-            cells.pop()
+        if type(cells[-1]) is str:
+            if cells.count("") == len(cells):
+                continue
+            while cells and type(cells[-1]) is str and not cells[-1].strip():
+                cells.pop()
         if cells:
             yield row + 1, cells
 

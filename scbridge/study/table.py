@@ -1,6 +1,7 @@
 """Get a table, and turn its columns into labels and numbers."""
 
 import math
+import re
 import warnings
 from collections.abc import Callable, Hashable, Iterable
 from decimal import Decimal
@@ -30,14 +31,16 @@ from scbridge.readers.cells import (
 )
 from scbridge.readers.columns import (
     Texts,
+    any_matches,
     as_texts,
     is_arrow_text,
     matching,
+    may_begin_below,
     may_hold,
     texts_of,
 )
 from scbridge.readers.dates import DOTTED_MONTH
-from scbridge.readers.flagged import read_inline_flags, read_wide_flags, with_flags
+from scbridge.readers.flagged import read_inline_flags, read_wide_flags, with_flags, without_codes
 from scbridge.readers.flags import report_flags, split_flags
 from scbridge.readers.layout import numeric_cells
 from scbridge.readers.offices import arrange
@@ -45,6 +48,8 @@ from scbridge.readers.offices import arrange
 _TRUTH = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0}
 # A leading zero, or more digits than a float holds, marks a code.
 _WORD_OR_CODE = rf"(?i)^\s*(({'|'.join(_TRUTH)})\s*$|[+-]?(0\d|\d{{16,}}\s*$))"
+_SAMPLE = 1000
+_SPACES = " \t\r\n"
 _PLAIN = f"^{NUMBER.pattern}$"
 _DECIMAL_ADVICE = (
     f"The decimal mark is ambiguous: read the file with {option('decimal', '.', ',')}."
@@ -142,7 +147,7 @@ def read_data(
         at: _typed(table.iloc[:, at], is_text=place(table) == "line")
         for at in range(table.shape[1])
     }
-    typed = pd.DataFrame(columns).set_axis(table.columns, axis="columns")
+    typed = pd.DataFrame(columns, copy=False).set_axis(table.columns, axis="columns")
     typed.attrs = attrs
     _warn_of_flags(table, str(path))
     return typed
@@ -230,8 +235,9 @@ def distinct(cells: "pd.Series[Any]") -> tuple[Ints, list[Any]]:
         clean(value) if isinstance(value, str) and not isinstance(value, Labelled) else value
         for value in uniques.tolist()
     ]
-    empty = np.array([*(value == "" for value in labels), True], dtype=bool)[codes]
-    if empty.any():
+    is_empty = np.array([*(value == "" for value in labels), True], dtype=bool)
+    if is_empty[:-1].any() or codes.min(initial=0) < 0:
+        empty = is_empty[codes]
         where = listing(cells.index[empty].unique())
         raise StudyError(f"Column {cells.name!r} is empty in {place(cells)} {where}.")
     return codes.astype(np.int64, copy=False), labels
@@ -246,6 +252,8 @@ def numbers(
     `notes`, or else given as a warning.
     """
     values = floats(cells)
+    if (coded := without_codes(cells, values)) is not cells:
+        cells, values = coded, floats(coded)
     bad = np.flatnonzero(np.isinf(values))
     if bad.size:
         found = (f"{str(cells.iloc[row])!r} for {describe_row(row)}" for row in map(int, bad))
@@ -283,7 +291,7 @@ def _parse(texts: Texts) -> Floats:
     """Convert text as `_number` does. Arrow, which rounds as Python does, takes plain numbers."""
     try:
         # A failure is slow, so a sample is tried first.
-        pc.cast(texts[:1000], pa.float64())
+        pc.cast(texts[:_SAMPLE], pa.float64())
         plain = pc.cast(texts, pa.float64())
     except pa.ArrowInvalid:
         trimmed = pc.ascii_trim_whitespace(texts)
@@ -335,26 +343,44 @@ def _typed(cells: "pd.Series[Any]", *, is_text: bool) -> "pd.Series[Any]":
         return cells
     if not kinds & {str, Labelled}:
         return cells.infer_objects()
+    if Labelled in kinds or np.isinf(floats(cells.iloc[:_SAMPLE])).any():
+        return cells
     values, texts = floats(cells), texts_of(cells)
-    if Labelled in kinds or np.isinf(values).any() or matching(texts, _WORD_OR_CODE).any():
-        return cells.astype(object)
-    if _has_meaningful_decimals(texts):
-        return cells.astype(object)
-    whole = (np.abs(values) < 2**53).all() and not matching(texts, r"\.").any()
-    is_integer = whole and (values % 1 == 0).all()
-    return pd.Series(values.astype(np.int64) if is_integer else values, cells.index)
+    of_texts = values if is_arrow_text(cells) else _parse(texts)
+    if np.isinf(values).any() or _has_word_or_code(texts, of_texts):
+        return cells
+    if may_hold(texts, "."):
+        if _has_meaningful_decimals(texts, of_texts):
+            return cells
+    elif (np.abs(values) < 2**53).all() and ((whole := values.astype(np.int64)) == values).all():
+        return pd.Series(whole, cells.index, copy=False)
+    return pd.Series(values, cells.index, copy=False)
 
 
-def _has_meaningful_decimals(texts: Texts) -> bool:
+def _has_word_or_code(texts: Texts, values: Floats) -> bool:
+    """Say whether a cell is such as yes or 007. Only those that could be are searched."""
+    suspects = (values == 0) | (values == 1) | (values >= 1e15) | (values <= -1e15)
+    if may_begin_below(texts, "1"):
+        digits = pc.ascii_ltrim(texts, _SPACES + "+-")
+        zeros = pc.and_not(pc.starts_with(digits, "0"), pc.starts_with(digits, "0."))
+        suspects |= np.asarray(zeros)
+    return bool(suspects.any()) and any_matches(texts.filter(suspects), _WORD_OR_CODE)
+
+
+def _has_meaningful_decimals(texts: Texts, values: Floats) -> bool:
     """Say whether these are months such as 3.1989, or codes that differ as 1.1 and 1.10 do."""
-    if not may_hold(texts, "."):
-        return False
-    trimmed = pc.utf8_trim_whitespace(texts)
-    months = matching(trimmed, f"^{DOTTED_MONTH.pattern}$")
-    if months.any() and (months == matching(trimmed, r"\d")).all():
+    trimmed = pc.utf8_trim_whitespace(texts) if may_hold(texts, _SPACES + "\xa0") else texts
+    month, is_number = f"^{DOTTED_MONTH.pattern}$", ~np.isnan(values)
+    if re.match(month, trimmed[int(is_number.argmax())].as_py()) and (
+        matching(trimmed, month)[is_number].all()
+    ):
         return True
-    dotted = trimmed.filter(matching(trimmed, r"\.\d|\d\."))
-    return len(np.unique(_parse(dotted))) < len(dotted.unique())
+    padded = np.asarray(pc.ends_with(trimmed, "0"), dtype=bool)
+    if pc.all(pc.ends_with(trimmed.filter(padded), ".0"), min_count=0).as_py():
+        return False
+    alike = trimmed.filter(pd.Series(values).isin(values[padded]).to_numpy()).unique()
+    dotted = pa.chunked_array([alike.filter(pc.match_substring(alike, "."))])
+    return len(np.unique(_parse(dotted))) < len(dotted)
 
 
 def check_table(data: pd.DataFrame, roles: dict[str, str]) -> None:

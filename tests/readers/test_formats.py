@@ -303,10 +303,10 @@ def test_a_file_that_is_cut_short_is_refused(tmp_path, kind):
 @pytest.mark.parametrize(
     ("content", "expected"),
     [
-        (b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1", "old .xls workbook"),
-        (b"$FL2@(#)", "an SPSS file"),
+        (zipped({"[Content_Types].xml": "", "xl/workbook.bin": ""}), "an .xlsb workbook"),
+        (b"**COMPRESSED** **COMPRESSED**", "PROC CPORT"),
         (b"\n<!DOCTYPE html>", "a web page"),
-        (zipped({"mimetype": "a spreadsheet"}), "not an .xlsx workbook"),
+        (zipped({"mimetype": "a text"}), "not a workbook"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\0\x01", "not a CSV, Excel"),
     ],
     ids=range(5),

@@ -10,7 +10,7 @@ from collections.abc import Callable
 
 from scbridge.errors import StudyError
 from scbridge.readers.packing import zip_members
-from scbridge.readers.survey import binary, ods, xlsx
+from scbridge.readers.survey import ods, xls, xlsx
 from scbridge.readers.survey.sheet import Survey
 
 __all__ = ["OLE", "Survey", "survey"]
@@ -24,14 +24,14 @@ def survey(content: bytes, file: str) -> Callable[[int, str], Survey]:
     calamine reads all the sheets of an .xls or .ods file on opening it, so those are surveyed now.
     """
     if content.startswith(OLE):
-        sheets = binary.survey_xls(content, file)
+        sheets = xls.survey_xls(content, file)
         return lambda at, name: sheets[at]
     members = zip_members(content, file)
     archive = zipfile.ZipFile(io.BytesIO(content))
     if "xl/workbook.xml" in members:
         return xlsx.Workbook(archive, file).survey
     if "xl/workbook.bin" in members:
-        return binary.BinaryWorkbook(archive, file).survey
+        raise StudyError(f"{file} is an .xlsb workbook. Save the data as .xlsx or CSV.")
     if "content.xml" in members and b"opendocument.spreadsheet" in archive.read("mimetype"):
         sheets = ods.survey_ods(archive, file)
         return lambda at, name: sheets[at]

@@ -1,12 +1,9 @@
 """What a look through one sheet has found."""
 
 import datetime as dt
-import posixpath
-import zipfile
 from collections import defaultdict
 from collections.abc import Callable
 from functools import cached_property
-from xml.etree import ElementTree
 
 from scbridge._utils.limits import check_bytes
 
@@ -46,14 +43,3 @@ class Survey:
         extent = f"has cells as far as row {self.rows:,} and column {self.columns:,}"
         check_bytes(self.size, f"{self.owner} {extent}, and unpacks to at least")
         return self
-
-
-def parts(archive: zipfile.ZipFile, workbook: str) -> dict[str, str]:
-    """Return the member of an Excel archive that each of the workbook's references stands for."""
-    members = {name.lower().replace("\\", "/"): name for name in archive.namelist()}
-    links = ElementTree.fromstring(archive.read(f"xl/_rels/{workbook}.rels"))
-    paths = {one.get("Id", ""): one.get("Target", "").lower() for one in links}
-    return {
-        key: members.get(posixpath.normpath(posixpath.join("/xl", path))[1:], path)
-        for key, path in paths.items()
-    }

@@ -1,6 +1,7 @@
 """Look through the XML of an .xlsx or .xlsm workbook."""
 
 import datetime as dt
+import posixpath
 import re
 import zipfile
 from collections.abc import Iterator
@@ -10,12 +11,13 @@ from xml.etree import ElementTree
 import numpy as np
 
 from scbridge._utils.limits import check_bytes
-from scbridge.readers.survey.sheet import Survey, parts
+from scbridge.readers.survey.sheet import Survey
 
-_CHUNK = 1 << 22
+_CHUNK = 1 << 20
 # Nearly every program writes a cell as <c r="B7" ...>. These search that form quickly.
 _OTHER_FORM = re.compile(rb'<c(?:>|\s(?!r="[A-Z]+\d+"))')
 _FILLED = re.compile(rb'<c r="([A-Z]+)(\d+)"[^>/]*>(?!</c>)')
+_LAST_FILLED = re.compile(rb"(?s).*" + _FILLED.pattern)
 _ERROR = re.compile(rb'<c r="([A-Z]+)(\d+)"[^>/]* t="e"[^>/]*>(?:[^<]|<(?!/c>|v>))*<v>([^<]*)')
 _SHARED = re.compile(rb't="s"[^>/]*>\s*<v>(\d{1,9})<')
 
@@ -25,10 +27,7 @@ class Workbook:
 
     def __init__(self, archive: zipfile.ZipFile, file: str) -> None:
         self.archive, self.file = archive, file
-        book, members = (
-            ElementTree.fromstring(archive.read("xl/workbook.xml")),
-            parts(archive, "workbook.xml"),
-        )
+        book, members = ElementTree.fromstring(archive.read("xl/workbook.xml")), _parts(archive)
         self.sheets = [
             next((members[value] for key, value in sheet.items() if key.endswith("}id")), "")
             for sheet in book.iterfind("{*}sheets/{*}sheet")
@@ -57,16 +56,23 @@ class Workbook:
             rest = b""
             while chunk := stream.read(_CHUNK):
                 xml, _, rest = (rest + chunk).rpartition(b"</row>")
-                if len(rest) > _CHUNK or _is_unusual(xml):
+                if len(rest) > 4 * _CHUNK or (b"'" in xml and b"t='" in xml):
                     return None
-                if filled := _FILLED.findall(xml):
-                    letters, rows = zip(*filled, strict=True)
+                if last := _LAST_FILLED.match(xml):
+                    sheet.reach(int(last[2]) - 1, _column(last[1]))
+                if _outside(sheet).search(xml):
+                    if _OTHER_FORM.search(xml):
+                        return None
+                    letters, rows = zip(*_FILLED.findall(xml) or [(b"A", b"1")], strict=True)
                     sheet.reach(max(map(int, set(rows))) - 1, max(map(_column, set(letters))))
-                sheet.taken += self._length(list(map(int, _SHARED.findall(xml))))
+                # calamine copies shared text into each cell. Short text adds little to the XML.
+                if self.lengths.max() > 100:
+                    used = np.array(list(map(int, _SHARED.findall(xml))), dtype=np.int64)
+                    sheet.taken += int(self.lengths.take(used, mode="clip").sum())
                 sheet.check()
                 for column, row, error in _ERROR.findall(xml) if b't="e"' in xml else ():
                     sheet.errors[int(row) - 1][_column(column)] = error.decode()
-        return None if _is_unusual(rest) or _FILLED.search(rest) else sheet
+        return None if b":row>" in rest else sheet
 
     def _parse(self, member: str, sheet: Survey) -> Survey:
         for count, (row, column, kind, value) in enumerate(self._cells(member)):
@@ -103,13 +109,30 @@ class Workbook:
                         yield at, column, cell.get("t", "n"), cell.findtext("{*}v", "")
                 line.clear()
 
-    def _length(self, shared: list[int]) -> int:
-        """Count the bytes of shared text, of which calamine makes a copy for each cell."""
-        return int(self.lengths.take(np.array(shared, dtype=np.int64), mode="clip").sum())
+
+def _parts(archive: zipfile.ZipFile) -> dict[str, str]:
+    """Return the member of the archive that each of the workbook's references stands for."""
+    members = {name.lower().replace("\\", "/"): name for name in archive.namelist()}
+    links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
+    paths = {one.get("Id", ""): one.get("Target", "").lower() for one in links}
+    return {
+        key: members.get(posixpath.normpath(posixpath.join("/xl", path))[1:], path)
+        for key, path in paths.items()
+    }
 
 
-def _is_unusual(xml: bytes) -> bool:
-    return b":row>" in xml or b"t='" in xml or _OTHER_FORM.search(xml) is not None
+def _outside(sheet: Survey) -> re.Pattern[bytes]:
+    """Match a filled cell in a new column, far below the known rows, or of another form."""
+    last, count = "", max(sheet.columns, 1)
+    while count:
+        count, letter = divmod(count - 1, 26)
+        last = chr(65 + letter) + last
+    known = [f"{last[:-1]}[A-{last[-1]}]"]
+    for at, one in enumerate(last[:-1]):
+        rest = "[A-Z]" * (len(last) - at - 1)
+        known += [rest, f"{last[:at]}[^{one}-Z]{rest}"]
+    inside = rf' r="(?:{"|".join(known)})\d{{1,{len(str(sheet.rows))}}}"'
+    return re.compile(rf'<c(?!{inside}| r="[^>/]*(?:/>|></c>))[\s>]'.encode())
 
 
 def _column(letters: bytes) -> int:

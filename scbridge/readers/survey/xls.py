@@ -1,12 +1,11 @@
-"""Look through the records of Excel's binary workbooks, as [MS-XLS] and [MS-XLSB] define them."""
+"""Look through the records of an .xls workbook, as Microsoft's [MS-XLS] defines them."""
 
 import io
-import zipfile
 from collections.abc import Iterator
 from struct import unpack_from
 
 from scbridge.errors import StudyError
-from scbridge.readers.survey.sheet import Survey, parts
+from scbridge.readers.survey.sheet import Survey
 
 _ERRORS = {
     **{0x00: "#NULL!", 0x07: "#DIV/0!", 0x0F: "#VALUE!", 0x17: "#REF!"},
@@ -17,9 +16,6 @@ _EOF, _FILE_PASS, _BOUND_SHEET, _DIMENSIONS = 0x0A, 0x2F, 0x85, 0x200
 _FORMULA, _MUL_RK, _BOOL_ERR = 0x06, 0xBD, 0x205
 # Beside those three: RString, LabelSst, Number, Label and RK.
 _XLS_CELLS = {_FORMULA, _MUL_RK, _BOOL_ERR, 0xD6, 0xFD, 0x203, 0x204, 0x27E}
-
-_ROW, _CELL_ERROR, _CELL_SHARED, _FORMULA_ERROR, _SHARED_ITEM, _BUNDLE_SHEET = 0, 3, 7, 11, 19, 156
-_XLSB_CELLS = range(2, 12)
 
 
 def survey_xls(content: bytes, file: str) -> list[Survey]:
@@ -68,53 +64,3 @@ def _xls_records(stream: bytes, at: int) -> Iterator[tuple[int, bytes]]:
             return
         at += 4 + size
         yield kind, stream[at - size : at]
-
-
-class BinaryWorkbook:
-    """The parts of an .xlsb workbook that its sheets share."""
-
-    def __init__(self, archive: zipfile.ZipFile, file: str) -> None:
-        self.archive, self.file = archive, file
-        members, self.sheets = parts(archive, "workbook.bin"), []
-        for kind, data in _xlsb_records(archive.read("xl/workbook.bin")):
-            if kind == _BUNDLE_SHEET and (length := unpack_from("<i", data, 8)[0]) >= 0:
-                self.sheets.append(members[data[12 : 12 + 2 * length].decode("utf-16-le")])
-        shared = [name for name in archive.namelist() if name.lower() == "xl/sharedstrings.bin"]
-        records = _xlsb_records(b"".join(map(archive.read, shared)))
-        self.lengths = [len(data) // 2 for kind, data in records if kind == _SHARED_ITEM]
-
-    def survey(self, position: int, name: str) -> Survey:
-        """Look through one sheet."""
-        sheet, row = Survey(self.file, name), 0
-        for kind, data in _xlsb_records(self.archive.read(self.sheets[position])):
-            if kind == _ROW:
-                (row,) = unpack_from("<I", data)
-            elif kind in _XLSB_CELLS:
-                (column,) = unpack_from("<I", data)
-                sheet.reach(row, column)
-                if kind in (_CELL_ERROR, _FORMULA_ERROR):
-                    sheet.errors[row][column] = _ERRORS[data[8]]
-                elif kind == _CELL_SHARED:
-                    sheet.taken += self.lengths[unpack_from("<I", data, 8)[0]]
-        return sheet.check()
-
-
-def _xlsb_records(stream: bytes) -> Iterator[tuple[int, bytes]]:
-    at = 0
-    while at < len(stream):
-        kind, at = _varying(stream, at)
-        size, at = _varying(stream, at)
-        if (at := at + size) > len(stream):
-            raise ValueError("a record runs past the end of its part")
-        yield kind, stream[at - size : at]
-
-
-def _varying(stream: bytes, at: int) -> tuple[int, int]:
-    """Read an integer of up to four bytes, whose top bits say whether another follows."""
-    value = 0
-    for shift in (0, 7, 14, 21):
-        byte, at = stream[at], at + 1
-        value |= (byte & 0x7F) << shift
-        if byte < 0x80:
-            break
-    return value, at
