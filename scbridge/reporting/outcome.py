@@ -34,16 +34,9 @@ def _noise(fit: FitResult) -> float:
     return ROUNDING * float(fit.observed.abs().max())
 
 
-def relative_effect(fit: FitResult, study: Study) -> str:
+def relative_effect(fit: FitResult) -> str:
     """Give the size of the average effect as a percentage. It is empty where none makes sense."""
-    baseline = fit.counterfactual[fit.gaps.index >= fit.start]
-    effect = denoised(fit.average_effect, fit)
-    if study.outcome_scale == "log":
-        share = abs(_growth(effect))
-    elif study.outcome_scale == "level" and (baseline > 0).all():
-        share = abs(effect) / baseline.mean()
-    else:
-        return ""
+    share = abs(fit.relative_effect or 0) if denoised(fit.average_effect, fit) else 0
     if not 0 < share < np.inf:
         return ""
     if share < 0.01:

@@ -77,5 +77,5 @@ def _environment(study: Study) -> Environment:
         "percent": percent,
         "upper_first": lambda text: text[:1].upper() + text[1:],
     }
-    environment.globals["picture"] = lambda result, kind: picture(result, kind, study)
+    environment.globals["picture"] = picture
     return environment

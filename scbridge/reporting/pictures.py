@@ -12,11 +12,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from scbridge.inference.estimate.result import FitResult
-from scbridge.render.axes import TREATED, text, time_axis
+from scbridge.render.axes import TREATED, time_axis
 from scbridge.render.figures import render
-from scbridge.reporting.outcome import outcome_name
 from scbridge.results.base import Result
-from scbridge.study import Study
 
 # Two fit side by side on paper, and one is still legible on a phone.
 _WIDTH, _HEIGHT = 4.8, 2.9
@@ -35,7 +33,7 @@ class Picture:
     height: int
 
 
-def picture(result: Result, kind: str, study: Study) -> Picture:
+def picture(result: Result, kind: str) -> Picture:
     """Draw a plot without its title."""
 
     def draw() -> Figure:
@@ -47,7 +45,7 @@ def picture(result: Result, kind: str, study: Study) -> Picture:
             _shade_effect(ax, result)
         if isinstance(ticks := ax.xaxis.get_major_locator(), MaxNLocator):
             ticks.set_params(nbins=7)
-        _name_outcome(ax, study)
+        ax.set_ylabel(textwrap.fill(ax.get_ylabel(), _LABEL_WIDTH, max_lines=3, placeholder=" …"))
         return figure
 
     # The page must not depend on the user's Matplotlib settings.
@@ -57,14 +55,6 @@ def picture(result: Result, kind: str, study: Study) -> Picture:
         svg = render(draw, ".svg")
     address = f"data:image/svg+xml;base64,{base64.b64encode(svg).decode()}"
     return Picture(address, round(_WIDTH * _PIXELS_AN_INCH), round(_HEIGHT * _PIXELS_AN_INCH))
-
-
-def _name_outcome(ax: Axes, study: Study) -> None:
-    """Put the outcome's label on the vertical axis, in at most three lines."""
-    shown, column, name = ax.get_ylabel(), text(study.outcome), text(outcome_name(study))
-    if shown.endswith(column) and (len(name) < len(column) or not shown.endswith(name)):
-        shown = shown.removesuffix(column) + name
-    ax.set_ylabel(textwrap.fill(shown, _LABEL_WIDTH, max_lines=3, placeholder=" …"))
 
 
 def _shade_effect(ax: Axes, fit: FitResult) -> None:

@@ -21,7 +21,7 @@ from scbridge.reporting.findings import Findings
 from scbridge.reporting.parts import PARTS, TESTS
 from scbridge.results.base import Result
 from scbridge.results.floor import verdict_of
-from scbridge.results.settings import v_caveat
+from scbridge.results.settings import predictor_label, v_caveat
 from scbridge.study import Study
 
 # A weight below this would print as zero.
@@ -161,7 +161,10 @@ def balance(fit: FitResult) -> Sheet | None:
     header = ["Predictor", "Treated", "Synthetic", "Donor mean"]
     # A close match differs only in the fourth digit.
     rows = [
-        [str(name), *(amount(value, 4, like=max(map(abs, values))) for value in values)]
+        [
+            predictor_label(fit.settings, name),
+            *(amount(value, 4, like=max(map(abs, values))) for value in values),
+        ]
         for name, *values in fit.balance.itertuples()
     ]
     if fit.predictor_weights is not None:

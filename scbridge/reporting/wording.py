@@ -44,7 +44,7 @@ def estimate(found: Findings) -> str:
         (f"In {first}", "") if first == last else (f"From {first} to {last}", "on average ")
     )
     size, change = amount(abs(effect)), ""
-    if (relative := outcome.relative_effect(fit, study)) and study.outcome_scale == "log":
+    if (relative := outcome.relative_effect(fit)) and study.outcome_scale == "log":
         change = f". It is in logs, so that is a {'fall' if effect < 0 else 'rise'} of {relative}"
     elif relative:
         size += f" ({relative})"
