@@ -15,7 +15,7 @@ from scbridge.readers.delimited import read_delimited
 from scbridge.readers.dialect import Dialect
 from scbridge.readers.flagged import read_inline_flags
 from scbridge.readers.notation import standardise
-from scbridge.readers.offices import arrange, publisher
+from scbridge.readers.offices import arrange, writes_points
 from scbridge.readers.packing import ZIP, read_bytes, unpack
 from scbridge.readers.parquet import read_parquet
 from scbridge.readers.survey import OLE
@@ -106,6 +106,6 @@ def _parse(content: bytes, file: str, dialect: Dialect) -> tuple[pd.DataFrame, b
         table = read_parquet(content, file, dialect)
     else:
         table, delimiter = read_delimited(content, file, dialect)
-        return table, delimiter in ", " or (delimiter == "\t" and publisher(table) is not None)
+        return table, delimiter in ", " or (delimiter == "\t" and writes_points(table))
     # Stata, SPSS, SAS and R count their rows from 1.
     return table.set_axis(pd.RangeIndex(1, len(table) + 1)), True

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from scbridge._utils.types import Floats
 from scbridge.readers.cells import NUMBER, UNNAMED, YEAR, Flagged, fold, is_missing
 from scbridge.readers.columns import (
     distinct_texts,
@@ -46,7 +45,7 @@ _LIKE_A_NUMBER = re.compile(r"[+−-]?[.,]?\d|[:(\[*-]|N$")
 
 
 def read_inline_flags(table: pd.DataFrame, standardise: Callable[[], None] = lambda: None) -> None:
-    """Make cells such as "1.5 p" and "(D)" `Flagged`, in place.
+    """Make cells such as "1.5 p", "(D)" and -666666666 `Flagged`, in place.
 
     `standardise` is called while the flags are off, so that it sees the numbers alone.
     """
@@ -70,6 +69,12 @@ def read_inline_flags(table: pd.DataFrame, standardise: Callable[[], None] = lam
             for cell, text in zip(table.iloc[:, at].tolist(), written, strict=True)
         )
         put(table, at, cells)
+    for at in range(table.shape[1]):
+        if rows := _coded_rows(table.iloc[:, at]):
+            values = table.iloc[:, at].tolist()
+            for row in rows:
+                values[row] = Flagged.of(math.nan, (f"the code {float(values[row]):.0f}",))
+            put(table, at, values)
 
 
 def read_wide_flags(table: pd.DataFrame) -> None:
@@ -106,15 +111,16 @@ def with_flags(table: pd.DataFrame, at: int) -> "pd.Series[Any]":
     return cells
 
 
-def without_codes(cells: "pd.Series[Any]", values: Floats) -> "pd.Series[Any]":
-    """Return a column in which such numbers as -666666666 are missing, given it as `values`."""
-    if np.fmin.reduce(values, initial=0) > max(CENSUS_CODES):
-        return cells
-    rows = np.flatnonzero(np.isin(values, CENSUS_CODES)).tolist()
-    flagged = cells.tolist()
-    for row in rows:
-        flagged[row] = Flagged.of(math.nan, (f"the Census Bureau's code {values[row]:.0f}",))
-    return pd.Series(flagged, cells.index, object, cells.name) if rows else cells
+def _coded_rows(cells: "pd.Series[Any]") -> list[int]:
+    """Find the cells that hold one of the Census Bureau's codes, as a number or as text."""
+    written = [f"{code}{end}" for code in CENSUS_CODES for end in ("", ".0")]
+    if is_arrow_text(cells):
+        wanted: list[Any] = written * may_hold(texts_of(cells), "-")
+    elif cells.dtype.kind in "if":
+        wanted = [*CENSUS_CODES] * bool((cells <= max(CENSUS_CODES)).any())
+    else:
+        wanted = [*written, *CENSUS_CODES] * (cells.dtype == object and _is_numeric(cells))
+    return np.flatnonzero(cells.isin(wanted)).tolist() if wanted else []
 
 
 def _bare(name: Any) -> str:

@@ -55,7 +55,9 @@ _SDMX = {code.upper(): meaning for code, meaning in _COMMON.items()} | {
 _BLS = {"P": "preliminary", "R": "revised"}
 # These are plain in any file. The BEA and the BLS use round brackets, and the ONS square ones.
 _AFTER_A_NUMBER = {f"({code})": meaning for code, meaning in _BLS.items()} | {
-    f"[{code}]": meaning for code, meaning in (_COMMON | {"r": "revised"}).items()
+    form.format(code): meaning
+    for code, meaning in (_COMMON | {"r": "revised"}).items()
+    for form in ("[{}]", "({})")
 }
 _FOR_A_NUMBER = _AFTER_A_NUMBER | {
     "(D)": "withheld as confidential",
@@ -84,7 +86,7 @@ _CANADA = {
 }
 WITHHELD = "withheld, and written as 0"
 """What the QCEW's disclosure code N means, and the County Business Patterns' D and S."""
-CENSUS_CODES = tuple(-111_111_111.0 * digit for digit in (2, 3, 5, 6, 8, 9))
+CENSUS_CODES = tuple(-111_111_111 * digit for digit in (2, 3, 5, 6, 8, 9))
 """The numbers that the Census Bureau writes where it has no estimate."""
 
 _NUMBER = r"[+−-]?[.,]?\d(?:[\d.,'’\s]*\d)?(?:[eE][+-]?\d+)?"  # noqa: RUF001

@@ -216,7 +216,12 @@ def _footer_length(rows: list[list[Any]]) -> int:
 
 def _find_header(head: list[Row]) -> int:
     """Return the position of the first row that names the most columns, above any data."""
-    sample = [cells for _, cells in head[len(head) // 2 :]]
+    # Below a short table, the notes can outnumber the rows of data.
+    end = len(head)
+    while end and len(_filled(last := head[end - 1][1])) <= 2 and not numeric_cells(last[1:]):
+        end -= 1
+    end = end if end and len(_filled(last)) > 2 and numeric_cells(last) else len(head)
+    sample = [cells for _, cells in head[end // 2 : end]]
     use = Counter(at for cells in sample for at, cell in enumerate(cells) if _text(cell))
     # The first column is left out, because R and pandas give their row names no header.
     dense = sorted(at for at, count in use.items() if 2 * count >= len(sample))[1:]

@@ -15,6 +15,7 @@ from scbridge.readers.flags import Office
 
 FOOTER = re.compile(
     r"data from database:|last updated:|data extracted on |legend( ?/ ?footnotes|:?$)|©"
+    r"|-{3,}$|_{3,}$"
     r"|special values?:?$|(available|observation|confidentiality) flags?:?$"
     r"|note: see the included footnote|international monetary fund, world economic outlook",
     re.IGNORECASE,
@@ -48,6 +49,12 @@ def publisher(table: pd.DataFrame) -> Office | None:
         return "Eurostat"
     known = (office for office, sets in _SIGNATURES.items() if any(map(names.issuperset, sets)))
     return next(known, None)
+
+
+def writes_points(table: pd.DataFrame) -> bool:
+    """Say whether a table is surely a publisher's, whose decimal mark is a point in any language."""
+    # Users also name their own columns geo and time, as did Eurostat's downloads in German.
+    return publisher(table.loc[:, [fold(name) != "time" for name in table.columns]]) is not None
 
 
 def data_parts(names: Sequence[str]) -> list[str]:

@@ -40,7 +40,7 @@ from scbridge.readers.columns import (
     texts_of,
 )
 from scbridge.readers.dates import DOTTED_MONTH
-from scbridge.readers.flagged import read_inline_flags, read_wide_flags, with_flags, without_codes
+from scbridge.readers.flagged import read_inline_flags, read_wide_flags, with_flags
 from scbridge.readers.flags import report_flags, split_flags
 from scbridge.readers.layout import numeric_cells
 from scbridge.readers.offices import arrange
@@ -252,8 +252,6 @@ def numbers(
     `notes`, or else given as a warning.
     """
     values = floats(cells)
-    if (coded := without_codes(cells, values)) is not cells:
-        cells, values = coded, floats(coded)
     bad = np.flatnonzero(np.isinf(values))
     if bad.size:
         found = (f"{str(cells.iloc[row])!r} for {describe_row(row)}" for row in map(int, bad))

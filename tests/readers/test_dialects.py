@@ -146,6 +146,7 @@ def test_any_dialect_gives_the_same_bits_or_names_the_option(
         CLEAN + "Total,,12\nSource: a survey, 2020\n",
         CLEAN + ",,\nData from database: Indicators,,\nLast Updated: 07/01/2020,,\n",
         CLEAN + "\nProvisional\n",
+        CLEAN + '"---"\n"Caveats"\n"---"\n"Rounded"\n',
         CLEAN + "Notes:\n1. Figures are rounded.\n2. So are these.\n",
     ],
 )

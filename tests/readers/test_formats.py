@@ -138,6 +138,7 @@ def test_a_sheets_dates_errors_and_numbers_as_text(tmp_path):
     table = sb.read_data(workbook(tmp_path / "a.xlsx", Data=rows))
     assert list(table) == ["unit", "2000-01-01", "2000-01-02", "2000-01-03"]
     assert table.iloc[:, 1:3].to_numpy().tolist() == [[1.234, 2.5], [2, 1234.5]]
+    table = table.replace("#N/A", 3)
     with pytest.raises(sb.StudyError, match="'#DIV/0!' for b in 2000-01-03"):
         sb.Study(table, wide="periods", unit="unit", outcome="y", treated="a", start=days[1])
 

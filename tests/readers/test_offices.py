@@ -97,7 +97,7 @@ DOWNLOADS = {
     "BEA archive": (
         zipped({"G__ALL_AREAS_2000_2005.csv": BEA, "G_AT.csv": "?", "G__Footnotes.html": "?"}),
         WIDE | {"unit": "GeoName", "drop_incomplete": True},
-        ["Withheld as confidential, so missing: 1 (ZZ in 2001)"],
+        [],
     ),
     "BLS flat file": (
         "series_id   \tyear\tperiod\t   value\tfootnote_codes\n"
@@ -141,13 +141,21 @@ DOWNLOADS = {
         + long('"0400000US{0}","{0}","{1}","{2}",')
         + "".join(f'"0400000US99","ZZ","{2000 + at}","{x}",\n' for at, x in enumerate("N-1234")),
         {"unit": "NAME", "time": "year", "outcome": "B01_001E", "drop_incomplete": True},
-        ["Not estimated, so missing: 2 (ZZ in 2000"],
+        [],
     ),
     "Statistics Canada": (
         "GEO,REF_DATE,DGUID,VALUE,STATUS,SYMBOL\n"
         + long("{},{},2016A,{},{},", BE_2002="E", AT_2002="A"),
         {"unit": "GEO", "time": "REF_DATE", "outcome": "VALUE"},
         ["has 1 cell", "Use with caution: 1 (BE in 2002)"],
+    ),
+    "more notes than data": (
+        f"GDP by state\nState or DC\n\nGeoName,{years(',')}\n"
+        + wide("{},{}\n", ",", SE_2005="{} (e)")
+        + "\nLegend / Footnotes:\n"
+        + "".join(f"{at}/ A note on the figures.\n" for at in range(9)),
+        WIDE | {"unit": "GeoName"},
+        ["Estimated: 1 (SE in 2005)"],
     ),
     "ONS": (
         f"Code,1999,{years(',')}\n" + wide("{},[x],{}\n", ",", SE_2005="{} [p]"),
@@ -163,7 +171,9 @@ def check(read, path, arguments, reported):
         study = sb.Study(read(path), treated="SE", start=2004, **arguments)
     assert (study.panel.units, study.periods.tolist()) == (tuple(UNITS), YEARS)
     assert np.array_equal(study.panel.outcomes, Y)
-    assert any("flagged" in str(one.message) for one in caught) == bool(reported)
+    # read_data reports the flags of the whole file, and a study those of its own cells.
+    has_flags = bool(reported or (study.dropped and read is sb.read_data))
+    assert any("flagged" in str(one.message) for one in caught) == has_flags
     if read is read_table:
         assert [words for words in reported if words not in " ".join(study.warnings)] == []
 
@@ -226,6 +236,9 @@ def values(tmp_path, header, *lines):
         ("state,year,income", "1,2000,-666666666", "code -666666666"),
         ("geo,time,y", "a,1,: @C", "Confidential"),
         ("geo,time,y", "a,1,: z", "Not applicable"),
+        ("GeoName,year,y", "a,1,(D)", "Withheld as confidential"),
+        ("GEO_ID,year,y", "a,1,N", "Not estimated"),
+        ("series_id,period,value", "a,M01,-", "Not available"),
         ("state,year,y", "a,1,(S)", "Withheld as unreliable"),
     ],
 )
@@ -233,6 +246,15 @@ def test_a_withheld_value_is_missing(tmp_path, header, line, meaning):
     found, report = values(tmp_path, header, line, "2,,0", "3,,-7")
     assert found == [None, 0, -7]
     assert f"{meaning}, so missing: 1" in report
+
+
+@pytest.mark.parametrize("dtype", [int, float, "Int64", object, str])
+def test_the_census_bureaus_codes_do_not_enter_a_predictor(dtype):
+    data = panels.frame().assign(x=7)
+    data.loc[0, "x"] = -666666666
+    study = panels.study(data.astype({"x": dtype}), predictors=["x"])
+    assert study.panel.predictors.tolist() == [[7] * 8]
+    assert "The code -666666666, so missing: 1 (u00 in 2000)" in " ".join(study.warnings)
 
 
 @pytest.mark.parametrize(
@@ -259,3 +281,11 @@ def test_a_mark_that_could_mean_something_else_is_refused(tmp_path, header, cell
         values(tmp_path, header, f"a,1,{cell}", "a,2,5", "a,3,6")
     assert repr(cell) in str(caught.value)
     assert ("Eurostat" in str(caught.value)) == bool(advice)
+
+
+def test_only_a_publishers_own_header_settles_the_decimal_mark(tmp_path):
+    (tmp_path / "a").write_text("unit,geo\\TIME_PERIOD\t2000 \nPC,AT\t1.234 \nPC,BE\t987 \n")
+    assert numbers(read_table(tmp_path / "a")["2000"], str).tolist() == [1.234, 987]
+    (tmp_path / "a").write_text("geo\ttime\ty\nAT\t2000\t1.234\nBE\t2000\t987\n")
+    with pytest.raises(sb.StudyError, match="--decimal"):
+        numbers(read_table(tmp_path / "a")["y"], str)

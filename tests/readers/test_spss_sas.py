@@ -20,6 +20,8 @@ WRITERS = {
     "xpt 8": pyreadstat.write_xport,
     "dta": pyreadstat.write_dta,
 }
+if hasattr(pyreadstat, "write_sas7bdat"):
+    WRITERS["sas7bdat"] = pyreadstat.write_sas7bdat
 
 
 @pytest.mark.parametrize("kind", WRITERS)
