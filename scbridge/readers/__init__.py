@@ -21,7 +21,7 @@ from scbridge.readers.parquet import read_parquet
 from scbridge.readers.survey import OLE
 from scbridge.readers.workbook import read_workbook
 
-__all__ = ["DataSource", "Dialect", "read_file"]
+__all__ = ["DataSource", "Dialect", "read_content", "read_file"]
 
 _UNREAD = {
     rb"\0{12}\xc2\xea\x81\x63": "a SAS catalog, which holds formats and no data",
@@ -60,11 +60,17 @@ class DataSource:
 
 
 def read_file(path: Path, dialect: Dialect) -> tuple[pd.DataFrame, DataSource]:
-    """Read a table. Text stays text, with its numbers in plain notation."""
+    """Read a table as `read_content` does, and record where it came from."""
     content = read_bytes(path.expanduser(), "data file")
     digest = hashlib.sha256(content).hexdigest()
+    source = DataSource(data_file=path.expanduser().absolute(), sha256=digest, dialect=dialect)
+    return read_content(content, str(path), dialect), source
+
+
+def read_content(content: bytes, file: str, dialect: Dialect) -> pd.DataFrame:
+    """Read a table. Text stays text, with its numbers in plain notation."""
     try:
-        table, point = _parse(content, str(path), dialect)
+        table, point = _parse(content, file, dialect)
     except (ScbridgeError, Warning, MemoryError):
         raise
     except BaseException as error:
@@ -73,17 +79,16 @@ def read_file(path: Path, dialect: Dialect) -> tuple[pd.DataFrame, DataSource]:
         if not isinstance(error, Exception) and type(error).__name__ != "PanicException":
             raise
         raise StudyError(
-            f"Cannot read {path}, which may be damaged: {describe_error(error)}"
+            f"Cannot read {file}, which may be damaged: {describe_error(error)}"
         ) from error
-    del content
     # pandas copies the labels along with every column that is taken, so they wait until the end.
     labels = table.attrs.pop(VARIABLE_LABELS, None)
     table = arrange(table)
-    read_inline_flags(table, lambda: standardise(table, str(path), dialect, point=point))
+    read_inline_flags(table, lambda: standardise(table, file, dialect, point=point))
     if labels is not None:
         stripped = {name: text.strip() for name, text in labels.items() if text}
         table.attrs[VARIABLE_LABELS] = {name: text for name, text in stripped.items() if text}
-    return table, DataSource(data_file=path.expanduser().absolute(), sha256=digest, dialect=dialect)
+    return table
 
 
 def _parse(content: bytes, file: str, dialect: Dialect) -> tuple[pd.DataFrame, bool]:

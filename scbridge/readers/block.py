@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from scbridge._utils.types import Ints
-from scbridge.readers.columns import Texts, may_begin_below, may_hold
+from scbridge.readers.columns import Texts, byte_at, may_hold
 from scbridge.readers.layout import Block
 
 LINE_END = re.compile(rb"\r\n|\r|\n")
@@ -46,7 +46,7 @@ def read_block(
     except pa.ArrowInvalid:
         return None
     for at, cells in enumerate(columns):
-        if may_begin_below(cells, "!") and pc.any(pc.starts_with(cells, " ")).as_py():
+        if may_hold(cells, " ") and (byte_at(cells, 0) == ord(" ")).any():
             # A leading space is kept only within quotation marks, of which Arrow leaves no trace.
             if quoted_space:
                 return None
@@ -84,8 +84,9 @@ def _blank_rows(columns: list[Texts]) -> Ints:
         is_empty = pc.equal(pc.binary_length(cells), 0)
         return np.flatnonzero(pc.or_(is_empty, pc.utf8_is_space(cells)).to_numpy())
 
-    rows: Ints = blank(columns[0])
-    for cells in columns[1:]:
+    first = byte_at(columns[0], 0)
+    rows: Ints = np.flatnonzero((first <= ord(" ")) | (first > 127))
+    for cells in columns:
         if rows.size:
             rows = rows[blank(cells.take(rows))]
     return rows

@@ -1,6 +1,6 @@
 """Work on a column's text as a whole, in Arrow. A loop over the cells takes twenty times longer."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -51,19 +51,27 @@ def may_hold(texts: Texts, characters: str) -> bool:
     return False
 
 
-def may_begin_below(texts: Texts, character: str) -> bool:
-    """Say quickly whether any cell may begin with an earlier ASCII character. False is certain."""
-    firsts = (data.take(offsets[:-1], mode="clip") for offsets, data in _buffers(texts))
-    return any(first.min() < ord(character) for first in firsts)
+def byte_at(texts: Texts, at: int) -> "np.ndarray[Any, np.dtype[np.uint8]]":
+    """Return one byte of each cell, counted from its end if negative, or 0 if it is too short."""
+    parts = [np.zeros(0, np.uint8)]
+    for offsets, data in _buffers(texts):
+        found = data.take((offsets[1:] if at < 0 else offsets[:-1]) + at, mode="clip")
+        parts.append(found * (np.diff(offsets) > max(at, ~at)))
+    return np.concatenate(parts)
+
+
+def is_digit(characters: "np.ndarray[Any, np.dtype[np.uint8]]") -> Bools:
+    """Mark the bytes that are 0 to 9."""
+    return (characters >= ord("0")) & (characters <= ord("9"))
 
 
 def _buffers(texts: Texts) -> Iterator[tuple[Any, Any]]:
     """Yield the bounds of each chunk's cells, and the bytes that they point into."""
     for chunk in texts.cast(pa.large_string()).chunks:
         _, bounds, data = chunk.buffers()
-        if len(chunk) and data is not None and data.size:
+        if len(chunk):
             offsets = np.frombuffer(bounds, np.int64, len(chunk) + 1, 8 * chunk.offset)
-            yield offsets, np.frombuffer(data, np.uint8)
+            yield offsets, np.frombuffer(data or b"\0", np.uint8)
 
 
 def matching(texts: Texts, pattern: str) -> Bools:
@@ -89,6 +97,29 @@ def put(table: pd.DataFrame, at: int, cells: Iterable[Any]) -> None:
     """Replace a column by Python objects, which keep their classes."""
     values = np.fromiter(cells, dtype=object, count=len(table))
     table.isetitem(at, pd.Series(values, table.index, dtype=object))  # type: ignore[arg-type]
+
+
+def find_texts(cells: "pd.Series[Any]", wanted: Collection[str]) -> tuple[list[int], list[str]]:
+    """Return the positions and the contents of the cells that hold one of these texts."""
+    if is_arrow_text(cells):
+        is_wanted = pc.is_in(texts := texts_of(cells), as_texts(list(wanted)).chunk(0))
+        return np.flatnonzero(is_wanted).tolist(), texts.filter(is_wanted).to_pylist()
+    found = {at: one for at, one in enumerate(cells.tolist()) if type(one) is str and one in wanted}
+    return list(found), list(found.values())
+
+
+def put_at(table: pd.DataFrame, at: int, rows: list[int], new: list[Any]) -> None:
+    """Replace the cells at these positions. Arrow keeps a column that stays text."""
+    cells = table.iloc[:, at]
+    if is_arrow_text(cells) and set(map(type, new)) == {str}:
+        texts, order = texts_of(cells), np.arange(len(cells))
+        order[rows] = len(cells) + np.arange(len(rows))
+        joined = pa.chunked_array([*texts.chunks, pa.array(new, texts.type)])
+        table.isetitem(at, joined.take(order).to_pandas().array)
+    else:
+        values = cells.to_numpy(dtype=object, copy=True)
+        values[rows] = np.fromiter(new, dtype=object, count=len(new))
+        table.isetitem(at, pd.Series(values, table.index, object))  # type: ignore[arg-type]
 
 
 def respell(table: pd.DataFrame, at: int, spellings: Mapping[str, Any]) -> None:

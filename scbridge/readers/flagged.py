@@ -10,12 +10,14 @@ import pandas as pd
 
 from scbridge.readers.cells import NUMBER, UNNAMED, YEAR, Flagged, fold, is_missing
 from scbridge.readers.columns import (
+    byte_at,
     distinct_texts,
+    find_texts,
     is_arrow_text,
     matching,
     may_hold,
     put,
-    respell,
+    put_at,
     texts_of,
 )
 from scbridge.readers.flags import (
@@ -60,21 +62,17 @@ def read_inline_flags(table: pd.DataFrame, standardise: Callable[[], None] = lam
     for at, texts in columns.items():
         odd = distinct_texts(texts, matching(texts, r"[^\d\s.:]\s*$"))
         if found := {text: parts for text in odd if (parts := split_flags(text, office))}:
-            aside[at] = table.iloc[:, at].tolist(), found
-            respell(table, at, {text: number for text, (number, _) in found.items()})
+            rows, written = find_texts(table.iloc[:, at], found)
+            aside[at] = rows, written, found
+            put_at(table, at, rows, [found[text][0] for text in written])
     standardise()
-    for at, (written, found) in aside.items():
-        cells = (
-            _flagged(cell, found[text][1], text) if type(text) is str and text in found else cell
-            for cell, text in zip(table.iloc[:, at].tolist(), written, strict=True)
-        )
-        put(table, at, cells)
     for at in range(table.shape[1]):
-        if rows := _coded_rows(table.iloc[:, at]):
-            values = table.iloc[:, at].tolist()
-            for row in rows:
-                values[row] = Flagged.of(math.nan, (f"the code {float(values[row]):.0f}",))
-            put(table, at, values)
+        if rows := _coded_rows(cells := table.iloc[:, at]):
+            codes = (f"the code {float(code):.0f}" for code in cells.iloc[rows].tolist())
+            put_at(table, at, rows, [Flagged.of(math.nan, (code,)) for code in codes])
+    for at, (rows, written, found) in aside.items():
+        pairs = zip(table.iloc[rows, at].tolist(), written, strict=True)
+        put_at(table, at, rows, [_flagged(cell, found[text][1], text) for cell, text in pairs])
 
 
 def read_wide_flags(table: pd.DataFrame) -> None:
@@ -113,14 +111,18 @@ def with_flags(table: pd.DataFrame, at: int) -> "pd.Series[Any]":
 
 def _coded_rows(cells: "pd.Series[Any]") -> list[int]:
     """Find the cells that hold one of the Census Bureau's codes, as a number or as text."""
-    written = [f"{code}{end}" for code in CENSUS_CODES for end in ("", ".0")]
-    if is_arrow_text(cells):
-        wanted: list[Any] = written * may_hold(texts_of(cells), "-")
-    elif cells.dtype.kind in "if":
-        wanted = [*CENSUS_CODES] * bool((cells <= max(CENSUS_CODES)).any())
+    wanted = [*CENSUS_CODES, *(f"{code}{end}" for code in CENSUS_CODES for end in ("", ".0"))]
+    if cells.dtype.kind in "if":
+        suspects = cells.to_numpy(np.float64, na_value=np.nan) <= max(CENSUS_CODES)
+    elif is_arrow_text(cells) and may_hold(texts := texts_of(cells), "-"):
+        suspects = (byte_at(texts, 0) == ord("-")) & (byte_at(texts, 1) == byte_at(texts, 9))
+    elif cells.dtype == object and _is_numeric(cells):
+        suspects = cells.isin(wanted).to_numpy()
     else:
-        wanted = [*written, *CENSUS_CODES] * (cells.dtype == object and _is_numeric(cells))
-    return np.flatnonzero(cells.isin(wanted)).tolist() if wanted else []
+        return []
+    rows = np.flatnonzero(suspects)
+    found: list[int] = rows[cells.iloc[rows].astype(object).isin(wanted)].tolist()
+    return found
 
 
 def _bare(name: Any) -> str:

@@ -18,7 +18,7 @@ import pyarrow.compute as pc
 from scbridge._utils.phrases import listing, suggestion
 from scbridge._utils.types import Floats, Ints
 from scbridge.errors import ScbridgeWarning, StudyError
-from scbridge.readers import Dialect, read_file
+from scbridge.readers import Dialect, read_content
 from scbridge.readers.cells import (
     NUMBER,
     Ambiguous,
@@ -33,9 +33,10 @@ from scbridge.readers.columns import (
     Texts,
     any_matches,
     as_texts,
+    byte_at,
     is_arrow_text,
+    is_digit,
     matching,
-    may_begin_below,
     may_hold,
     texts_of,
 )
@@ -44,12 +45,12 @@ from scbridge.readers.flagged import read_inline_flags, read_wide_flags, with_fl
 from scbridge.readers.flags import report_flags, split_flags
 from scbridge.readers.layout import numeric_cells
 from scbridge.readers.offices import arrange
+from scbridge.readers.packing import read_bytes
 
 _TRUTH = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0}
 # A leading zero, or more digits than a float holds, marks a code.
 _WORD_OR_CODE = rf"(?i)^\s*(({'|'.join(_TRUTH)})\s*$|[+-]?(0\d|\d{{16,}}\s*$))"
 _SAMPLE = 1000
-_SPACES = " \t\r\n"
 _PLAIN = f"^{NUMBER.pattern}$"
 _DECIMAL_ADVICE = (
     f"The decimal mark is ambiguous: read the file with {option('decimal', '.', ',')}."
@@ -62,7 +63,8 @@ def read_table(path: str | PathLike[str], **options: Any) -> pd.DataFrame:
     What a cell means depends on its column's role, which only the study knows: "NA" is a missing
     outcome, but it is also Namibia. The index holds line numbers, for error messages.
     """
-    return read_file(Path(path), Dialect(**options))[0]
+    dialect = Dialect(**options)
+    return read_content(read_bytes(Path(path).expanduser(), "data file"), str(Path(path)), dialect)
 
 
 def read_data(
@@ -276,7 +278,10 @@ def floats(cells: "pd.Series[Any]") -> Floats:
         return _parse(texts_of(cells))
     items = cells.to_numpy(dtype=object)
     kinds = np.fromiter(map(type, items), dtype=object, count=len(items))
-    is_text, is_float = (kinds == np.array(kind, dtype=object) for kind in (str, float))
+    is_text, is_float, is_flagged = (
+        kinds == np.array(kind, dtype=object) for kind in (str, float, Flagged)
+    )
+    is_float |= is_flagged
     # Repeated text is stored once in a categorical column, and could fill memory in Arrow.
     is_text &= cells.dtype != "category"
     values, others = np.empty(len(items)), ~(is_text | is_float)
@@ -287,14 +292,17 @@ def floats(cells: "pd.Series[Any]") -> Floats:
 
 def _parse(texts: Texts) -> Floats:
     """Convert text as `_number` does. Arrow, which rounds as Python does, takes plain numbers."""
+    trimmed = pc.ascii_trim_whitespace(texts) if may_hold(texts, " ") else texts
+    is_plain = is_digit(byte_at(trimmed, -1))
     try:
         # A failure is slow, so a sample is tried first.
-        pc.cast(texts[:_SAMPLE], pa.float64())
-        plain = pc.cast(texts, pa.float64())
+        pc.cast(trimmed[:_SAMPLE].filter(is_plain[:_SAMPLE]), pa.float64())
+        plain = pc.cast(trimmed if is_plain.all() else trimmed.filter(is_plain), pa.float64())
     except pa.ArrowInvalid:
-        trimmed = pc.ascii_trim_whitespace(texts)
-        plain = pc.cast(pc.if_else(matching(trimmed, _PLAIN), trimmed, None), pa.float64())
-    values: Floats = np.require(plain.to_numpy(), requirements="W")
+        is_plain = matching(trimmed, _PLAIN)
+        plain = pc.cast(trimmed.filter(is_plain), pa.float64())
+    values = np.full(len(texts), np.nan)
+    values[is_plain] = plain.to_numpy()
     if (others := ~np.isfinite(values)).any():
         coded = texts.filter(others).combine_chunks().dictionary_encode(null_encoding="encode")
         values[others] = np.array(list(map(_number, coded.dictionary.to_pylist())))[coded.indices]
@@ -357,24 +365,25 @@ def _typed(cells: "pd.Series[Any]", *, is_text: bool) -> "pd.Series[Any]":
 
 def _has_word_or_code(texts: Texts, values: Floats) -> bool:
     """Say whether a cell is such as yes or 007. Only those that could be are searched."""
-    suspects = (values == 0) | (values == 1) | (values >= 1e15) | (values <= -1e15)
-    if may_begin_below(texts, "1"):
-        digits = pc.ascii_ltrim(texts, _SPACES + "+-")
-        zeros = pc.and_not(pc.starts_with(digits, "0"), pc.starts_with(digits, "0."))
-        suspects |= np.asarray(zeros)
+    first, second = byte_at(texts, 0), byte_at(texts, 1)
+    if (signed := first == ord("-")).any():
+        first, second = np.where(signed, [second, byte_at(texts, 2)], [first, second])
+    suspects = ~is_digit(first) | ((first == ord("0")) & is_digit(second))
+    suspects |= (values >= 1e15) | (values <= -1e15)
     return bool(suspects.any()) and any_matches(texts.filter(suspects), _WORD_OR_CODE)
 
 
 def _has_meaningful_decimals(texts: Texts, values: Floats) -> bool:
     """Say whether these are months such as 3.1989, or codes that differ as 1.1 and 1.10 do."""
-    trimmed = pc.utf8_trim_whitespace(texts) if may_hold(texts, _SPACES + "\xa0") else texts
+    trimmed = pc.utf8_trim_whitespace(texts) if may_hold(texts, " \t\xa0") else texts
     month, is_number = f"^{DOTTED_MONTH.pattern}$", ~np.isnan(values)
-    if re.match(month, trimmed[int(is_number.argmax())].as_py()) and (
-        matching(trimmed, month)[is_number].all()
-    ):
+    example = trimmed[int(is_number.argmax())].as_py() or ""
+    if re.match(month, example) and matching(trimmed, month)[is_number].all():
         return True
-    padded = np.asarray(pc.ends_with(trimmed, "0"), dtype=bool)
-    if pc.all(pc.ends_with(trimmed.filter(padded), ".0"), min_count=0).as_py():
+    # Two such codes differ in their number of decimals, and the longer ends with a zero.
+    padded = (byte_at(trimmed, -1) == ord("0")) & (byte_at(trimmed, -2) != ord("."))
+    point = example.find(".") - len(example)
+    if not padded.any() or (byte_at(trimmed, point) == ord("."))[is_number].all():
         return False
     alike = trimmed.filter(pd.Series(values).isin(values[padded]).to_numpy()).unique()
     dotted = pa.chunked_array([alike.filter(pc.match_substring(alike, "."))])
