@@ -52,7 +52,7 @@ def publisher(table: pd.DataFrame) -> Office | None:
 
 
 def writes_points(table: pd.DataFrame) -> bool:
-    """Say whether a table is surely a publisher's, whose decimal mark is a point in any language."""
+    """Say whether a table is surely a publisher's, whose decimal mark is always a point."""
     # Users also name their own columns geo and time, as did Eurostat's downloads in German.
     return publisher(table.loc[:, [fold(name) != "time" for name in table.columns]]) is not None
 

@@ -3,7 +3,7 @@
     python -m tests.benchmarks.reading [ROWS ...] [--formats NAME ...] [--rounds N] [--cpu]
 
 The targets, at a million rows, are 3 times pandas.read_csv and 1.5 times
-pandas.read_excel(engine="calamine"). Up to ten times that size, the time and the memory a row should
+pandas.read_excel(engine="calamine"). Up to ten times that size, the time and memory a cell should
 stay level. A sheet ends near a million rows, so a larger workbook gets more columns instead.
 
 Each reading has a process of its own, and the median of the rounds is shown. Memory is the rise in
@@ -43,7 +43,7 @@ def widened(rows):
 
 
 def write_excel(data, path):
-    """Write the cells as Excel does, into openpyxl's empty workbook. openpyxl would take minutes."""
+    """Write the cells as Excel does, into openpyxl's empty workbook, which is far quicker."""
     import openpyxl
 
     codes, units = pd.factorize(data["unit"])
