@@ -53,7 +53,7 @@ class Coverage:
 
     def advice(self, *, interpolating: bool, dropping: bool, only_aggregates: bool) -> str:
         """Name each option that would mend these gaps, and none that would not."""
-        aggregates = f"leave out those aggregates with {spell_option('drop_aggregates')}"
+        aggregates = f"leave out those aggregates or helpers with {spell_option('drop_aggregates')}"
         remedies = ["Fill them in", *[aggregates] * only_aggregates]
         remedies += self._remedies(interpolating, dropping)
         advice = "; or ".join(remedies) + "."

@@ -40,7 +40,9 @@ def helper_columns(outcomes: Floats, treated: int, n_pre: int, by_columns: bool)
     others = np.delete(outcomes[:: 1 + periods // 50], alike, axis=1)
     post = np.arange(periods)[:, None] >= n_pre
     dummy = (values == post).all(axis=0) | (values == ~post).all(axis=0)
-    dummy &= np.isin(others, (0, 1)).mean() < 0.02
+    # Among small counts, a unit may be 0 and then 1 by chance.
+    small = np.isin(others, (0, 1))
+    dummy &= small.any(axis=0).mean() < 1 / 4 if by_columns else small.mean() < 0.02
     if are_counts := bool((others == np.rint(others)).all()):
         are_large = np.median(np.abs(others[1:] - others[:-1])) > 5
         counter &= periods >= (5 if by_columns and are_large else 10)

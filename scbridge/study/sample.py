@@ -141,8 +141,10 @@ def _without_text(rows: StudyRows, treated: int, drop: bool) -> tuple[StudyRows,
     texts = rows.without_numbers()
     if not texts or treated in texts:
         return rows, {}
+    # Building the grid refuses stacked series first, whose names are such columns.
+    units = dict(zip(rows.kept, rows.grid.units, strict=True))
     if not drop:
-        names = listing(repr(rows.table.units.names[at]) for at in texts)
+        names = listing(repr(units[at]) for at in texts)
         raise StudyError(
             f"Each column is read as a unit, but there is text and no number in {names}. "
             f"Leave out such columns with {spell_option('drop_aggregates')}."

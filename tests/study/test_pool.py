@@ -104,6 +104,12 @@ def test_helper_columns_are_known_by_name_or_by_pattern():
     assert dropped(data, wide="units", unit=None, outcome="gdp") == set(helpers)
 
 
+def test_a_dummy_and_a_counter_are_found_among_whole_numbers():
+    data = pd.DataFrame((1000 * Y).round(), columns=["u00", *"uvwxyz"])
+    data = data.assign(time=2000 + T, a=T >= 8, b=T + 1)
+    assert dropped(data, wide="units", unit=None, outcome="gdp") == {"a", "b"}
+
+
 def test_an_aggregate_s_gaps_need_not_be_mended():
     data = named(["u00", "a", "b", "World"]).iloc[:-1]
     assert options(refusal(data))[0].python == {"drop_aggregates": True}
@@ -135,12 +141,12 @@ def ordinary(seed):
 
 
 @pytest.mark.parametrize("seeds", [20, pytest.param(1000, marks=pytest.mark.slow)])
-def test_ordinary_panels_bring_hardly_any_warning(seeds):
+def test_ordinary_panels_bring_no_warning(seeds):
     warned = [panels.study(one).warnings for seed in range(seeds) for one in ordinary(seed)]
-    assert sum(map(bool, warned)) <= len(warned) // 1000
+    assert not any(warned)
 
 
-@pytest.mark.reference
+@pytest.mark.usefixtures("shared")
 @pytest.mark.parametrize(
     ("name", "unit", "time", "outcome", "treated", "start"),
     [

@@ -33,6 +33,13 @@ def test_the_option_keeps_the_conditions_already_given():
     assert options(refusal(stacked(), where={"series": "GDP"}))[0].python == {"where": OWN}
 
 
+def test_series_may_be_stacked_in_a_table_by_units():
+    data = stacked().query("sex == 'F'")
+    data = data.pivot(index=["series", "note", "time"], columns="unit", values="y").reset_index()
+    option = options(refusal(data, wide="units", unit=None))[0].python
+    assert same_panel(panels.study(data, wide="units", unit=None, **option), panels.study())
+
+
 def test_a_row_that_is_merely_repeated_blames_no_column():
     data = panels.frame()
     assert refusal(pd.concat([data, data.head(1).assign(x=9.5)])).endswith("for u00 in 2000.")
