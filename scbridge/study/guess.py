@@ -268,7 +268,7 @@ def _has_a_row_a_date(cells: dict[str, "pd.Series[Any]"]) -> bool:
 def _could_be_outcome(cells: "pd.Series[Any]") -> bool:
     """Say whether a column holds numbers other than years, or years that are out of order."""
     steps = np.diff(floats(cells)) if np.isfinite(floats(cells)).all() else np.ones(1)
-    return _is_plain_count(cells) or (np.ptp(steps) > 20 if steps.size else False)
+    return _is_plain_count(cells) or bool(steps.size and np.ptp(steps) > 20)
 
 
 def _has_fractions(cells: "pd.Series[Any]") -> bool:

@@ -114,7 +114,7 @@ class LongTable:
         """Return the source's columns that have a role, and so name no series."""
         roles, source = self.roles, self.source
         named = (roles.unit, roles.unit_name, roles.time, roles.outcome, roles.treatment)
-        used = {source.columns[at] for name in named for at in positions(source, name)}
+        used: set[Hashable] = {source.columns[at] for one in named for at in positions(source, one)}
         if roles.wide == "periods":
             used |= period_names(source)
         elif roles.wide == "units":

@@ -234,7 +234,7 @@ def _is_total(
     weights = np.zeros(outcomes.shape[1])
     weights[members] = 1
     path, total = outcomes[:, unit], outcomes @ weights
-    size, own = _size(path), _rounding(path)
+    size, own = float(_size(path)), _rounding(path)
     theirs = _rounding(outcomes[:: 1 + len(outcomes) // 50, members[:20]].ravel())
     movement = float(np.std(np.diff(path / size)) / np.sqrt(2))
     for count in [divisor] if divisor else [1, members.size]:
@@ -265,7 +265,7 @@ def _rounding(values: Floats) -> float:
     """Return how far rounding, in decimals or in single precision, may have moved a value."""
     sample = values[:: 1 + values.size // 200]
     floor = 2e-7 * float(np.abs(sample).max())
-    for step in 10.0 ** -np.arange(7):
+    for step in (1.0, 0.1, 0.01, 1e-3, 1e-4, 1e-5, 1e-6):
         if step < 10 * floor:
             break
         if np.abs(sample - np.rint(sample / step) * step).max() <= floor:

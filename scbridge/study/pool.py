@@ -31,7 +31,7 @@ def suspects_by_name(table: LongTable, kept: list[int], treated: int) -> dict[in
 
     All of the table's units tell what kind of code it is, even those that the study leaves out.
     """
-    units, found = table.units, {}
+    units, found = table.units, dict[int, str]()
     parts = key_parts(table.roles.unit)
     for given in [units.ids] if units.ids is units.names else [units.ids, units.names]:
         labels = list(map(str, given))

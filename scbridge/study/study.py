@@ -272,8 +272,8 @@ def _table_roles(form: dict[str, Any], treated: Any, start: Any) -> TableRoles:
     if missing := needed(form | {"treated": treated, "start": start}):
         raise StudyError(f"A study needs {listing(missing)}.{form_advice(form)}")
     wide = "units" if form["rows_as_periods"] else form["wide"] and fold(form["wide"])
-    names = {role: role for role in ("unit", "time") if form[role] is None}
-    return TableRoles(**form | names | {"wide": wide}).for_treated(treated)
+    names: dict[str, Any] = {role: role for role in ("unit", "time") if form[role] is None}
+    return replace(TableRoles(**form | names), wide=wide).for_treated(treated)
 
 
 def _checked_scale(scale: Any) -> Literal["level", "log"] | None:

@@ -101,7 +101,7 @@ def test_the_cache_tells_series_apart(tmp_path):
     def statistic(sex, **cache):
         predictor = sb.Predictor("y", where={"series": "POP", "sex": sex}, name="people")
         study = panels.study(stacked(), where=OWN, window=sb.Span(2001, 2011), predictors=predictor)
-        return sb.placebo_test(study, FirstPredictor(), **cache).statistic
+        return sb.placebo_test(study, FirstPredictor(), **cache).to_frame().to_csv()
 
     cached = [statistic(sex, cache=tmp_path / "c.db") for sex in "FM"]
     assert cached == [statistic(sex) for sex in "FM"]
