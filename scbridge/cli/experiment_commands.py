@@ -55,15 +55,27 @@ class PowerOptions:
         The level of the test.
     power
         The power at which an effect counts as detectable.
+    permutations
+        The test's permutations: cyclic shifts of the periods, or shuffles.
+    refit
+        What the test fits again under each permutation.
+    permutation_draws
+        The most iid permutations that the test uses, its --draws.
+    simulations
+        How many experiments to simulate. The default is 400, or as few as 100 for a large design.
     draws
         How many random sets of units to try in each held-out block.
     seed
-        Their seed.
+        The seed of the simulation, of those sets and of the test's permutations.
     """
 
     horizon: int
     alpha: float = 0.05
     power: float = 0.8
+    permutations: Literal["moving_block", "iid"] = "moving_block"
+    refit: Literal["design", "weights"] = "design"
+    permutation_draws: int | None = None
+    simulations: int | None = None
     draws: int = 20
     seed: int = 0
 
@@ -89,7 +101,7 @@ class ExperimentOptions:
     draws
         The most iid permutations to use.
     seed
-        The seed of their sample.
+        The seed of their sample. The default is 0.
     """
 
     start: str | None = None
@@ -98,7 +110,7 @@ class ExperimentOptions:
     refit: Literal["design", "weights"] = "design"
     alpha: float = 0.05
     draws: int | None = None
-    seed: int = 0
+    seed: int | None = None
 
 
 @app.command(sort_key=5.61)

@@ -3,12 +3,12 @@
 import math
 from collections.abc import Iterator
 from fractions import Fraction
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from scbridge._utils.checks import check_choice, exact_level
+from scbridge._utils.checks import exact_level
 from scbridge._utils.docstrings import documented
 from scbridge._utils.phrases import counted
 from scbridge._utils.plain import label, plain
@@ -17,24 +17,16 @@ from scbridge.design.analysis.formulas import redesign_statistics, residual_stat
 from scbridge.design.analysis.result import ExperimentResult
 from scbridge.design.common.objective import Objective
 from scbridge.design.common.outcomes import read_outcomes
+from scbridge.design.common.permutations import ExperimentTest, Refit, Scheme, rounding_error
 from scbridge.design.selection.holdout import Redesigns
 from scbridge.design.selection.result import DesignResult
 from scbridge.engine.blas import one_blas_thread
 from scbridge.errors import OptionError, StudyError
 from scbridge.inference.common.statistics import beats
-from scbridge.inference.conformal.formulas import (
-    DRAWS,
-    MAX_PERMUTATIONS,
-    Permutations,
-)
 from scbridge.results.base import emit_warnings
 from scbridge.results.settings import own_versions
 from scbridge.study.periods import Period, locate
 from scbridge.study.units import Units
-
-_REDESIGNS = 199
-# An estimate below this share of the largest outcome is rounding error, and counts as zero.
-_ROUNDING = 1e-13
 
 
 @documented(Redesigns)
@@ -44,11 +36,11 @@ def analyze_experiment(
     *,
     start: Period | None = None,
     end: Period | None = None,
-    permutations: Literal["moving_block", "iid"] = "moving_block",
-    refit: Literal["design", "weights"] = "design",
+    permutations: Scheme = "moving_block",
+    refit: Refit = "design",
     alpha: float | Fraction = 0.05,
     draws: int | None = None,
-    seed: int = 0,
+    seed: int | None = None,
     time_limit: float | None = None,
     n_jobs: int | None = -1,
     progress: bool | None = None,
@@ -70,13 +62,15 @@ def analyze_experiment(
         "weights" keeps the units, fits their weights once on all periods, and permutes the
         residuals, as the conformal test does. It needs no search, but can reject too often.
     draws, seed
-        The most iid permutations to use, and the seed of their sample. The default is 199 with
-        refit="design"; with "weights" it is all of up to 2,000,000, or else 99,999.
+        The most iid permutations to use, and the seed of their sample, by default 0. The default
+        number is 199 with refit="design"; with "weights" it is all of up to 2,000,000, or else
+        99,999.
 
     Returns
     -------
     ExperimentResult
-        The average `effect`, each treated unit's (`unit_effects`), and the test's `pvalue`.
+        The average `effect`, each treated unit's (`unit_effects`), and the test's `pvalue`
+        and `verdict`.
 
     Notes
     -----
@@ -88,12 +82,14 @@ def analyze_experiment(
         U = |average effect| √(number of treated periods),
 
     and the p-value is the share of permutations, the real order included, whose U is at least the
-    observed one. The paper divides by the root instead, which gives the same p-value.
+    observed one, up to rounding. The paper divides by the root instead, which gives the same
+    p-value. A large enough constant effect always brings it down to `attainable_pvalue`.
 
     With refit="design", the size is at most `alpha` if the periods' untreated outcomes are
     independent and identically distributed (Proposition 1). Trends and serial correlation void
-    that. A cross-validated penalty is taken as given. With refit="weights" the size can exceed
-    `alpha`, because the units were chosen to fit the earlier periods.
+    that. It also needs a penalty and an alternative's rank that were not chosen from the data, and
+    with sampled permutations it holds over their draw, not at a fixed seed. With refit="weights"
+    the size can exceed `alpha`, because the units were chosen to fit the earlier periods.
 
     References
     ----------
@@ -115,48 +111,44 @@ def analyze_experiment(
     (5, 1, 20)
     """
     redesigns, level = Redesigns(design, time_limit, n_jobs, progress), exact_level(alpha)
-    check_choice(permutations, "permutations", ("moving_block", "iid"))
-    check_choice(refit, "refit", ("design", "weights"))
-    if draws is not None and permutations != "iid":
-        raise OptionError("draws goes only with the iid permutations.")
-    if time_limit is not None and refit != "design":
+    if time_limit is not None and refit == "weights":
         raise OptionError("time_limit goes only with refit='design'.")
 
     new, revised = _read_experiment(design, data, start, end)
     outcomes, post = pd.concat([design.outcomes, new]), len(new)
-    if draws is None and refit == "weights":
-        most, draws = MAX_PERMUTATIONS, DRAWS
-    else:
-        most = draws = _REDESIGNS if draws is None else draws
-    group = Permutations(
-        permutations, len(outcomes), post, max_permutations=most, draws=draws, seed=seed
+    test = ExperimentTest(
+        past=len(design.outcomes),
+        post=post,
+        permutations=permutations,
+        refit=refit,
+        draws=draws,
+        seed=seed,
     )
+    group = test.group
     matrix, selected = outcomes.to_numpy(), design._selected
     if refit == "design":
         observed, permuted = redesign_statistics(matrix, selected.contrast, group, redesigns)
     else:
         observed, permuted = residual_statistics(_null_residuals(design, matrix), group)
-    if observed <= _ROUNDING * math.sqrt(post) * np.abs(matrix).max():
-        observed = 0.0
+    rounding = math.sqrt(post) * rounding_error(matrix)
+    observed = observed if observed > rounding else 0.0
 
     unit_gaps = matrix @ selected.unit_contrasts.T
-    test = {
+    options = {
         "start": new.index[0],
         "end": new.index[-1],
         "rank": design.rank,
-        "permutations": permutations,
-        "refit": refit,
-        "draws": draws if group.sampled else None,
-        "seed": seed if group.sampled else None,
+        **test.settings,
+        "seed": group.seed if group.sampled else None,
         "repeat_time_limit": time_limit,
         "alpha": float(level),
     }
     result = ExperimentResult(
         treated=design.treated,
-        settings=design.settings | plain(test),
+        settings=design.settings | plain(options),
         versions=own_versions(),
-        warnings=(*_warnings(design, refit, revised, group.total, level), *redesigns.warnings()),
-        count=int(np.count_nonzero(~beats(np.asarray(observed), permuted))),
+        warnings=(*redesigns.test_warnings(refit), *_warnings(test, revised), *redesigns.warnings()),
+        count=int(np.count_nonzero(~beats(observed - rounding, permuted))),
         total=group.total,
         _level=level,
         statistic=observed,
@@ -164,17 +156,16 @@ def analyze_experiment(
         paths=design._paths(outcomes),
         unit_gaps=pd.DataFrame(unit_gaps, outcomes.index, design.unit_weights.columns),
         _post=post,
-    )
+    )._with_floor(test.floor, "permutation test")
     emit_warnings(result, ())
     return result
 
 
 def _null_residuals(design: DesignResult, outcomes: Floats) -> Floats:
     """Keep the design's units, fit their weights on all periods, and return the gaps."""
-    treated = np.flatnonzero(design._is_treated).tolist()
     with one_blas_thread():
         objective = Objective(outcomes, design.settings["objective"], design.penalty)
-        return np.asarray(outcomes @ objective.contrasts(treated).mean(axis=0))
+        return np.asarray(outcomes @ objective.contrasts(design._positions).mean(axis=0))
 
 
 def _read_experiment(
@@ -210,22 +201,12 @@ def _read_experiment(
     return read.loc[~known], int(np.count_nonzero(~same))
 
 
-def _warnings(
-    design: DesignResult, refit: str, revised: int, total: int, level: Fraction
-) -> Iterator[str]:
-    rules = design._procedure.rules
-    if refit == "weights" and rules.sizes != (len(rules.required),):
-        yield (
-            "refit='weights' ignores that the units were chosen for their fit, so the p-value can "
-            "be far too small. refit='design' allows for it."
-        )
+def _warnings(test: ExperimentTest, revised: int) -> Iterator[str]:
     if revised:
         yield (
             f"The data differs from the design's own outcomes in {counted(revised, 'cell')} before "
             "the experiment. The design's were used."
         )
-    if Fraction(1, total) > level:
-        yield (
-            f"With {total} permutations the p-value is at least 1/{total}, so the test cannot "
-            f"reject at {float(level):g}. The iid permutations, or more periods, give more."
-        )
+    yield from test.ignored_draws()
+    if test.seed is not None and not test.group.sampled:
+        yield f"seed has no effect: all {test.group.total:,} permutations are used."

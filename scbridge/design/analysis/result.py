@@ -8,6 +8,7 @@ import pandas as pd
 
 from scbridge._utils.phrases import counted, percent
 from scbridge._utils.types import Floats
+from scbridge.design.common.permutations import describe_permutations
 from scbridge.design.selection.result import design_facts
 from scbridge.render.document import Block, Facts, Table, number, share
 from scbridge.results.base import TestResult
@@ -19,8 +20,9 @@ _GUARANTEES = {
         "level (Doudchenko et al. 2021, Proposition 1). Trends and serial correlation void that."
     ),
     "weights": (
-        "The test takes the treated units as given. They were chosen to fit the earlier periods, "
-        "so its size can exceed the level, the more so the fewer those periods are."
+        "The test takes the treated units as given. If they were chosen to fit the earlier "
+        "periods, its size can be several times the level. Trends and serial correlation can "
+        "raise it too."
     ),
 }
 
@@ -69,17 +71,19 @@ class ExperimentResult(TestResult):
         return "No treated unit had an effect in any period."
 
     @property
-    def min_pvalue(self) -> float:
-        """The smallest p-value that this many permutations can give."""
-        return 1 / self.total
-
-    @property
     def guarantee(self) -> str:
         """What the p-value guarantees, and under which assumption."""
-        text = _GUARANTEES[self.settings["refit"]]
-        if self.settings["refit"] == "design" and self.settings["penalty_rule"] == "cv":
-            text += " It takes the cross-validated penalty as given."
-        return text
+        settings = self.settings
+        if settings["refit"] == "weights":
+            return _GUARANTEES["weights"]
+        caveats = {
+            "It holds over the draw of the permutations, not at a fixed seed.": settings["draws"],
+            "It is proved only for a penalty that was fixed beforehand, and this one was "
+            "cross-validated.": settings["penalty_rule"] == "cv",
+            "It is proved only if the alternative's rank was not chosen for its past "
+            "outcomes.": settings["rank"] > 1,
+        }
+        return " ".join([_GUARANTEES["design"], *(text for text, due in caveats.items() if due)])
 
     @property
     def _start(self) -> Any:
@@ -100,17 +104,11 @@ class ExperimentResult(TestResult):
 
     def _facts(self) -> list[tuple[str, str]]:
         settings = self.settings
-        used = f"all {self.total:,}"
-        if settings["draws"] is not None:
-            used = f"the real one and {settings['draws']:,} drawn with seed {settings['seed']}"
-        refitted = "the design is made again for each"
-        if settings["refit"] == "weights":
-            refitted = "of the residuals of one fit"
         periods = f"{counted(self._post, 'period')}, {settings['start']} to {settings['end']}"
         return [
             *design_facts(settings),
             ("Treated in", periods),
-            ("Permutations", f"{settings['permutations']}, {used}; {refitted}"),
+            ("Permutations", describe_permutations(settings, self.total, settings["draws"])),
         ]
 
     def _findings(self, limit: int | None) -> Iterator[Block]:
@@ -120,7 +118,7 @@ class ExperimentResult(TestResult):
                 ("Null", self.null),
                 ("p-value", share(self.count, self.total)),
                 (f"At the {percent(self.alpha)} level", self.verdict),
-                ("Smallest attainable p", share(1, self.total)),
+                *self._floor_facts(),
             ]
         )
         yield self.guarantee

@@ -17,7 +17,7 @@ Treated: TypeAlias = tuple[int, ...]
 
 KINDS = {"two_way": TWO_WAY, "one_way": ONE_WAY, "per_unit": PER_UNIT}
 # All of these are relative to the largest eigenvalue of Q.
-_LEAST_PENALTY = 1e-9
+LEAST_PENALTY = 1e-9
 _WELL_CONDITIONED = 1e-6
 _EXACT_FIT = 1e-22
 
@@ -50,13 +50,13 @@ class Objective:
         self.kind, self.scale = KINDS[name], float(spectrum[-1]) or 1.0
         self.outcomes, self.penalty = centred / np.sqrt(self.scale), penalty / self.scale
         self._least = max(float(spectrum[0]) / self.scale, 0.0)
-        self.ridge = max(_LEAST_PENALTY - self.penalty, 0.0)
+        self.ridge = max(LEAST_PENALTY - self.penalty, 0.0)
         self.inverse = self.inverse_with(np.ones(self.units))
 
     @property
     def singular(self) -> bool:
         """Whether Q is singular, or too nearly so to tell."""
-        return self._least < _LEAST_PENALTY
+        return self._least < LEAST_PENALTY
 
     def inverse_with(self, factors: Floats) -> Floats:
         """Return M where each unit's penalty is multiplied by a factor."""

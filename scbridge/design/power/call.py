@@ -3,27 +3,38 @@
 import math
 from collections.abc import Iterator
 from fractions import Fraction
+from itertools import islice
 
 import numpy as np
 
 from scbridge._utils.checks import check_power, exact_level, whole_number
 from scbridge._utils.docstrings import documented
-from scbridge._utils.phrases import counted
+from scbridge._utils.phrases import percent
 from scbridge._utils.plain import plain
 from scbridge._utils.types import Bools, Floats
-from scbridge.design.common.objective import Objective, Treated
-from scbridge.design.power.formulas import critical_value
+from scbridge.design.common.objective import Objective
+from scbridge.design.common.permutations import ExperimentTest, Refit, Scheme
+from scbridge.design.common.persistence import persistence
+from scbridge.design.power.choosing import has_few_sets, random_sets
+from scbridge.design.power.formulas import Trials
+from scbridge.design.power.futures import draw_futures
 from scbridge.design.power.result import DesignPowerResult
+from scbridge.design.power.simulation import Experiments
 from scbridge.design.selection.holdout import Redesigns, tested_periods
 from scbridge.design.selection.result import DesignResult
 from scbridge.engine.blas import one_blas_thread
 from scbridge.errors import StudyError
 from scbridge.inference.conformal.formulas import Permutations
+from scbridge.render.document import number
+from scbridge.render.progress import track
 from scbridge.results.base import emit_warnings
 from scbridge.results.settings import own_versions
 
-# How many random swaps replace a draw that breaks the constraints.
-_SWAPS = 20
+_MOST_SIMULATIONS, _FEWEST_SIMULATIONS = 400, 100
+# By default, the simulations times their redesigns times the squared units stay below this.
+_EFFORT = 5_000_000
+# The two signs' detectable effects get a warning if their ratio is this large.
+_LOPSIDED = 1.5
 
 
 @documented(Redesigns)
@@ -33,13 +44,17 @@ def design_power(
     horizon: int,
     alpha: float | Fraction = 0.05,
     power: float = 0.8,
+    permutations: Scheme = "moving_block",
+    refit: Refit = "design",
+    permutation_draws: int | None = None,
+    simulations: int | None = None,
     draws: int = 20,
     seed: int = 0,
     time_limit: float | None = None,
     n_jobs: int | None = -1,
     progress: bool | None = None,
 ) -> DesignPowerResult:
-    """Estimate a design's power and minimum detectable effect, beside those of random designs.
+    """Estimate the power of `analyze_experiment` for a design, beside that of random designs.
 
     Parameters
     ----------
@@ -47,27 +62,38 @@ def design_power(
         How many periods the experiment will last.
     alpha, power
         The level of the test, and the power at which an effect counts as detectable.
-    draws, seed
-        How many random sets to try in each block, and their seed. They have the design's size, and
-        meet its constraints.
+    permutations, refit, permutation_draws
+        The test's options, which `analyze_experiment` calls `permutations`, `refit` and `draws`.
+        The defaults are the same.
+    simulations
+        How many experiments to simulate. The default is 400, or as few as 100 where there are many
+        units or permutations. Random designs get a quarter as many, but 100 if there are so many.
+    draws
+        How many random sets to try in each held-out block, for their RMSE. They have the design's
+        size, and meet its constraints.
+    seed
+        The seed of the simulation, of the random sets, and of the test's own permutations.
 
     Returns
     -------
     DesignPowerResult
-        The minimum detectable effect `mde`, the power at any effect from `curve`, and the
-        comparison with random designs from `to_frame`.
+        The minimum detectable effect `mde` with its `mde_error`, the power at any effect from
+        `curve`, and the comparison with random designs from `to_frame`.
 
     Notes
     -----
-    Each of the T cyclic blocks of `horizon` past periods is held out in turn, and the design is
-    made again on the rest. Its estimated effect in the block, where the true one is zero, is an
-    error e. The critical value c is the k-th largest |e|, where k = floor(alpha (T + 1)). It is
-    infinite if k is 0, so the level needs at least 1/alpha - 1 past periods. The power at an
-    effect τ is the share of the values τ + e and τ - e that exceed c in size.
+    A simulated experiment is the real past, followed by `horizon` new periods in which the treated
+    units gain a constant effect: upward in half of them, and downward in the others. It gets the
+    test of `analyze_experiment`, with its redesign under each permutation. Power is the share that
+    reject. Where the test has too few permutations to reject, `mde` is infinite.
 
-    These are estimates, with no guarantee. They assume a constant effect, and an experiment whose
-    periods are like the past ones. With trends they are too hopeful, since most held-out blocks
-    have data on both sides. The paper simulates power curves, but does not give this procedure.
+    The new periods follow a first-order autoregression, with the units' levels and the covariance
+    of their shocks estimated from the past. That is a model, so the figures have no guarantee:
+    they assume a constant effect, and an experiment whose periods are like the past ones. The paper
+    simulates power curves, but does not give this procedure.
+
+    The RMSE uses no model. Each cyclic block of `horizon` past periods is held out in turn, the
+    design is made again on the rest, and its estimate in the block is an error.
 
     References
     ----------
@@ -90,34 +116,107 @@ def design_power(
             f"A horizon of {horizon} needs {horizon + 2} past periods, to leave 2 to design "
             f"on, but the design has {len(outcomes)}."
         )
+    test = ExperimentTest(
+        past=len(outcomes),
+        post=horizon,
+        permutations=permutations,
+        refit=refit,
+        draws=permutation_draws,
+        seed=seed,
+        draws_name="permutation_draws",
+    )
+    count = _count_simulations(simulations, test, outcomes.shape[1])
     blocks = tested_periods(Permutations("moving_block", len(outcomes), horizon, seed=seed))
-    errors = {"design": redesigns.estimates(outcomes, blocks, "Power")}
+    errors = {"design": redesigns.estimates(outcomes, blocks, "Held-out errors")}
     errors |= _random_errors(design, blocks, draws, np.random.default_rng(seed))
-    notes = list(redesigns.warnings())
-    if math.isinf(critical_value(errors["design"], level)):
-        notes.append(
-            f"{counted(len(blocks), 'past period')} are too few to measure power at the level "
-            f"{float(level):g}. The least is 1/{len(blocks) + 1}."
-        )
+    trials = _simulate(design, test, level, power, count, progress)
     options = {"horizon": horizon, "alpha": float(level), "power": power, "draws": draws}
-    options |= {"seed": seed, "rank": design.rank}
+    options |= {"seed": seed, "rank": design.rank, "simulations": count, **test.settings}
+    options["local_search"] = refit == "design" and not has_few_sets(design._procedure.rules)
     result = DesignPowerResult(
         treated=design.treated,
         settings=design.settings | plain(options | {"repeat_time_limit": time_limit}),
         versions=own_versions(),
-        warnings=tuple(notes),
+        warnings=(
+            *redesigns.test_warnings(refit),
+            *test.ignored_draws(),
+            *redesigns.warnings(),
+            *_warnings(design, test, level, power, trials["design"]),
+        ),
         errors=errors,
         _level=level,
+        _trials=trials,
+        _floor=test.floor,
     )
     emit_warnings(result, ())
     return result
+
+
+def _count_simulations(wanted: int | None, test: ExperimentTest, units: int) -> int:
+    if wanted is not None:
+        return whole_number(wanted, "simulations", least=20)
+    pairs = _EFFORT // (2 * units**2 * (test.group.total if test.refit == "design" else 1))
+    return min(max(2 * pairs, _FEWEST_SIMULATIONS), _MOST_SIMULATIONS)
+
+
+def _simulate(
+    design: DesignResult,
+    test: ExperimentTest,
+    level: Fraction,
+    power: float,
+    count: int,
+    progress: bool | None,
+) -> dict[str, Trials]:
+    # A stream of its own keeps these draws apart from the test's permutations.
+    rng = np.random.default_rng([test.group.seed, 1])
+    with one_blas_thread(), track("Simulating", 3, progress, noun="method") as advance:
+        futures = draw_futures(design.outcomes.to_numpy(), test.post, count, rng)
+        experiments = Experiments(design, test, level, power, futures)
+        sets = list(islice(random_sets(design, rng), count))
+        fewer, trials = sets[: max(count // 4, _FEWEST_SIMULATIONS)], {}
+        for name, method, treated in (
+            ("design", experiments.of_design, sets),
+            ("random_weighted", experiments.of_fixed_units, fewer),
+            ("random_means", experiments.of_plain_means, fewer),
+        ):
+            trials[name] = method(treated)
+            advance(1)
+    return trials
+
+
+def _warnings(
+    design: DesignResult, test: ExperimentTest, level: Fraction, power: float, trials: Trials
+) -> Iterator[str]:
+    if test.floor.value > level:
+        yield f"{test.floor.warning('permutation test', level)} So no effect is detectable."
+        return
+    outcomes = design.outcomes.to_numpy()
+    if any(persistence(outcomes).warnings()):
+        size = percent(trials.power(np.zeros(1))[0], 2)
+        yield (
+            f"With no effect, the test rejects in {size} of the simulated experiments. They model "
+            "that persistence only roughly, so the power may be well below the figure given."
+        )
+    if Objective(outcomes, design.settings["objective"], design.penalty).singular:
+        yield (
+            "With so small a penalty the outcomes do not determine the weights. The simulation "
+            "takes the most even ones and the test may not, so its power may be lower."
+        )
+    up, down = (trials.of_sign(sign).detectable_effect(power) for sign in (1, -1))
+    if math.isinf(trials.detectable_effect(power)):
+        yield f"No effect up to {number(trials.effects[-1])} keeps {percent(power)} power."
+    elif max(up, down) > _LOPSIDED * min(up, down):
+        yield (
+            f"The detectable increase is {number(up)}, and the detectable decrease {number(down)}. "
+            "Plan with the one that you expect, and not with the figure for both."
+        )
 
 
 def _random_errors(
     design: DesignResult, blocks: Bools, draws: int, rng: np.random.Generator
 ) -> dict[str, Floats]:
     outcomes, procedure = design.outcomes.to_numpy(), design._procedure
-    sets, weighted, means = _random_sets(design, rng), [], []
+    sets, weighted, means = random_sets(design, rng), [], []
     with one_blas_thread():
         for held_out in blocks:
             training, levels = outcomes[~held_out], outcomes[held_out].mean(axis=0)
@@ -127,23 +226,3 @@ def _random_errors(
                 weighted.append(levels @ objective.contrasts(treated).mean(axis=0))
                 means.append(levels[treated].mean() - np.delete(levels, treated).mean())
     return {"random_weighted": np.array(weighted), "random_means": np.array(means)}
-
-
-def _random_sets(design: DesignResult, rng: np.random.Generator) -> Iterator[Treated]:
-    """Yield allowed sets of the design's size, each equally likely.
-
-    A fresh draw is used if it is allowed. If not, the last set is changed by random allowed swaps,
-    which works even where few sets meet the constraints.
-    """
-    rules = design._procedure.rules
-    free = rules.free
-    chosen = np.setdiff1d(np.flatnonzero(design._is_treated), rules.required)
-    while True:
-        if rules.is_feasible(fresh := rng.choice(free, len(chosen), replace=False)):
-            chosen = fresh
-        else:
-            for out, new in rng.integers([len(chosen), len(free)], size=(_SWAPS, 2)):
-                swapped = np.append(np.delete(chosen, out), free[new])
-                if free[new] not in chosen and rules.is_feasible(swapped):
-                    chosen = swapped
-        yield rules.with_required(chosen)

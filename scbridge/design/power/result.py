@@ -1,7 +1,7 @@
 """The power of a design, beside that of random designs."""
 
 import math
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
@@ -12,10 +12,12 @@ import pandas as pd
 from scbridge._utils.checks import finite
 from scbridge._utils.phrases import counted, percent
 from scbridge._utils.types import Floats
-from scbridge.design.power.formulas import critical_value, detectable_effect, rejection_rates
+from scbridge.design.common.permutations import describe_permutations
+from scbridge.design.power.formulas import HeldOutErrors, Trials
 from scbridge.design.selection.result import design_facts
-from scbridge.render.document import Block, Table, number
+from scbridge.render.document import Block, Facts, Table, number
 from scbridge.results.base import Result
+from scbridge.results.floor import Floor
 from scbridge.results.records import stored
 
 METHOD_LABELS = {
@@ -25,7 +27,7 @@ METHOD_LABELS = {
 }
 
 
-@stored("design_power", "treated errors _level")
+@stored("design_power", "treated errors _level _trials _floor")
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class DesignPowerResult(Result):
     """The outcome of `design_power`. Its plot is "power".
@@ -33,60 +35,102 @@ class DesignPowerResult(Result):
     Attributes
     ----------
     errors
-        The error of each placebo experiment, under "design" for the chosen units, "random_weighted"
+        The error in each held-out block, under "design" for the chosen units, "random_weighted"
         for random units with the objective's weights, and "random_means" for a difference in means.
     """
 
     treated: tuple[Hashable, ...]
     errors: dict[str, Floats]
     _level: Fraction
+    _trials: dict[str, Trials] | None = None
+    _floor: Floor | None = None
+    """Both are None in a file that was saved without a simulation."""
 
     _title = "Power of a design"
     _plot_kinds = ("power",)
 
     @property
     def mde(self) -> float:
-        """The design's minimum detectable effect."""
-        return detectable_effect(self.errors["design"], self._level, self.settings["power"])
+        """The least effect, as likely up as down, that the test detects. It may be infinite."""
+        return self._methods["design"].detectable_effect(self.settings["power"])
+
+    @property
+    def mde_error(self) -> float:
+        """The standard error of `mde` from the simulation alone. NaN if it is infinite."""
+        return self._methods["design"].error(self.settings["power"])
+
+    @property
+    def mde_by_sign(self) -> dict[str, float]:
+        """The least "increase" and "decrease" that the test detects, each from half the runs."""
+        signs, goal = {"increase": 1, "decrease": -1}, self.settings["power"]
+        if self._trials is None:
+            return dict.fromkeys(signs, math.nan)
+        own = self._trials["design"]
+        return {name: own.of_sign(sign).detectable_effect(goal) for name, sign in signs.items()}
+
+    @property
+    def can_reject(self) -> bool | None:
+        """Whether the test has enough permutations to reject. None in an older saved result."""
+        return None if self._floor is None else self._floor.value <= self._level
 
     @property
     def guarantee(self) -> str:
         """The assumptions behind the figures."""
+        if self._trials is None:
+            return (
+                "These figures compare an estimate with held-out errors, which is not the test of "
+                "analyze_experiment, and can overstate its power. Run design_power again."
+            )
+        if not self.can_reject:
+            return "The test cannot reject at this level, so its power is 0 at every effect."
+        periods = len(self.settings["periods"])
+        local = " A local search stands in for each redesign." * self.settings["local_search"]
         return (
-            "These are estimates from past periods. They hold if the experiment's periods are like "
-            "those, and the effect is constant. With trends they are too hopeful, since most "
-            "held-out blocks have data on both sides."
+            "These are estimates for the test of analyze_experiment with the same options. They "
+            "assume a constant effect, and new periods that follow a first-order autoregression "
+            f"like the past ones.{local} Errors are standard errors of the simulation alone. The "
+            f"past is a sample too: {periods:,} independent normal periods give a gap's standard "
+            f"deviation with an error of about {percent((2 * periods - 2) ** -0.5, 2)}."
         )
 
+    @property
+    def _methods(self) -> Mapping[str, Trials | HeldOutErrors]:
+        if self._trials is not None:
+            return self._trials
+        return {name: HeldOutErrors(errors, self._level) for name, errors in self.errors.items()}
+
     def curve(self, effects: Iterable[float] | None = None) -> pd.DataFrame:
-        """Return each method's power at some effects. The default runs past the largest `mde`."""
+        """Return each method's power at some sizes of effect. The default runs past the largest `mde`."""
         if effects is None:
             table = self.to_frame()
             reach = np.where(np.isfinite(table["mde"]), 1.3 * table["mde"], 5 * table["rmse"]).max()
-            effects = np.linspace(0, reach, 201)
+            effects = np.linspace(0, reach or 1.0, 201)
         elif not isinstance(effects, Iterable):
             effects = [effects]
         sizes = np.array([finite(effect, "An effect") for effect in effects])
-        rates = {
-            name: rejection_rates(one, sizes, self._level) for name, one in self.errors.items()
-        }
+        rates = {name: one.power(sizes) for name, one in self._methods.items()}
         return pd.DataFrame(rates, index=pd.Index(sizes, name="effect"))
 
     def to_frame(self) -> pd.DataFrame:
         """Return one row a method: its error, critical value and minimum detectable effect."""
+        goal = self.settings["power"]
         rows = {
             name: (
-                math.sqrt(np.mean(errors**2)),
-                critical_value(errors, self._level),
-                detectable_effect(errors, self._level, self.settings["power"]),
+                math.sqrt(np.mean(self.errors[name] ** 2)),
+                method.critical_value,
+                method.detectable_effect(goal),
+                method.error(goal),
             )
-            for name, errors in self.errors.items()
+            for name, method in self._methods.items()
         }
-        columns = ["rmse", "critical_value", "mde"]
+        columns = ["rmse", "critical_value", "mde", "mde_error"]
         return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("method")
 
     def _entries(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in ("treated", "mde", "guarantee")} | {
+        names = ("treated", "mde", "mde_error", "mde_by_sign", "can_reject", "guarantee")
+        return self._attributes(*names) | {
+            "attainable_pvalue": self._floor and float(self._floor.value),
+            "attainable_cause": self._floor and self._floor.cause,
             "methods": self.to_frame().reset_index(),
             "curve": self.curve().reset_index(),
         }
@@ -102,15 +146,31 @@ class DesignPowerResult(Result):
             ("Held out", f"{blocks} of {counted(settings['horizon'], 'period')}, one at a time"),
             ("Random sets", f"{settings['draws']:,} a block, with seed {settings['seed']}"),
             ("Test", f"of no effect, two-sided, at the {percent(settings['alpha'])} level"),
+            *self._simulation_facts(),
         ]
+
+    def _simulation_facts(self) -> Iterator[tuple[str, str]]:
+        settings, floor = self.settings, self._floor
+        if floor is None:
+            return
+        draws = settings["permutation_draws"]
+        yield "Permutations", describe_permutations(settings, floor.total, draws)
+        yield "Smallest attainable p", f"{floor}. {floor.cause}"
+        if self.can_reject:
+            new = counted(settings["horizon"], "new period")
+            yield "Simulated", f"{settings['simulations']:,} experiments: the past, and {new}"
 
     def _findings(self, limit: int | None) -> Iterator[Block]:
         rows = [
-            [METHOD_LABELS[name], *map(number, row)] for name, *row in self.to_frame().itertuples()
+            [METHOD_LABELS[name], *(number(one) if math.isfinite(one) else "none" for one in row)]
+            for name, *row in self.to_frame().itertuples()
         ]
-        yield Table(
-            ["Method", "RMSE", "Critical value", "Detectable effect"],
-            rows,
-            note=f"A larger effect is detected with {percent(self.settings['power'])} power.",
+        note = (
+            f"The detectable effect has {percent(self.settings['power'])} power, averaged over an "
+            "increase and a decrease of that size."
         )
+        header = ["Method", "RMSE", "Critical value", "Detectable effect", "Error"]
+        yield Table(header, rows, note=note if math.isfinite(self.mde) else "")
+        if self.can_reject:
+            yield Facts([(f"Detectable {k}", number(v)) for k, v in self.mde_by_sign.items()])
         yield self.guarantee

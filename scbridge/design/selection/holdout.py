@@ -8,6 +8,7 @@ import numpy as np
 from scbridge._utils.phrases import counted
 from scbridge._utils.types import Bools, Floats
 from scbridge.design.common.checks import read_time_limit
+from scbridge.design.common.persistence import persistence
 from scbridge.design.selection.result import DesignResult
 from scbridge.engine.run import count_workers
 from scbridge.errors import OptionError
@@ -72,6 +73,16 @@ class Redesigns:
                 estimates[place] = outcomes[held_out].mean(axis=0) @ contrast
                 advance(1)
         return estimates[of_row.ravel()]
+
+    def test_warnings(self, refit: str) -> Iterator[str]:
+        """Warn where a test of this design may reject more often than its level."""
+        rules = self.design._procedure.rules
+        if refit == "weights" and len(rules.free) and rules.sizes != (len(rules.required),):
+            yield (
+                "refit='weights' ignores that the units were chosen for their fit, so the p-value "
+                "can be far too small. refit='design' allows for it."
+            )
+        yield from persistence(self.design.outcomes.to_numpy()).warnings()
 
     def warnings(self) -> Iterator[str]:
         """Warn if the time limit stopped any search, since the result may then vary by run."""

@@ -11,6 +11,7 @@ import pandas as pd
 from scbridge._utils.checks import whole_number
 from scbridge._utils.phrases import counted, listing, percent
 from scbridge._utils.types import Bools, Floats
+from scbridge.design.common.objective import Treated
 from scbridge.design.common.rules import describe_sizes
 from scbridge.design.solvers.procedure import DesignProcedure
 from scbridge.design.solvers.shortlist import relative_gap
@@ -103,11 +104,12 @@ class DesignResult(Result):
     @property
     def guarantee(self) -> str:
         """What is proved about the design."""
+        within = ", up to SCIP's relative tolerance of 1e-5" * (self.settings["solver"] == "scip")
         if not self.gap:
-            return "No design that meets the constraints has a lower objective."
+            return f"No design that meets the constraints has a lower objective{within}."
         return (
             "No design that meets the constraints has an objective more than "
-            f"{percent(self.gap, 3)} lower."
+            f"{percent(self.gap, 3)} lower{within}."
         )
 
     @property
@@ -163,6 +165,10 @@ class DesignResult(Result):
     @property
     def _is_treated(self) -> Bools:
         return self.outcomes.columns.isin(self.treated)
+
+    @property
+    def _positions(self) -> Treated:
+        return tuple(np.flatnonzero(self._is_treated).tolist())
 
     def _paths(self, outcomes: pd.DataFrame) -> pd.DataFrame:
         treated = outcomes @ np.maximum(self._selected.contrast, 0.0)

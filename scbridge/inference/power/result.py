@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from scbridge._utils.checks import check_power, exact_level
-from scbridge._utils.phrases import percent
+from scbridge._utils.phrases import counted, percent
 from scbridge._utils.types import Floats
 from scbridge.inference.power.formulas import (
     LABELS,
@@ -21,6 +21,7 @@ from scbridge.inference.power.formulas import (
     simulation_error,
     size_bounds,
 )
+from scbridge.inference.power.sampling import possible_panels
 from scbridge.inference.tournament.formulas import powered_threshold
 from scbridge.render.document import Block, Table, number, rows_note
 from scbridge.results.base import LevelResult
@@ -48,7 +49,7 @@ class PowerResult(LevelResult):
     Attributes
     ----------
     subsamples
-        The units of each subsample.
+        The units of each simulated panel.
     effects
         The effects that were added, in the outcome's units: zero first, and then by size.
     outcome_sd
@@ -80,14 +81,35 @@ class PowerResult(LevelResult):
         return self.to_frame()["mde"]
 
     @property
+    def treated_mde(self) -> "pd.Series[float]":
+        """The same if the study's treated unit is the one treated. NaN for subsamples."""
+        found = dict.fromkeys(LABELS, math.nan)
+        if self._whole:
+            own, goal = self.subsamples[0].index(self.treated), self.settings["power"]
+            for test, chances in rejection_chances(self._counts, self._level).items():
+                rates = chances[..., own].mean(axis=0)
+                found[test] = detectable_effect(self.effects, rates, 0 * rates, goal)[0]
+        return pd.Series(found, name="treated_mde").rename_axis("test")
+
+    @property
     def guarantee(self) -> str:
         """What the figures rest on."""
-        return (
-            f"The figures are for panels of {self._units} of these donors, each equally likely to "
-            f"be treated, and a constant effect. The study itself has {self._donors + 1} units. "
-            "Errors are standard errors, from the draw of the subsamples. The randomised test's "
-            "chance is its expectation over the random number."
-        )
+        if self._whole:
+            scope = (
+                f"The figures are for this study's own tests, with all {self._units} units, each "
+                f"equally likely to be treated, and a constant effect. {self.treated}'s outcomes "
+                "from the start on hold the real effect, so stand-ins replace them. Errors are "
+                "standard errors from the draw of the stand-ins alone; other outcomes of the "
+                "donors would give other figures."
+            )
+        else:
+            scope = (
+                f"The figures are for panels of {self._units} of these donors, each equally likely "
+                f"to be treated, and a constant effect. The study itself has {self._donors + 1} "
+                "units, so they are not the size and power of its own tests. Errors are standard "
+                "errors, from the draw of the subsamples."
+            )
+        return f"{scope} The randomised test's chance is its expectation over the random number."
 
     def curve(self) -> pd.DataFrame:
         """Return each test's chance of rejecting, with one row an effect."""
@@ -101,7 +123,7 @@ class PowerResult(LevelResult):
         """Return one row a test: its size and minimum detectable effect, with their errors."""
         curve, errors, goal = self.curve(), self.errors(), self.settings["power"]
         rows = {}
-        for test, bound in size_bounds(self._units, self._level).items():
+        for test, bound in self._size_bounds.items():
             rates, error = curve[test].to_numpy(), errors[test].to_numpy()
             rows[test] = (
                 rates[0],
@@ -157,7 +179,27 @@ class PowerResult(LevelResult):
 
     @property
     def _possible(self) -> int:
-        return math.comb(self._donors, self._units)
+        return possible_panels(self._donors, self._units)
+
+    @property
+    def _whole(self) -> bool:
+        """Whether the panels have all of the study's units."""
+        return self._units > self._donors
+
+    @property
+    def _size_bounds(self) -> dict[str, float]:
+        """The bounds, or NaN for a test that does not treat all units alike."""
+        holds = {
+            "placebo": self.settings.get("include_treated", True),
+            "lto": self.settings.get("matches_each") is None,
+        }
+        bounds = size_bounds(self._units, self._level).items()
+        return {test: one if holds[test.rpartition("_")[2]] else math.nan for test, one in bounds}
+
+    @property
+    def _too_few_units(self) -> bool:
+        """Whether the exact placebo test's least p-value is above the level."""
+        return self._units * self._level < 1
 
     @cached_property
     def _rates(self) -> dict[str, Floats]:
@@ -183,56 +225,79 @@ class PowerResult(LevelResult):
 
     def _entries(self) -> dict[str, Any]:
         names = ("treated", "alpha", "mde", "guarantee", "outcome_sd", "n_fits", "failures")
-        return {name: getattr(self, name) for name in (*names, "subsamples")} | {
+        return {name: getattr(self, name) for name in (*names, "subsamples", "treated_mde")} | {
             "tests": self.to_frame().reset_index(),
             "curve": self.curve().reset_index(),
             "errors": self.errors().reset_index(),
         }
 
     def _heading(self) -> str:
-        return f"{self._title}: the donors of {self.treated}"
+        return f"{self._title}: the {'study' if self._whole else 'donors'} of {self.treated}"
 
     def _facts(self) -> list[tuple[str, str]]:
         tests = f"of no effect, on the {self._statistic}, {self._at_level}"
         return [*super()._facts(), *self._simulation_facts(), ("Tests", tests)]
 
     def _simulation_facts(self) -> list[tuple[str, str]]:
-        drawn = f"{len(self.subsamples):,} of {self._units} units"
-        every = len(self.subsamples) == self._possible
-        how = "all that there are" if every else f"with seed {self.settings['seed']}"
-        return [
-            ("Subsamples", f"{drawn}, {how}; each unit is treated in turn"),
-            ("Fits", f"{self.n_fits:,}, of which {len(self.failures):,} failed"),
-        ]
+        count, settings = len(self.subsamples), self.settings
+        how = "all that there are" if count == self._possible else f"with seed {settings['seed']}"
+        name, drawn = "Subsamples", f"{count:,} of {self._units} units"
+        if self._whole:
+            name, drawn = "Panels", f"all {self._units} units; {counted(count, 'stand-in')}"
+        facts = [(name, f"{drawn}, {how}; each unit is treated in turn")]
+        if not settings.get("include_treated", True):
+            facts.append(("Placebos", "the treated unit is no donor, so their size has no bound"))
+        if each := settings.get("matches_each"):
+            sample = f"about {each:,} of each unit's {math.comb(self._units - 1, 2):,}"
+            facts.append(("Matches", f"{sample}, so the LTO figures are estimates of the tests'"))
+        return [*facts, ("Fits", f"{self.n_fits:,}, of which {len(self.failures):,} failed")]
 
     def _findings(self, limit: int | None) -> Iterator[Block]:
+        yield self._tests_table()
+        if self._whole:
+            own = self.treated_mde
+            yield Table(
+                ["Test", f"Detectable effect on {self.treated}"],
+                [[LABELS[test], self._effect_text(test, own[test])] for test in LABELS],
+                note=(
+                    "The first table averages over which unit is treated. This one is for the "
+                    "real treated unit, with its own fit, and rests on only "
+                    f"{counted(len(self.subsamples), 'stand-in')}."
+                ),
+            )
+        yield self._power_table(limit)
+        if self._too_few_units:
+            panels = "the study's" if self._whole else "subsamples of"
+            yield (
+                f"With {panels} {self._units} units the exact placebo test cannot reject at this "
+                f"level, whatever the effect: its p-value is at least 1/{self._units}."
+            )
+        yield self.guarantee
+
+    def _tests_table(self) -> Table:
         rows = [
             [
                 LABELS[test],
-                f"{size:.4f}",
-                _error_text(size_error, f"{size_error:.4f}"),
-                f"{bound:.4f}",
-                number(mde) if math.isfinite(mde) else "not reached",
-                _error_text(mde_error, number(mde_error)),
+                *(_known(share, f"{share:.4f}") for share in (size, size_error, bound)),
+                self._effect_text(test, mde),
+                _known(mde_error, number(mde_error)),
             ]
             for test, size, size_error, bound, mde, mde_error in self.to_frame().itertuples()
         ]
-        yield Table(
-            ["Test", "Size", "Error", "Bound", "Detectable effect", "Error"],
-            rows,
-            note=(
-                f"A larger effect is detected with {percent(self.settings['power'])} power. The "
-                f"largest tried is {number(self.effects[-1])}, and the outcome's standard "
-                f"deviation is {number(self.outcome_sd)}."
-            ),
+        up, down = self.effects.max() > 0, self.effects.min() < 0
+        sign = "a decrease" if down and not up else "an increase" if up and not down else "any sign"
+        note = (
+            f"The detectable effect is for {sign}. From it up to the largest tried, "
+            f"{number(abs(self.effects[-1]))}, the power is {percent(self.settings['power'])} or "
+            f"more. The outcome's standard deviation is {number(self.outcome_sd)}."
         )
-        yield self._power_table(limit)
-        if self._units * self._level < 1:
-            yield (
-                f"With {self._units} units the exact placebo test cannot reject at this "
-                "level, whatever the effect."
-            )
-        yield self.guarantee
+        header = ["Test", "Size", "Error", "Bound", "Detectable effect", "Error"]
+        return Table(header, rows, note=note)
+
+    def _effect_text(self, test: str, effect: float) -> str:
+        if test == "exact_placebo" and self._too_few_units:
+            return "cannot reject"
+        return number(effect) if math.isfinite(effect) else "not reached"
 
     def _power_table(self, limit: int | None) -> Table:
         curve, errors, shown = self.curve().to_numpy(), self.errors().to_numpy(), len(self.effects)
@@ -254,5 +319,5 @@ class PowerResult(LevelResult):
         return Table(["Effect", *_HEADINGS], cells, labels=0, note=note)
 
 
-def _error_text(error: float, text: str) -> str:
-    return "" if math.isnan(error) else text
+def _known(value: float, text: str) -> str:
+    return "" if math.isnan(value) else text

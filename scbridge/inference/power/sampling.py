@@ -1,35 +1,59 @@
 """The subsamples and the effects that a power analysis tries."""
 
+import math
 from collections.abc import Hashable, Iterable
 from typing import Any
 
 import numpy as np
 
 from scbridge._utils.checks import finite, whole_number
-from scbridge._utils.types import Floats
+from scbridge._utils.types import Floats, Ints
 from scbridge.errors import OptionError, StudyError
 from scbridge.study import Study
 from scbridge.study.derived import treated_index
 
 # A match takes three units, and must leave a donor.
 FEWEST_UNITS = 4
-# The paper's largest subsample. The number of fits grows as the cube of this.
-_MOST_BY_DEFAULT = 30
+# By default there are as many panels as the paper has, or as many as take this many fits.
+_PANELS, _FITS = 20, 250_000
 # How well a panel can be fitted is not known beforehand, so the default spans three decades.
 _MULTIPLES = [step / scale for scale in (100, 10, 1) for step in (1, 1.5, 2, 3, 4, 5, 7)] + [10]
 
 
 def choose_size(wanted: int | None, donors: int) -> int:
-    """Check `subsample_size`. The default is four fifths of the donors, and at most 30."""
+    """Check `subsample_size`. The default is the whole study, with its treated unit."""
     if wanted is None:
-        return max(FEWEST_UNITS, min(round(0.8 * donors), _MOST_BY_DEFAULT))
+        return donors + 1
     size = whole_number(wanted, "subsample_size", FEWEST_UNITS)
     if size > donors:
         raise OptionError(
             f"subsample_size is {size}, but the study has {donors} donors. "
-            "The treated unit is never drawn, since its outcomes hold the real effect."
+            f"Leave it out to simulate all {donors + 1} units."
         )
     return size
+
+
+def possible_panels(donors: int, size: int) -> int:
+    """Return how many subsamples there are, or how many stand-ins for the whole study."""
+    return math.comb(donors, size) if size <= donors else 2 * donors
+
+
+def choose_count(wanted: int | None, donors: int, size: int, fits_each: int) -> int:
+    """Check `subsamples`."""
+    if wanted is None:
+        wanted = _PANELS if size <= donors else min(max(_FITS // fits_each, 1), _PANELS)
+    return min(whole_number(wanted, "subsamples", 1), possible_panels(donors, size))
+
+
+def matches_each(units: int) -> int | None:
+    """Return how many matches each unit of a whole study plays, or None if it plays them all."""
+    return None if 3 * math.comb(units, 3) <= _FITS else max(_FITS // units, 100)
+
+
+def draw_matches(units: int, each: int, rng: np.random.Generator) -> Ints:
+    """Draw random triples, in which every unit plays about `each` times."""
+    orders = rng.permuted(np.tile(np.arange(units), (each, 1)), axis=1)
+    return np.sort(orders[:, : units - units % 3].reshape(-1, 3), axis=1)
 
 
 def draw_subsamples(

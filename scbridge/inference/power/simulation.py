@@ -1,4 +1,4 @@
-"""Treat each unit of a subsample in turn, with each effect, reusing fits where possible."""
+"""Treat each unit of a panel in turn, with each effect, reusing fits where possible."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -33,18 +33,30 @@ _BATCHES_A_ROUND, _MOST_MATCHES_A_ROUND = 128, 20_000
 _ROTATIONS = np.array([[0, 1, 2], [1, 0, 2], [2, 0, 1]])
 
 
-def count_fits(study: Study, resolved: ResolvedFitter, units: int, effects: Floats) -> int:
-    """Return the number of fits that one subsample takes."""
-    placebo, tournament, shifts = units, 3 * comb(units, 3), int(np.count_nonzero(effects))
+def count_fits(
+    study: Study,
+    resolved: ResolvedFitter,
+    units: int,
+    effects: Floats,
+    *,
+    include_treated: bool,
+    matches: Ints | None,
+) -> int:
+    """Return the number of fits that one panel takes."""
+    placebo, shifts = units if include_treated else units**2, int(np.count_nonzero(effects))
+    tournament = 3 * comb(units, 3) if matches is None else matches.size
     if null_moves_predictors(study, resolved):
-        return placebo + tournament + shifts * (units * placebo + tournament)
-    fixed = resolved.capabilities.fixed_weights
-    return placebo + tournament + (0 if fixed else shifts * units * placebo)
+        return placebo + tournament + shifts * (units**2 + tournament)
+    shared = resolved.capabilities.fixed_weights or not include_treated
+    return placebo + tournament + (0 if shared else shifts * units**2)
 
 
 @dataclass(frozen=True)
 class Simulation:
-    """The tests on one subsample, `study`. `advance` is told the number of fits in each run."""
+    """The tests on one panel, `study`. `advance` is told the number of fits in each run.
+
+    If `matches` lists some triples, only those are played, and the counts are scaled up.
+    """
 
     study: Study
     resolved: ResolvedFitter
@@ -53,23 +65,39 @@ class Simulation:
     effects: Floats
     log: FitLog
     advance: Callable[[int], None]
+    include_treated: bool
+    matches: Ints | None
 
     def counts(self) -> tuple[Counts, Run]:
-        """Return the counts, each (effects, units), and the placebo test's run with no effect."""
-        units = len(self.study.panel.units)
-        run, fits = self._fit(Plan.of(range(units)))
-        ranks = [self._ranks(run, fits, treated) for treated in range(units)]
-        lost, unbeaten = np.zeros((2, len(self.effects), units), dtype=np.int64)
+        """Return the counts, each (effects, units), and a placebo test's run with no effect."""
+        units, ranks = len(self.study.panel.units), []
+        for run, fits in self._placebos(units):
+            ranks.append(self._ranks(run, fits))
+        tallies = np.zeros((2, len(self.effects), units), dtype=np.int64)
         for matches in self._rounds(units):
             for at, beaten in enumerate(self._play(matches)):
-                np.add.at(lost[at], matches.ravel(), ~beaten.all(axis=1))
-                np.add.at(unbeaten[at], matches.ravel(), (~beaten).sum(axis=1))
-        return Counts(np.column_stack(ranks), lost, unbeaten), run
+                np.add.at(tallies[0, at], matches.ravel(), ~beaten.all(axis=1))
+                np.add.at(tallies[1, at], matches.ravel(), (~beaten).sum(axis=1))
+        if self.matches is not None:
+            scales = comb(units - 1, 2) / np.bincount(self.matches.ravel())
+            tallies = np.rint(tallies * scales).astype(np.int64)
+        return Counts(np.column_stack(ranks), *tallies), run
 
-    def _ranks(self, run: Run, fits: NullFits, treated: int) -> Ints:
-        """Return a unit's rank in the placebo test, at each effect."""
-        weights = None if fits.treated_weights is None else weights_on(treated, run)
-        if weights is None:
+    def _placebos(self, units: int) -> Iterator[tuple[Run, NullFits]]:
+        """Yield the placebo test's fits with no effect, for each unit as the treated one."""
+        if not self.include_treated:
+            for treated in range(units):
+                yield self._fit(Plan(np.arange(units), np.full((units, 1), treated)), treated)
+            return
+        run, fits = self._fit(Plan.of(range(units)))
+        for treated in range(units):
+            weights = None if fits.treated_weights is None else weights_on(treated, run)
+            yield run, replace(fits, treated=treated, treated_weights=weights)
+
+    def _ranks(self, run: Run, fits: NullFits) -> Ints:
+        """Return the treated unit's rank in the placebo test, at each effect."""
+        treated = fits.treated
+        if fits.treated_weights is None:
             each = (
                 self._fit(run.plan, treated, effect)[1] if effect else fits
                 for effect in self.effects
@@ -78,17 +106,17 @@ class Simulation:
         else:
             # With fixed weights every statistic's series is linear in the effect.
             step = np.abs(self.effects).max() or 1.0
-            own = replace(fits, treated=treated, treated_weights=weights)
-            before = self.statistic.series(own)
-            slopes = (self.statistic.series(own.under(self._null(step))) - before) / step
+            before = self.statistic.series(fits)
+            slopes = (self.statistic.series(fits.under(self._null(step))) - before) / step
             series = before + np.multiply.outer(self.effects, slopes)
             values = self._score(np.concatenate(series), fits).reshape(len(series), -1)
         return np.asarray((~beats(values[:, [treated]], values)).sum(axis=1))
 
     def _rounds(self, units: int) -> Iterator[Ints]:
-        """Yield every triple of units once, some at a time."""
+        """Yield the triples of units, some at a time."""
         size = self.resolved.capabilities.largest_chunk * _BATCHES_A_ROUND
-        size, triples = min(size, _MOST_MATCHES_A_ROUND), combinations(range(units), 3)
+        size = min(size, _MOST_MATCHES_A_ROUND)
+        triples = combinations(range(units), 3) if self.matches is None else iter(self.matches)
         while matches := list(islice(triples, size)):
             yield np.array(matches)
 
