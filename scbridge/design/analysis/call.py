@@ -147,7 +147,11 @@ def analyze_experiment(
         treated=design.treated,
         settings=design.settings | plain(options),
         versions=own_versions(),
-        warnings=(*redesigns.test_warnings(refit), *_warnings(test, revised), *redesigns.warnings()),
+        warnings=(
+            *redesigns.test_warnings(refit),
+            *_warnings(test, revised),
+            *redesigns.warnings(),
+        ),
         count=int(np.count_nonzero(~beats(observed - rounding, permuted))),
         total=group.total,
         _level=level,

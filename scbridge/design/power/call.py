@@ -34,7 +34,7 @@ _MOST_SIMULATIONS, _FEWEST_SIMULATIONS = 400, 100
 # By default, the simulations times their redesigns times the squared units stay below this.
 _EFFORT = 5_000_000
 # The two signs' detectable effects get a warning if their ratio is this large.
-_LOPSIDED = 1.5
+_LOPSIDED = 2.0
 
 
 @documented(Redesigns)

@@ -5,13 +5,14 @@ drawn from a first-order autoregression, whose shocks have the size that held-ou
 """
 
 import numpy as np
-from scipy.optimize import isotonic_regression
 
 from scbridge._utils.types import Floats
 from scbridge.design.common.objective import zero_sum_basis
 from scbridge.design.common.persistence import persistence
 
 _MOST_FOLDS = 20
+# Two variances differ clearly at this many standard errors. The axes are sorted, so it is strict.
+_CLEAR = 4.0
 
 
 def draw_futures(past: Floats, horizon: int, count: int, rng: np.random.Generator) -> Floats:
@@ -22,8 +23,12 @@ def draw_futures(past: Floats, horizon: int, count: int, rng: np.random.Generato
     gaps = past @ basis
     steps = gaps[1:] - rho * gaps[:-1] if rho else gaps
     axes, shocks = _principal_axes(steps), _held_out_shocks(steps)
-    drift = _draw_means(steps.mean(axis=0) @ axes, np.mean(shocks**2, 0) / len(steps), count, rng)
+    raw = np.mean(shocks**2, axis=0)
+    variances = _draw_variances(raw, len(steps), count, rng)
+    drift = _draw_means(steps.mean(axis=0) @ axes, variances / len(steps), rng)
+    # Whole rows are drawn, and only their signs changed, to keep any heavy tails.
     drawn = shocks[rng.integers(len(shocks), size=(count, horizon))]
+    drawn *= np.sqrt(variances / np.where(raw > 0, raw, 1.0))[:, None]
     paths = (drift[:, None] + drawn * rng.choice([-1.0, 1.0], drawn.shape)) @ axes.T
     for period in range(horizon):
         paths[:, period] += rho * (paths[:, period - 1] if period else gaps[-1])
@@ -40,29 +45,42 @@ def _held_out_shocks(rows: Floats) -> Floats:
     """Return each row's place along the principal axes of the other rows.
 
     In sample, the axes of least variance look quieter than they are, and a design leans on just
-    those. Held out, their variances are honest but noisy, so they are smoothed into rising order.
+    those. Held out, they do not.
     """
     shocks = np.empty_like(rows)
     for fold in np.array_split(np.arange(len(rows)), min(len(rows), _MOST_FOLDS)):
         others = np.delete(rows, fold, axis=0)
         places = (rows[fold] - others.mean(axis=0)) @ _principal_axes(others)
         shocks[fold] = places / np.sqrt(1 + 1 / len(others))
-    raw = np.mean(shocks**2, axis=0)
+    return shocks
+
+
+def _draw_variances(raw: Floats, periods: int, count: int, rng: np.random.Generator) -> Floats:
+    """Draw the axes' true variances, (count, axes), given estimates from so many periods.
+
+    The estimates are noisy, so neighbours are pooled unless the later one is clearly the larger.
+    """
     # With more units than periods, the axes that no row reaches have no order.
-    unseen, pooled = max(rows.shape[1] - len(others) + 1, 1), raw.copy()
-    pooled[:unseen] = raw[:unseen].mean()
-    smooth = isotonic_regression(pooled).x
-    return np.asarray(shocks * np.sqrt(smooth / np.where(raw > 0, raw, 1.0)))
+    starts = np.append(0, np.arange(max(len(raw) - periods + 2, 1), len(raw)))
+    while True:
+        sizes = np.diff(starts, append=len(raw))
+        pooled, freedom = np.add.reduceat(raw, starts) / sizes, sizes * max(periods - 1, 3)
+        errors = np.sqrt(2 / freedom[1:] + 2 / freedom[:-1])
+        rises = np.diff(np.log(pooled + np.finfo(float).tiny)) / errors
+        if not rises.size or rises.min() >= _CLEAR:
+            break
+        starts = np.delete(starts, rises.argmin() + 1)
+    return np.repeat(pooled * freedom / rng.chisquare(freedom, (count, len(sizes))), sizes, axis=1)
 
 
-def _draw_means(means: Floats, variances: Floats, count: int, rng: np.random.Generator) -> Floats:
-    """Draw true means, given estimates with these variances, by empirical Bayes.
+def _draw_means(means: Floats, variances: Floats, rng: np.random.Generator) -> Floats:
+    """Draw true means by empirical Bayes, one row for each row of the estimates' variances.
 
     The design cancels the estimates, errors included. What it leaves of the true means is a bias
     that does not average out over the horizon.
     """
-    precision = 1 / (variances + np.mean(means**2) + np.finfo(float).tiny)
+    precision = 1 / (variances.mean(axis=0) + np.mean(means**2) + np.finfo(float).tiny)
     weights = (precision / precision.max()) ** 2
-    spread = max(float(np.average(means**2 - variances, weights=weights)), 0.0)
-    trust = spread / (spread + variances) if spread else np.zeros_like(means)
-    return trust * means + np.sqrt(trust * variances) * rng.normal(size=(count, len(means)))
+    spread = np.average(means**2 - variances, axis=1, weights=weights, keepdims=True)
+    trust = np.divide(spread, spread + variances, out=np.zeros_like(variances), where=spread > 0)
+    return trust * means + np.sqrt(trust * variances) * rng.normal(size=variances.shape)
