@@ -100,7 +100,7 @@ class DesignPowerResult(Result):
         return {name: HeldOutErrors(errors, self._level) for name, errors in self.errors.items()}
 
     def curve(self, effects: Iterable[float] | None = None) -> pd.DataFrame:
-        """Return each method's power at some sizes of effect. The default runs past the largest `mde`."""
+        """Return each method's power at some sizes of effect, by default to past every `mde`."""
         if effects is None:
             table = self.to_frame()
             reach = np.where(np.isfinite(table["mde"]), 1.3 * table["mde"], 5 * table["rmse"]).max()

@@ -47,7 +47,7 @@ class Experiments:
         return self._trials(treated, partial(self._refitting, chooser, design._selected.contrast))
 
     def of_fixed_units(self, treated: Sequence[Treated]) -> Trials:
-        """Test units that were not chosen from the data, so that only their weights are refitted."""
+        """Test units that are taken as given, so that only their weights are refitted."""
         design = self.design
         if self.test.refit == "design":
             chooser = reweighting(design, treated, design._procedure.penalty)

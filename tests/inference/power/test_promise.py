@@ -1,0 +1,62 @@
+"""At the detectable effect, the study's own tests reject as often as promised."""
+
+import numpy as np
+import pytest
+
+import scbridge as sb
+from tests import panels
+
+TESTS = ["exact_placebo", "approximate_placebo", "randomized_placebo"]
+TESTS += ["naive_lto", "powered_lto", "rank_sum_lto"]
+
+
+def rejects(test, outcomes, effect, fitter, options, seed):
+    """Run a public test on outcomes whose first unit loses an effect."""
+    outcomes, options = outcomes.copy(), dict(options)
+    outcomes[8:, 0] -= effect
+    study, alpha = panels.study(outcomes), options["alpha"]
+    if test.endswith("placebo"):
+        found = sb.placebo_test(study, fitter, seed=seed, **options)
+        pvalues = (found.pvalue, found.approximate_pvalue, found.randomized_pvalue)
+        return pvalues[TESTS.index(test)] <= alpha
+    options.pop("include_treated", None)
+    found = sb.lto_test(study, fitter, **options)
+    return (found.reject, found.powered().reject, found.rank_sum_pvalue <= alpha)[
+        TESTS.index(test) - 3
+    ]
+
+
+def noise(seed, units):
+    return np.random.default_rng(seed).normal(size=(12, units))
+
+
+def one_noisy_unit(seed, units):
+    return noise(seed, units) * np.append(3, np.ones(units - 1))
+
+
+CASES = {
+    "noise": (noise, 21, "sc", {"alpha": 0.05}, "mde"),
+    "factors": (lambda s, n: panels.factor_outcomes(s, units=n), 12, "sc", {"alpha": 0.1}, "mde"),
+    "no donor": (
+        noise,
+        12,
+        "did",
+        {"alpha": 0.1, "statistic": "mean_gap", "alternative": "less", "include_treated": False},
+        "mde",
+    ),
+    "noisy unit": (one_noisy_unit, 12, "did", {"alpha": 0.1}, "treated_mde"),
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", CASES)
+def test_the_power_is_as_promised(name):
+    (draw, units, fitter, options, figure), runs, found = CASES[name], 200, []
+    for seed in range(runs):
+        outcomes, whole = draw(seed, units), figure == "mde"
+        more = {"subsamples": 1} if whole else {"effects": -np.geomspace(1, 60, 20)}
+        power = sb.power_analysis(panels.study(outcomes), fitter, seed=seed, **options, **more)
+        effects = np.minimum(getattr(power, figure), 1e3)
+        found.append([rejects(t, outcomes, effects[t], fitter, options, seed) for t in TESTS])
+    print(name, np.mean(found, axis=0))
+    assert np.mean(found, axis=0) == pytest.approx(0.8, abs=3 * (0.16 / runs) ** 0.5)
