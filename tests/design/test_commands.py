@@ -56,7 +56,10 @@ def test_a_saved_design_gives_the_same_power_and_analysis(command, capsys, tmp_p
     )
     shared = ["--rank", "2", "--alpha", "0.1", "--json"]
     for arguments, expected in (
-        (["design-power", saved, "--horizon", "2"], sb.design_power(second, horizon=2, alpha=0.1)),
+        (
+            ["design-power", saved, "--horizon", "2", "--simulations", "20"],
+            sb.design_power(second, horizon=2, alpha=0.1, simulations=20),
+        ),
         (
             ["analyze-experiment", saved, data, "--start", "12"],
             sb.analyze_experiment(second, long(Y), start=12, alpha=0.1),

@@ -18,7 +18,7 @@ from scbridge.inference.common.null_fits import (
 )
 from scbridge.inference.common.run import FitLog, Run
 from scbridge.inference.common.scoring import Statistic
-from scbridge.inference.common.statistics import beats
+from scbridge.inference.common.statistics import beats, is_exact
 from scbridge.inference.power.formulas import Counts
 from scbridge.inference.tournament.call import match_plan
 from scbridge.inference.tournament.formulas import opponents_beaten
@@ -154,7 +154,9 @@ class Simulation:
             shift=weights and not effect,
         )
         notes = {
-            "The fit before the start is exact.": np.isinf(run.ratios),
+            "The fit before the start is exact.": is_exact(
+                run.gaps[:, : fits.n_pre], fits.magnitude
+            ),
             "The weights are not unique.": ~run.fits.unique,
         }
         self.log.add(run, notes)

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import scbridge as sb
+from scbridge.design.common.persistence import persistence
 from scbridge.design.solvers import procedure
 from tests.design.oracle import (
     OBJECTIVES,
@@ -116,7 +117,7 @@ def test_only_the_new_periods_of_the_designs_units_are_needed():
     with pytest.warns(sb.ScbridgeWarning) as said:
         assert sb.analyze_experiment(chosen, table, start=9, end=10).effect == whole.effect
     assert "in 1 cell before" in str(said[0].message)
-    assert "cannot reject at 0.05" in str(said[1].message)
+    assert "cannot reject at 5%" in str(said[1].message)
 
 
 @pytest.mark.parametrize(
@@ -133,7 +134,6 @@ def test_only_the_new_periods_of_the_designs_units_are_needed():
         (long(Y), {"start": 8}, "must come after"),
         (long(Y), {"start": 11, "end": 10}, "end comes before"),
         (long(Y), {"refit": "weight"}, "Did you mean 'weights'"),
-        (long(Y), {"draws": 9}, "only with the iid"),
         (long(Y), {"permutations": "iid", "draws": 0}, "draws must be"),
         (long(Y), {"refit": "weights", "time_limit": 1}, "only with refit='design'"),
     ],
@@ -147,7 +147,7 @@ def test_an_unfinished_search_is_repeated_only_with_a_time_limit():
     chosen = design(Y[:9], n_treated=2, time_limit=0)
     with pytest.raises(sb.OptionError, match=r"11 times.*time_limit"):
         sb.analyze_experiment(chosen, long(Y))
-    assert "stopped 11 repeats" in sb.analyze_experiment(chosen, long(Y), time_limit=0).warnings[-1]
+    assert "stopped 11 repeats" in sb.analyze_experiment(chosen, long(Y), time_limit=0).warnings[0]
 
 
 def test_ctrl_c_in_a_repeat_stops_the_whole_test(monkeypatch):
@@ -160,3 +160,72 @@ def test_ctrl_c_in_a_repeat_stops_the_whole_test(monkeypatch):
     monkeypatch.setattr(procedure, "search", search)
     with pytest.raises(KeyboardInterrupt):
         sb.analyze_experiment(chosen, long(Y))
+
+
+@pytest.mark.parametrize("refit", ["design", "weights"])
+@pytest.mark.parametrize(
+    ("past", "options"),
+    [(9, {}), (3, {}), (6, {}), (11, {"permutations": "iid", "draws": 11, "seed": 2})],
+    ids=["short", "long", "half", "drawn twice"],
+)
+def test_the_floor_is_the_least_pvalue_over_constant_effects(past, options, refit):
+    chosen = design(Y[:past], n_treated=2)
+    tests = [
+        sb.analyze_experiment(chosen, run(Y, chosen, 12 - past, effect), refit=refit, **options)
+        for effect in (0, 3, -1e3, 1e6)
+    ]
+    assert {test.attainable_pvalue for test in tests} == {min(test.pvalue for test in tests)}
+    assert tests[-1].pvalue == tests[-2].pvalue == tests[0].attainable_pvalue
+
+
+def test_draws_that_repeat_the_real_periods_raise_the_floor():
+    chosen = design(Y[:10], n_treated=2)
+    options = {"permutations": "iid", "draws": 59, "refit": "weights", "alpha": 1 / 60}
+    tests = [
+        sb.analyze_experiment(chosen, run(Y, chosen, 2, 1e3), **options, seed=seed)
+        for seed in range(8)
+    ]
+    assert {test.verdict for test in tests} == {"rejected", "cannot reject"}
+    for test in tests:
+        assert (test.pvalue, test.min_pvalue) == (test.attainable_pvalue, 1 / 60)
+        assert ("real treated periods again" in test.attainable_cause) != test.reject
+        assert ("cannot reject" in test.warnings[-1]) != test.reject
+        assert test.to_dict()["verdict"] in test.to_csv(table="summary")
+
+
+def test_rounding_does_not_break_a_tie():
+    # The gap is 0.1 in every period, but for the rounding of a large shared trend.
+    shared = 1e9 * np.random.default_rng(0).random((20, 1))
+    matrix = shared + np.array([0.1, 0.0])
+    assert np.ptp(matrix @ [1, -1]) > 1e-9
+    chosen = design(matrix[:19], n_treated=1, must_treat=[0])
+    assert sb.analyze_experiment(chosen, long(matrix)).pvalue == 1
+
+
+@pytest.mark.parametrize(
+    ("options", "ignored"),
+    [
+        ({}, []),
+        ({"draws": 9, "seed": 0}, ["draws", "seed"]),
+        ({"permutations": "iid", "seed": 1}, ["seed"]),
+        ({"permutations": "iid", "draws": 19, "seed": 1}, []),
+    ],
+)
+def test_an_option_without_effect_is_named(options, ignored):
+    test = sb.analyze_experiment(design(Y[:10], n_treated=2), long(Y), alpha=0.2, **options)
+    assert [warning.split(" has no effect")[0] for warning in test.warnings] == ignored
+    assert ("not at a fixed seed" in test.guarantee) == (test.total == 20)
+
+
+def test_gaps_that_persist_are_warned_of():
+    data = sb.datasets.california().data.query("year < 1989")
+    columns = {"unit": "state", "time": "year", "outcome": "cigsale"}
+    chosen = sb.design_experiment(data.query("year < 1985"), **columns, n_treated=2)
+    assert "persist" in sb.analyze_experiment(chosen, data, refit="weights").warnings[1]
+
+
+@pytest.mark.parametrize(("periods", "units"), [(6, 3), (12, 40), (20, 8), (60, 2)])
+def test_independent_periods_seldom_seem_to_persist(periods, units):
+    found = [persistence(outcomes(seed, periods, units)) for seed in range(200)]
+    assert np.mean([any(one.warnings()) for one in found]) <= 0.02
+    assert np.mean([one.correlation for one in found]) == pytest.approx(0, abs=0.06)

@@ -7,6 +7,7 @@ import pytest
 
 import scbridge as sb
 from scbridge.cli import main
+from scbridge.inference.power import sampling
 from tests import panels
 
 SMALL = {"effects": [-2, -6], "subsample_size": 6, "subsamples": 3, "alpha": 0.2}
@@ -86,7 +87,7 @@ def test_effects_in_standard_deviations(study):
     for alternative, sign in (("two-sided", -1), ("less", -1), ("greater", 1)):
         default = sb.power_analysis(study, alternative=alternative, subsamples=1)
         np.testing.assert_allclose(default.effects[[1, -1]], sign * sd * np.array([0.01, 10]))
-    assert default.settings["subsample_size"] == 7
+    assert default.settings["subsample_size"] == 10
 
 
 def test_an_index_based_on_the_last_period_still_has_a_scale():
@@ -168,3 +169,58 @@ def test_the_command(result, tmp_path, capsys):
     assert (tmp_path / "power.png").stat().st_size
     assert main([*command, "--effects", "1;2"]) == 2
     assert "--effects takes numbers" in capsys.readouterr().err
+
+
+def test_by_default_the_test_has_all_of_its_units():
+    noisy = panels.study(np.random.default_rng(0).normal(size=(12, 20)))
+    whole, fewer = (
+        sb.power_analysis(noisy, "did", subsamples=1, subsample_size=size) for size in (None, 16)
+    )
+    assert whole.subsamples == (noisy.panel.units,)
+    assert whole.size["exact_placebo"] == 1 / 20
+    assert math.isfinite(whole.mde["exact_placebo"])
+    assert "cannot reject" not in whole.summary()
+    assert "With subsamples of 16 units the exact placebo test cannot" in fewer.summary()
+    assert "not the size and power of its own tests" in fewer.guarantee
+    assert fewer.treated_mde.isna().all()
+    assert "With the study's 20 units the exact" in whole.retest(alpha=0.04).summary()
+
+
+@pytest.mark.parametrize("predictors", [None, ["x", sb.Predictor("y", [2003, 2009])]])
+def test_the_real_effect_plays_no_part(predictors):
+    data, found = panels.frame(units=6), []
+    for _ in range(2):
+        study = panels.study(data, predictors=predictors)
+        fitter = sb.Nested(v="equal") if predictors else "sc"
+        found.append(sb.power_analysis(study, fitter, effects=[-3], subsamples=1).to_dict())
+        data.loc[(data["unit"] == "u00") & (data["time"] >= 2008), "y"] *= 1000
+    assert found[0] == found[1]
+
+
+def test_a_noisy_treated_unit_needs_a_larger_effect_than_the_average():
+    outcomes = np.random.default_rng(0).normal(size=(12, 10)) * [4, *[1] * 9]
+    found = sb.power_analysis(panels.study(outcomes), "did", alpha=0.1, effects=range(40))
+    assert (found.treated_mde > 1.5 * found.mde).all()
+
+
+def test_a_large_study_plays_a_sample_of_its_matches(monkeypatch):
+    study, options = panels.study(panels.frame(units=24)), {"subsamples": 1, "alpha": 0.1}
+    every = sb.power_analysis(study, "did", **options)
+    monkeypatch.setattr(sampling, "_FITS", 4800)
+    some = sb.power_analysis(study, "did", **options)
+    assert (some.n_fits, every.n_fits) == (48 + 4800, 48 + 3 * math.comb(24, 3))
+    assert (some.pvalues()["lto"] - every.pvalues()["lto"]).abs().mean() < 0.03
+    assert "about 200 of each unit's 253" in some.summary()
+    assert some.to_frame()["size_bound"].isna().tolist() == [False] * 3 + [True] * 3
+
+
+@pytest.mark.parametrize("size", [None, 5])
+def test_without_any_fit_there_is_no_result(study, size):
+    with pytest.raises(sb.FitError, match=r"All \d+ .* fits failed.*first cause"):
+        sb.power_analysis(study, panels.FailsOn(study.panel.units), effects=1, subsample_size=size)
+
+
+def test_a_seed_without_effect_is_named(study):
+    options = {"effects": 1, "subsample_size": 9}
+    assert not sb.power_analysis(study, "did", **options).warnings
+    assert "seed has no effect" in sb.power_analysis(study, "did", **options, seed=3).warnings[0]

@@ -8,6 +8,9 @@ import pytest
 from hypothesis import given, settings, strategies as st
 
 import scbridge as sb
+from scbridge.engine import Execution
+from scbridge.inference.power.stand_ins import fit_without_effect, stand_ins
+from scbridge.plugin_api.resolve import resolve_fitter
 from tests import panels
 
 EFFECTS = [-1.5, 4.0]
@@ -160,3 +163,23 @@ def test_no_size_exceeds_its_bound_and_the_placebo_tests_attain_theirs(seed, uni
     assert result.size["randomized_placebo"] == pytest.approx(float(alpha))
     assert (curve["rank_sum_lto"] <= curve["naive_lto"]).all()
     assert (curve["naive_lto"] <= curve["powered_lto"]).all()
+
+
+@pytest.mark.parametrize("include_treated", [True, False])
+@pytest.mark.parametrize("fitter", ["sc", Nearest(), panels.FailsOn(("u00",))], ids=str)
+def test_the_whole_study_gets_the_users_own_tests(fitter, include_treated, capsys):
+    study, rule = panels.study(panels.frame(units=5)), {"include_treated": include_treated}
+    result = sb.power_analysis(study, fitter, effects=[3], subsamples=1, **rule, progress=True)
+    assert capsys.readouterr().err.endswith(f": {result.n_fits} fits\n")
+    run = fit_without_effect(study, resolve_fitter(fitter, study), Execution(1, False, None, None))
+    (untreated,) = (one.panel.outcomes for one in stand_ins(run, 1, 0))
+    assert np.argwhere(untreated != study.panel.outcomes).tolist() == [[t, 0] for t in range(8, 12)]
+    for row in result.pvalues().itertuples():
+        outcomes = untreated.copy()
+        outcomes[8:, study.panel.units.index(row.treated)] += row.effect
+        moved = panels.study(outcomes, treated=row.treated)
+        if row.treated == "u00" and isinstance(fitter, panels.FailsOn):
+            assert (row.placebo, row.lto) == (1, 1)
+            continue
+        assert row.placebo == sb.placebo_test(moved, fitter, **rule).pvalue
+        assert row.lto == sb.lto_test(moved, fitter).pvalue
