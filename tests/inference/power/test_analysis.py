@@ -216,7 +216,7 @@ def test_a_large_study_plays_a_sample_of_its_matches(monkeypatch):
 
 @pytest.mark.parametrize("size", [None, 5])
 def test_without_any_fit_there_is_no_result(study, size):
-    with pytest.raises(sb.FitError, match=r"All \d+ .* fits failed.*first cause"):
+    with pytest.raises(sb.FitError, match=r"All [\d,]+ .* fits failed.*first cause"):
         sb.power_analysis(study, panels.FailsOn(study.panel.units), effects=1, subsample_size=size)
 
 
