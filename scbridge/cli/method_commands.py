@@ -36,7 +36,7 @@ METHODS = {
     ),
     "power": Method(
         "power_analysis",
-        "Measure the size and power of the placebo and leave-two-out tests on the study's donors.",
+        "Measure the size and power of the placebo and leave-two-out tests of a study.",
         5.7,
     ),
 }

@@ -35,6 +35,8 @@ _MOST_SIMULATIONS, _FEWEST_SIMULATIONS = 400, 100
 _EFFORT = 5_000_000
 # The two signs' detectable effects get a warning if their ratio is this large.
 _LOPSIDED = 2.0
+# A quantile needs this many simulated experiments beyond it.
+_FEWEST_MISSES = 4
 
 
 @documented(Redesigns)
@@ -67,7 +69,8 @@ def design_power(
         The defaults are the same.
     simulations
         How many experiments to simulate. The default is 400, or as few as 100 where there are many
-        units or permutations. Random designs get a quarter as many, but 100 if there are so many.
+        units or permutations. Random designs use the first quarter, or the first 100 if that is
+        more.
     draws
         How many random sets to try in each held-out block, for their RMSE. They have the design's
         size, and meet its constraints.
@@ -101,11 +104,15 @@ def design_power(
 
     Examples
     --------
-    >>> import scbridge as sb
-    >>> design = sb.design_experiment(sb.datasets.california().data, unit="state", time="year",
-    ...     outcome="cigsale", n_treated=2, fit_periods=range(1970, 1989))
-    >>> round(sb.design_power(design, horizon=3, alpha=0.1, draws=5).mde, 1)
-    6.5
+    Eight markets with independent sales, 20 past weeks, and an experiment of eight more:
+
+    >>> import numpy as np, pandas as pd, scbridge as sb
+    >>> data = pd.DataFrame({"week": np.repeat(range(20), 8), "market": np.tile(range(8), 20)})
+    >>> data["sales"] = np.random.default_rng(0).normal(100, 1, len(data))
+    >>> design = sb.design_experiment(data, unit="market", time="week", outcome="sales",
+    ...     n_treated=2)
+    >>> round(sb.design_power(design, horizon=8, draws=5).mde)
+    1
     """
     redesigns, level = Redesigns(design, time_limit, n_jobs, progress), exact_level(alpha)
     check_power(power)
@@ -201,6 +208,12 @@ def _warnings(
         yield (
             "With so small a penalty the outcomes do not determine the weights. The simulation "
             "takes the most even ones and the test may not, so its power may be lower."
+        )
+    if (count := trials.estimates.shape[1]) * (1 - exact_level(power)) < _FEWEST_MISSES:
+        needed = math.ceil(_FEWEST_MISSES / (1 - exact_level(power)))
+        yield (
+            f"{count:,} simulations are too few to place a power of {percent(power)}, so the "
+            f"detectable effect and its error may be too small. Use at least {needed:,}."
         )
     up, down = (trials.of_sign(sign).detectable_effect(power) for sign in (1, -1))
     if math.isinf(trials.detectable_effect(power)):

@@ -90,7 +90,8 @@ class DesignPowerResult(Result):
             "assume a constant effect, and new periods that follow a first-order autoregression "
             f"like the past ones.{local} Errors are standard errors of the simulation alone. The "
             f"past is a sample too: {periods:,} independent normal periods give a gap's standard "
-            f"deviation with an error of about {percent((2 * periods - 2) ** -0.5, 2)}."
+            f"deviation with an error of about {percent((2 * periods - 2) ** -0.5, 2)}, so the "
+            "real power of this one design can be well above or below the figure."
         )
 
     @property

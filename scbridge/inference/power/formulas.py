@@ -23,6 +23,8 @@ LABELS = {
     "powered_lto": "Powered LTO",
     "rank_sum_lto": "Rank-sum LTO",
 }
+# Power is far from linear between two effects of this ratio. The default ones are closer.
+_FAR = 1.6
 
 
 @stored("Counts", "rank lost unbeaten")
@@ -107,3 +109,12 @@ def detectable_effect(
             size = sizes[last] + (goal - rates[last]) / slope
             found.append((float(size), float(np.interp(size, sizes, errors[side]) / slope)))
     return max(found)
+
+
+def is_coarse(effects: Floats, size: float) -> bool:
+    """Say whether a size of effect lies between two tried ones that are too far apart."""
+    for sign in (1, -1):
+        sizes = np.abs(effects[sign * effects >= 0])
+        if ((sizes[:-1] < size) & (size < sizes[1:]) & (sizes[1:] > _FAR * sizes[:-1])).any():
+            return True
+    return False

@@ -17,6 +17,7 @@ from scbridge.inference.power.formulas import (
     LABELS,
     Counts,
     detectable_effect,
+    is_coarse,
     rejection_chances,
     simulation_error,
     size_bounds,
@@ -108,6 +109,11 @@ class PowerResult(LevelResult):
                 f"to be treated, and a constant effect. The study itself has {self._donors + 1} "
                 "units, so they are not the size and power of its own tests. Errors are standard "
                 "errors, from the draw of the subsamples."
+            )
+        if any(is_coarse(self.effects, size) for size in self.mde):
+            scope += (
+                " A detectable effect lies between two tried effects that are far apart, so the "
+                "power at it may be far from the goal. Give closer effects."
             )
         return f"{scope} The randomised test's chance is its expectation over the random number."
 
@@ -287,9 +293,10 @@ class PowerResult(LevelResult):
         up, down = self.effects.max() > 0, self.effects.min() < 0
         sign = "a decrease" if down and not up else "an increase" if up and not down else "any sign"
         note = (
-            f"The detectable effect is for {sign}. From it up to the largest tried, "
-            f"{number(abs(self.effects[-1]))}, the power is {percent(self.settings['power'])} or "
-            f"more. The outcome's standard deviation is {number(self.outcome_sd)}."
+            f"The detectable effect is for {sign}. It is where the power, interpolated between the "
+            f"effects tried, reaches {percent(self.settings['power'])} and stays there up to the "
+            f"largest, {number(abs(self.effects[-1]))}. The outcome's standard deviation is "
+            f"{number(self.outcome_sd)}."
         )
         header = ["Test", "Size", "Error", "Bound", "Detectable effect", "Error"]
         return Table(header, rows, note=note)

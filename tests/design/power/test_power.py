@@ -164,3 +164,11 @@ def test_too_few_periods_for_the_level_or_the_horizon():
         sb.design_power(chosen, horizon=2, power=80)
     with pytest.raises(sb.OptionError, match="result of design_experiment"):
         sb.design_power(long(Y), horizon=2)
+
+
+def test_a_power_beyond_the_reach_of_the_simulations_is_warned_of():
+    chosen, options = design(Y, n_treated=2), {"horizon": 2, "alpha": 0.2, "draws": 1}
+    said = [
+        sb.design_power(chosen, **options, power=0.95, simulations=n).warnings for n in (79, 80)
+    ]
+    assert ["Use at least 80" in str(one) for one in said] == [True, False]

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy.signal import lfilter
+from scipy.stats import norm, t
 
 import scbridge as sb
 from tests.design.oracle import design, long
@@ -23,6 +24,7 @@ def panels(kind, seed, past, horizon, units, futures):
         "factors": lambda: levels + shocks(2) @ loadings + shocks(units),
         "slow factors": lambda: levels + shocks(2, 0.8) @ loadings + shocks(units),
         "autoregression": lambda: shocks(units, 0.6),
+        "heavy tails": lambda: t.ppf(norm.cdf(shocks(units)), df=3),
         "random walks": lambda: shocks(units, 1.0),
         "trends": lambda: shocks(units) + 0.2 * np.outer(range(periods), levels),
     }[kind]()
@@ -59,6 +61,7 @@ CASES = {
     "factors": ("factors", (20, 4, 8), {}, {}),
     "slow factors": ("slow factors", (20, 4, 8), {}, {}),
     "autoregression": ("autoregression", (20, 4, 8), {}, {}),
+    "heavy tails": ("heavy tails", (20, 4, 8), {}, {}),
 }
 
 

@@ -224,3 +224,12 @@ def test_a_seed_without_effect_is_named(study):
     options = {"effects": 1, "subsample_size": 9}
     assert not sb.power_analysis(study, "did", **options).warnings
     assert "seed has no effect" in sb.power_analysis(study, "did", **options, seed=3).warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("effects", "coarse"), [(None, False), (range(1, 40), False), (100, True), ([1, 30], True)]
+)
+def test_a_detectable_effect_between_distant_effects_is_flagged(effects, coarse):
+    noisy = panels.study(np.random.default_rng(0).normal(size=(12, 10)))
+    found = sb.power_analysis(noisy, "did", alpha=0.1, effects=effects, subsamples=1)
+    assert ("Give closer effects" in found.summary()) == coarse

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
 import scbridge as sb
 from tests import panels
@@ -11,9 +12,9 @@ TESTS += ["naive_lto", "powered_lto", "rank_sum_lto"]
 
 
 def rejects(test, outcomes, effect, fitter, options, seed):
-    """Run a public test on outcomes whose first unit loses an effect."""
+    """Run a public test on outcomes whose first unit gets an effect, of the sign looked for."""
     outcomes, options = outcomes.copy(), dict(options)
-    outcomes[8:, 0] -= effect
+    outcomes[8:, 0] += effect if options.get("alternative") == "greater" else -effect
     study, alpha = panels.study(outcomes), options["alpha"]
     if test.endswith("placebo"):
         found = sb.placebo_test(study, fitter, seed=seed, **options)
@@ -30,6 +31,10 @@ def noise(seed, units):
     return np.random.default_rng(seed).normal(size=(12, units))
 
 
+def autoregression(seed, units):
+    return lfilter([1], [1, -0.8], np.random.default_rng(seed).normal(size=(60, units)), 0)[-12:]
+
+
 def one_noisy_unit(seed, units):
     return noise(seed, units) * np.append(3, np.ones(units - 1))
 
@@ -37,6 +42,7 @@ def one_noisy_unit(seed, units):
 CASES = {
     "noise": (noise, 21, "sc", {"alpha": 0.05}, "mde"),
     "factors": (lambda s, n: panels.factor_outcomes(s, units=n), 12, "sc", {"alpha": 0.1}, "mde"),
+    "autoregression": (autoregression, 12, "sc", {"alpha": 0.1, "alternative": "greater"}, "mde"),
     "no donor": (
         noise,
         12,
