@@ -202,7 +202,7 @@ def _warnings(
         size = percent(trials.power(np.zeros(1))[0], 2)
         yield (
             f"With no effect, the test rejects in {size} of the simulated experiments. They model "
-            "that persistence only roughly, so the power may be well below the figure given."
+            "that persistence only roughly, so the power may be far from the figure given."
         )
     if Objective(outcomes, design.settings["objective"], design.penalty).singular:
         yield (
