@@ -16,7 +16,7 @@ from scbridge.design.common.objective import Objective
 from scbridge.design.common.permutations import ExperimentTest, Refit, Scheme
 from scbridge.design.common.persistence import persistence
 from scbridge.design.power.choosing import has_few_sets, random_sets
-from scbridge.design.power.formulas import Trials
+from scbridge.design.power.formulas import PowerTrials
 from scbridge.design.power.futures import draw_futures
 from scbridge.design.power.result import DesignPowerResult
 from scbridge.design.power.simulation import Experiments
@@ -173,7 +173,7 @@ def _simulate(
     power: float,
     count: int,
     progress: bool | None,
-) -> dict[str, Trials]:
+) -> dict[str, PowerTrials]:
     # A stream of its own keeps these draws apart from the test's permutations.
     rng = np.random.default_rng([test.group.seed, 1])
     with one_blas_thread(), track("Simulating", 3, progress, noun="method") as advance:
@@ -192,7 +192,7 @@ def _simulate(
 
 
 def _warnings(
-    design: DesignResult, test: ExperimentTest, level: Fraction, power: float, trials: Trials
+    design: DesignResult, test: ExperimentTest, level: Fraction, power: float, trials: PowerTrials
 ) -> Iterator[str]:
     if test.floor.value > level:
         yield f"{test.floor.warning('permutation test', level)} So no effect is detectable."

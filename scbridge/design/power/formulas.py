@@ -15,9 +15,9 @@ from scbridge.results.records import stored
 _STEPS = 200
 
 
-@stored("Trials", "effects estimates critical")
+@stored("PowerTrials", "effects estimates critical")
 @dataclass(frozen=True, eq=False)
-class Trials:
+class PowerTrials:
     """The same experiments, each tested at several sizes of effect.
 
     The effect is an increase in the even ones and a decrease in the odd ones.
@@ -40,10 +40,10 @@ class Trials:
         """The median of the critical values where there is no effect."""
         return float(np.median(self.critical[0]))
 
-    def of_sign(self, sign: int) -> "Trials":
+    def of_sign(self, sign: int) -> "PowerTrials":
         """Keep the experiments whose effect is an increase, or a decrease."""
         kept = slice(int(sign < 0), None, 2)
-        return Trials(self.effects, self.estimates[:, kept], self.critical[:, kept])
+        return PowerTrials(self.effects, self.estimates[:, kept], self.critical[:, kept])
 
     def power(self, effects: Floats) -> Floats:
         """Return the share that reject at each size. It is flat past the largest simulated."""

@@ -13,7 +13,7 @@ from scbridge._utils.checks import finite
 from scbridge._utils.phrases import counted, percent
 from scbridge._utils.types import Floats
 from scbridge.design.common.permutations import describe_permutations
-from scbridge.design.power.formulas import HeldOutErrors, Trials
+from scbridge.design.power.formulas import HeldOutErrors, PowerTrials
 from scbridge.design.selection.result import design_facts
 from scbridge.render.document import Block, Facts, Table, number
 from scbridge.results.base import Result
@@ -42,7 +42,7 @@ class DesignPowerResult(Result):
     treated: tuple[Hashable, ...]
     errors: dict[str, Floats]
     _level: Fraction
-    _trials: dict[str, Trials] | None = None
+    _trials: dict[str, PowerTrials] | None = None
     _floor: Floor | None = None
     """Both are None in a file that was saved without a simulation."""
 
@@ -95,7 +95,7 @@ class DesignPowerResult(Result):
         )
 
     @property
-    def _methods(self) -> Mapping[str, Trials | HeldOutErrors]:
+    def _methods(self) -> Mapping[str, PowerTrials | HeldOutErrors]:
         if self._trials is not None:
             return self._trials
         return {name: HeldOutErrors(errors, self._level) for name, errors in self.errors.items()}

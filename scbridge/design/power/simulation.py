@@ -13,7 +13,7 @@ from scbridge._utils.types import Bools, Floats, Ints
 from scbridge.design.common.objective import Treated
 from scbridge.design.common.permutations import ExperimentTest, rounding_error
 from scbridge.design.power.choosing import Chooser, marks, redesigning, reweighting
-from scbridge.design.power.formulas import Trials
+from scbridge.design.power.formulas import PowerTrials
 from scbridge.design.selection.holdout import tested_periods
 from scbridge.design.selection.result import DesignResult
 
@@ -38,7 +38,7 @@ class Experiments:
     goal: float
     futures: Floats
 
-    def of_design(self, starts: Sequence[Treated]) -> Trials:
+    def of_design(self, starts: Sequence[Treated]) -> PowerTrials:
         """Test the design's own units. A redesign's local search also begins from `starts`."""
         design, treated = self.design, [self.design._positions] * len(starts)
         if self.test.refit == "weights":
@@ -46,7 +46,7 @@ class Experiments:
         chooser = redesigning(design, starts)
         return self._trials(treated, partial(self._refitting, chooser, design._selected.contrast))
 
-    def of_fixed_units(self, treated: Sequence[Treated]) -> Trials:
+    def of_fixed_units(self, treated: Sequence[Treated]) -> PowerTrials:
         """Test units that are taken as given, so that only their weights are refitted."""
         design = self.design
         if self.test.refit == "design":
@@ -61,22 +61,24 @@ class Experiments:
 
         return self._trials(treated, estimator)
 
-    def of_plain_means(self, treated: Sequence[Treated]) -> Trials:
+    def of_plain_means(self, treated: Sequence[Treated]) -> PowerTrials:
         """Test the difference between the plain means of these units and of the others."""
         inside, size = marks(treated, self.futures.shape[2]), len(treated[0])
         contrasts = inside / size - (1 - inside) / (inside.shape[1] - size)
         return self._trials(treated, partial(self._permuting, contrasts))
 
-    def _trials(self, treated: Sequence[Treated], estimator: Estimator) -> Trials:
+    def _trials(self, treated: Sequence[Treated], estimator: Estimator) -> PowerTrials:
         """Double the effect until the test nearly always rejects, then look near the goal."""
         if self._room < 1:
-            return Trials(np.zeros(1), np.zeros((1, 2)), np.full((1, 2), math.inf))
+            return PowerTrials(np.zeros(1), np.zeros((1, 2)), np.full((1, 2), math.inf))
         outcome, found = partial(self._outcome, treated, estimator), {}
 
-        def also(effect: float) -> Trials:
+        def also(effect: float) -> PowerTrials:
             found[effect] = outcome(effect)
             effects = sorted(found)
-            return Trials(np.array(effects), *np.stack([found[one] for one in effects], axis=1))
+            return PowerTrials(
+                np.array(effects), *np.stack([found[one] for one in effects], axis=1)
+            )
 
         trials = also(0.0)
         effect = trials.critical_value + float(np.abs(trials.estimates).mean()) or 1.0

@@ -11,7 +11,7 @@ import scbridge as sb
 from scbridge.design.common.permutations import ExperimentTest
 from scbridge.design.power import choosing
 from scbridge.design.power.choosing import random_sets
-from scbridge.design.power.formulas import HeldOutErrors, Trials
+from scbridge.design.power.formulas import HeldOutErrors, PowerTrials
 from scbridge.design.power.futures import draw_futures
 from scbridge.design.power.simulation import Experiments
 from tests.design.oracle import (
@@ -46,7 +46,7 @@ def test_normal_errors_give_the_textbook_detectable_effect():
     assert old.detectable_effect(0.8) == pytest.approx(2.802, abs=0.02)
     effects = np.array([0.0, 2.0, 4.0, 8.0])
     runs = [
-        Trials(effects, np.add.outer(effects, some), np.full((4, 200), 1.96))
+        PowerTrials(effects, np.add.outer(effects, some), np.full((4, 200), 1.96))
         for some in errors[:20_000].reshape(100, 200)
     ]
     found = [trials.detectable_effect(0.8) for trials in runs]

@@ -227,7 +227,8 @@ def test_a_seed_without_effect_is_named(study):
 
 
 @pytest.mark.parametrize(
-    ("effects", "coarse"), [(None, False), (range(1, 40), False), (100, True), ([1, 30], True)]
+    ("effects", "coarse"),
+    [(None, False), (np.arange(1, 20, 0.5), False), (100, True), ([1, 30], True)],
 )
 def test_a_detectable_effect_between_distant_effects_is_flagged(effects, coarse):
     noisy = panels.study(np.random.default_rng(0).normal(size=(12, 10)))
