@@ -11,11 +11,17 @@ TESTS = ["exact_placebo", "approximate_placebo", "randomized_placebo"]
 TESTS += ["naive_lto", "powered_lto", "rank_sum_lto"]
 
 
+def study_of(outcomes):
+    return panels.study(outcomes, start=2000 + len(outcomes) - 4)
+
+
 def rejects(test, outcomes, effect, fitter, options, seed):
     """Run a public test on outcomes whose first unit gets an effect, of the sign looked for."""
+    if np.isinf(effect):
+        return np.nan
     outcomes, options = outcomes.copy(), dict(options)
-    outcomes[8:, 0] += effect if options.get("alternative") == "greater" else -effect
-    study, alpha = panels.study(outcomes), options["alpha"]
+    outcomes[-4:, 0] += effect if options.get("alternative") == "greater" else -effect
+    study, alpha = study_of(outcomes), options["alpha"]
     if test.endswith("placebo"):
         found = sb.placebo_test(study, fitter, seed=seed, **options)
         pvalues = (found.pvalue, found.approximate_pvalue, found.randomized_pvalue)
@@ -27,8 +33,8 @@ def rejects(test, outcomes, effect, fitter, options, seed):
     ]
 
 
-def noise(seed, units):
-    return np.random.default_rng(seed).normal(size=(12, units))
+def noise(seed, units, periods=12):
+    return np.random.default_rng(seed).normal(size=(periods, units))
 
 
 def autoregression(seed, units):
@@ -40,7 +46,7 @@ def one_noisy_unit(seed, units):
 
 
 CASES = {
-    "noise": (noise, 21, "sc", {"alpha": 0.05}, "mde"),
+    "noise": (lambda s, n: noise(s, n, periods=20), 21, "sc", {"alpha": 0.05}, "mde"),
     "factors": (lambda s, n: panels.factor_outcomes(s, units=n), 12, "sc", {"alpha": 0.1}, "mde"),
     "autoregression": (autoregression, 12, "sc", {"alpha": 0.1, "alternative": "greater"}, "mde"),
     "no donor": (
@@ -61,8 +67,10 @@ def test_the_power_is_as_promised(name):
     for seed in range(runs):
         outcomes, whole = draw(seed, units), figure == "mde"
         more = {"subsamples": 1} if whole else {"effects": -np.geomspace(1, 60, 20)}
-        power = sb.power_analysis(panels.study(outcomes), fitter, seed=seed, **options, **more)
-        effects = np.minimum(getattr(power, figure), 1e3)
+        power = sb.power_analysis(study_of(outcomes), fitter, seed=seed, **options, **more)
+        effects = getattr(power, figure)
         found.append([rejects(t, outcomes, effects[t], fitter, options, seed) for t in TESTS])
-    print(name, np.mean(found, axis=0))
-    assert np.mean(found, axis=0) == pytest.approx(0.8, abs=3 * (0.16 / runs) ** 0.5)
+    # Where no effect tried was enough, nothing was promised.
+    rates, promised = np.nanmean(found, axis=0), (~np.isnan(found)).sum(axis=0)
+    print(name, rates.round(3), promised)
+    assert (abs(rates - 0.8) < 3 * np.sqrt(0.16 / promised)).all()
