@@ -2,6 +2,7 @@
 
 import hashlib
 import re
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -62,9 +63,11 @@ class DataSource:
 def read_file(path: Path, dialect: Dialect) -> tuple[pd.DataFrame, DataSource]:
     """Read a table as `read_content` does, and record where it came from."""
     content = read_bytes(path.expanduser(), "data file")
-    digest = hashlib.sha256(content).hexdigest()
-    source = DataSource(data_file=path.expanduser().absolute(), sha256=digest, dialect=dialect)
-    return read_content(content, str(path), dialect), source
+    with ThreadPoolExecutor(1) as pool:
+        hashed = pool.submit(hashlib.sha256, content)
+        table = read_content(content, str(path), dialect)
+    digest = hashed.result().hexdigest()
+    return table, DataSource(data_file=path.expanduser().absolute(), sha256=digest, dialect=dialect)
 
 
 def read_content(content: bytes, file: str, dialect: Dialect) -> pd.DataFrame:
