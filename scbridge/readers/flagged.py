@@ -113,7 +113,7 @@ def _coded_rows(cells: "pd.Series[Any]") -> list[int]:
     """Find the cells that hold one of the Census Bureau's codes, as a number or as text."""
     wanted = [*CENSUS_CODES, *(f"{code}{end}" for code in CENSUS_CODES for end in ("", ".0"))]
     if cells.dtype.kind in "if":
-        suspects = cells.to_numpy(np.float64, na_value=np.nan) <= max(CENSUS_CODES)
+        suspects = (cells <= max(CENSUS_CODES)).to_numpy(bool, na_value=False)
     elif is_arrow_text(cells) and may_hold(texts := texts_of(cells), "-"):
         suspects = (byte_at(texts, 0) == ord("-")) & (byte_at(texts, 1) == byte_at(texts, 9))
     elif cells.dtype == object and _is_numeric(cells):

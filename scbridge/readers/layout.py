@@ -101,7 +101,8 @@ def tabulate(
         if names[at] or _has_text(cells)
     }
     table = pd.DataFrame(kept, copy=False)
-    table.index = pd.Index(body.spliced(body.lines, block.lines if block else []), name="line")
+    lines = body.spliced(body.lines, block.lines if block else [])
+    table.index = pd.Index(lines, name="line", copy=False)
     table.columns = pd.Index([names[at] or f"{UNNAMED}{at + 1}" for at in kept])
     return table
 

@@ -301,8 +301,11 @@ def _parse(texts: Texts) -> Floats:
     except pa.ArrowInvalid:
         is_plain = matching(trimmed, _PLAIN)
         plain = pc.cast(trimmed.filter(is_plain), pa.float64())
-    values = np.full(len(texts), np.nan)
-    values[is_plain] = plain.to_numpy()
+    if len(plain) == len(texts):
+        values: Floats = np.require(plain.to_numpy(), requirements="W")
+    else:
+        values = np.full(len(texts), np.nan)
+        values[is_plain] = plain.to_numpy()
     if (others := ~np.isfinite(values)).any():
         coded = texts.filter(others).combine_chunks().dictionary_encode(null_encoding="encode")
         values[others] = np.array(list(map(_number, coded.dictionary.to_pylist())))[coded.indices]
@@ -358,7 +361,9 @@ def _typed(cells: "pd.Series[Any]", *, is_text: bool) -> "pd.Series[Any]":
     if may_hold(texts, "."):
         if _has_meaningful_decimals(texts, of_texts):
             return cells
-    elif (np.abs(values) < 2**53).all() and ((whole := values.astype(np.int64)) == values).all():
+    elif max(-values.min(initial=0), values.max(initial=0)) < 2**53 and (
+        ((whole := values.astype(np.int64)) == values).all()
+    ):
         return pd.Series(whole, cells.index, copy=False)
     return pd.Series(values, cells.index, copy=False)
 
