@@ -45,6 +45,8 @@ def _add_floors(name: str, fields: dict[str, Any]) -> Stored:
             added["rounding"] = 0.0
         case "conformal_test" | "conformal_intervals" | "conformal_checks":
             added["_attainable"] = ()
+        case "design_power":
+            added |= dict.fromkeys(["_trials", "_floor"])
         case "analysis":
             added["without_treated"] = None
         case "familywise_test":

@@ -11,7 +11,7 @@ import pandas as pd
 
 from scbridge._utils.phrases import describe_error, listing, suggestion
 from scbridge._utils.plain import label
-from scbridge._utils.types import Floats, Ints
+from scbridge._utils.types import Bools, Floats, Ints
 from scbridge.errors import StudyError
 from scbridge.readers.cells import fold
 from scbridge.study.periods import Periods, describe, freeze
@@ -29,6 +29,14 @@ def _mean(values: Floats) -> float:
     wide = values.astype(np.longdouble)
     rough = wide.cumsum()[-1] / wide.size
     return float(rough + (wide - rough).cumsum()[-1] / wide.size)
+
+
+def _means(window: Floats, present: Bools) -> Floats:
+    """Give the very bits of `_mean` for each column. NumPy adds the rows of a matrix in order."""
+    wide, count = np.ascontiguousarray(window, np.longdouble), present.sum(axis=0)
+    rough = wide.sum(axis=0, where=present) / count
+    wide -= rough
+    return np.asarray(rough + wide.sum(axis=0, where=present) / count, dtype=np.float64)
 
 
 def _variance(values: Floats) -> float:
@@ -139,6 +147,8 @@ def measure(predictor: Predictor, window: Floats, units: Sequence[Hashable], own
         who = "any unit" if len(empty) == len(units) else listing(units[unit] for unit in empty)
         raise StudyError(f"{owner} has no value for {who}. Choose periods that have data.")
     operator = _OPERATORS[predictor.op] if isinstance(predictor.op, str) else predictor.op
+    if operator is _mean and len(units) > 1 and np.isfinite(means := _means(window, present)).all():
+        return means
     values = np.empty(len(units))
     for position, unit in enumerate(units):
         failure = f"{owner} cannot be computed for {unit}: {_operator_name(predictor)}"

@@ -36,6 +36,7 @@ class Dataprep(Study):
 
     X1: pd.DataFrame
     X0: pd.DataFrame
+    _has_options = False
 
     def __init__(
         self, data: pd.DataFrame, ids: dict[Hashable, Hashable], time_plot: Periods, **study: Any

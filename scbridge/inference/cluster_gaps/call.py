@@ -24,6 +24,10 @@ from scbridge.study.periods import Period
 _ROUNDING = 1e-13
 
 
+class _ClusterStudy(Study):
+    _has_options = False
+
+
 @documented()
 def cluster_gaps(
     data: pd.DataFrame,
@@ -88,7 +92,7 @@ def cluster_gaps(
             "Each untreated unit is fitted from the others, so there must be at least 2."
         )
     treated = np.flatnonzero(table.treated)
-    study = Study(
+    study = _ClusterStudy(
         data,
         unit=cluster,
         time=time,
