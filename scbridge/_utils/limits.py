@@ -4,7 +4,7 @@ import os
 
 from scbridge.errors import OptionError, ScbridgeError, StudyError
 
-DEFAULTS = {"MEGABYTES": 2_500, "UNITS": 100_000, "PERIODS": 100_000, "FITS": 5_000_000}
+DEFAULTS = {"MEGABYTES": 1_000, "UNITS": 100_000, "PERIODS": 100_000, "FITS": 5_000_000}
 
 
 def limit(name: str) -> int:

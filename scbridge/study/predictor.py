@@ -11,7 +11,7 @@ import pandas as pd
 
 from scbridge._utils.phrases import describe_error, listing, suggestion
 from scbridge._utils.plain import label
-from scbridge._utils.types import Bools, Floats, Ints
+from scbridge._utils.types import Floats, Ints
 from scbridge.errors import StudyError
 from scbridge.readers.cells import fold
 from scbridge.study.periods import Periods, describe, freeze
@@ -24,19 +24,21 @@ def _sum(values: Floats) -> float:
     return float(values.astype(np.longdouble).cumsum()[-1])
 
 
+def _means(window: Floats) -> Floats:
+    """Average each column in extended precision with a correcting pass, as R's `mean` does."""
+    missing = np.isnan(window)
+    wide, count = window.astype(np.longdouble), len(window) - missing.sum(axis=0)
+
+    def in_order(values: Any) -> Any:
+        values[missing] = 0
+        return values.cumsum(axis=0)[-1] / count
+
+    rough = in_order(wide)
+    return np.asarray(rough + in_order(wide - rough), dtype=np.float64)
+
+
 def _mean(values: Floats) -> float:
-    """Average in extended precision with a correcting pass, which rounds as R's `mean` does."""
-    wide = values.astype(np.longdouble)
-    rough = wide.cumsum()[-1] / wide.size
-    return float(rough + (wide - rough).cumsum()[-1] / wide.size)
-
-
-def _means(window: Floats, present: Bools) -> Floats:
-    """Give the very bits of `_mean` for each column. NumPy adds the rows of a matrix in order."""
-    wide, count = np.ascontiguousarray(window, np.longdouble), present.sum(axis=0)
-    rough = wide.sum(axis=0, where=present) / count
-    wide -= rough
-    return np.asarray(rough + wide.sum(axis=0, where=present) / count, dtype=np.float64)
+    return float(_means(values[:, None])[0])
 
 
 def _variance(values: Floats) -> float:
@@ -147,7 +149,7 @@ def measure(predictor: Predictor, window: Floats, units: Sequence[Hashable], own
         who = "any unit" if len(empty) == len(units) else listing(units[unit] for unit in empty)
         raise StudyError(f"{owner} has no value for {who}. Choose periods that have data.")
     operator = _OPERATORS[predictor.op] if isinstance(predictor.op, str) else predictor.op
-    if operator is _mean and len(units) > 1 and np.isfinite(means := _means(window, present)).all():
+    if operator is _mean and np.isfinite(means := _means(window)).all():
         return means
     values = np.empty(len(units))
     for position, unit in enumerate(units):

@@ -12,6 +12,7 @@ the peak, after the imports, so this runs on Linux only. The R files need Rscrip
 
 import argparse
 import json
+import os
 import subprocess
 import sys
 import tempfile
@@ -147,6 +148,8 @@ def main():
     if arguments.measure:
         measure(*arguments.measure, arguments.cpu)
         return
+    # The largest workbook unpacks to more than the default limit.
+    os.environ["SCBRIDGE_MAX_MEGABYTES"] = "2500"
     print(machine(), end="\n\n")
     print("| Format | Cells | File, MB | By | Seconds | × pandas | MB | ns a cell | Bytes a cell |")
     print("| --- | ---: | ---: | --- | ---: | ---: | ---: | ---: | ---: |")

@@ -25,7 +25,9 @@ def in_turn(test, outcomes, n_pre, fitter, **options):
 
 
 @pytest.mark.parametrize(("units", "n_pre", "n_post"), [(5, 2, 1), (6, 2, 12), (7, 3, 2)])
-@pytest.mark.parametrize("fitter", ["sc", panels.Nearest(), brute.Rough(1)])
+@pytest.mark.parametrize(
+    "fitter", ["sc", panels.Nearest(), brute.Rough(1)], ids=["sc", "nearest", "rough"]
+)
 def test_every_bound_holds_with_few_units_ties_and_exact_fits(units, n_pre, n_post, fitter):
     outcomes = brute.whole_outcomes(units, units, n_pre + n_post)
     placebos = in_turn(sb.placebo_test, outcomes, n_pre, fitter, alpha=0.3)
