@@ -166,7 +166,7 @@ def test_no_size_exceeds_its_bound_and_the_placebo_tests_attain_theirs(seed, uni
 
 
 @pytest.mark.parametrize("include_treated", [True, False])
-@pytest.mark.parametrize("fitter", ["sc", Nearest(), panels.FailsOn(("u00",))], ids=str)
+@pytest.mark.parametrize("fitter", ["sc", Nearest(), panels.FailsOn(("u00",))])
 def test_the_whole_study_gets_the_users_own_tests(fitter, include_treated, capsys):
     study, rule = panels.study(panels.frame(units=5)), {"include_treated": include_treated}
     result = sb.power_analysis(study, fitter, effects=[3], subsamples=1, **rule, progress=True)
