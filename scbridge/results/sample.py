@@ -17,7 +17,7 @@ _NAMES = 10
 
 def shared_settings(studies: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
     """Describe several studies as one: what all of them declare, and what any of them changed."""
-    shared = {}
+    shared: dict[str, Any] = {}
     for key in ("outcome_label", "outcome_scale", "where"):
         first = studies[0].get(key)
         shared[key] = first if all(one.get(key) == first for one in studies) else None

@@ -53,11 +53,13 @@ def test_the_number_of_workers_changes_no_bit(fitter):
 def test_workers_are_processes_unless_the_fitter_releases_the_gil(releases_gil):
     class Whereabouts:
         def fit(self, problem):
+            if problem.target == "u00":
+                return panels.DonorMean().fit(problem)
             raise sb.FitError(f"{os.getpid()} {threading.get_ident()}")
 
     Whereabouts.releases_gil = releases_gil
     failures = sb.placebo_test(panels.study(), Whereabouts(), n_jobs=2).failures
-    assert len(failures) == 8
+    assert len(failures) == 7
     for failure in failures:
         process, thread = map(int, failure.error.split())
         assert (process == os.getpid()) == releases_gil

@@ -120,6 +120,5 @@ def test_a_bound_that_does_not_bind_is_reported():
 
 
 def test_a_match_with_too_few_donors_for_the_factors_is_a_failed_fit():
-    result = sb.lto_test(panels.study(), sb.FactorModel(factors=6))
-    assert result.pvalue == 1
-    assert any("Too few donors are left for 6 factors" in line for line in result.warnings)
+    with pytest.raises(sb.FitError, match=r"All 63 .*Too few donors are left for 6 factors"):
+        sb.lto_test(panels.study(), sb.FactorModel(factors=6))

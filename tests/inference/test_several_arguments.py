@@ -19,7 +19,7 @@ def placebo(**changes):
         (lambda: sb.familywise_test([placebo(), placebo(outcome="x", exclude=["u01"])]), "has u01"),
         (lambda: sb.familywise_test(placebo(), rule="holm"), "no rule 'holm'"),
         (lambda: sb.pooled_test(panels.study()), "two or more studies"),
-        (lambda: sb.pooled_test(panels.study(), also_treated=["u9"]), "not one of the study's"),
+        (lambda: sb.pooled_test(panels.study(), also_treated=["u9"]), "'u9' is not in the data"),
         (lambda: sb.pooled_test([panels.study(), panels.study(treated="u01")]), "but a donor"),
     ],
 )

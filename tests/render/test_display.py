@@ -33,9 +33,8 @@ def test_the_plots_draw_the_results_numbers():
 def test_failed_and_infinite_ratios_are_written_out():
     class Awkward(panels.FailsOn):
         def fit(self, problem):
-            return (
-                sb.Fit(problem.target_outcomes) if problem.target == "u00" else super().fit(problem)
-            )
+            exact_before = problem.target_outcomes * problem.fit_mask
+            return sb.Fit(exact_before) if problem.target == "u00" else super().fit(problem)
 
     _, _, ratios, matches = sb.analyze(panels.study(), Awkward(("u03",))).plot().axes
     assert [text.get_text() for text in ratios.texts] == ["infinite", "fit failed"]

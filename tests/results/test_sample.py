@@ -7,6 +7,7 @@ import pytest
 
 import scbridge as sb
 from tests import panels
+from tests.reporting.pages import but
 
 CALLS = {
     "fit": lambda s: sb.fit(s, "did"),
@@ -119,7 +120,8 @@ def test_statas_variable_labels_reach_plots_and_tables_and_leave_the_keys(tmp_pa
     labels = {"y": "Packs per head", "x": "Income & wealth"}
     panels.frame().to_stata(tmp_path / "panel.dta", variable_labels=labels, write_index=False)
     predictors = ["x", sb.Predictor("y", [2003]), sb.Predictor("x", [2001], name="mine")]
-    result = sb.fit(panels.study(sb.read_data(tmp_path / "panel.dta"), predictors=predictors))
+    study = panels.study(sb.read_data(tmp_path / "panel.dta"), predictors=predictors)
+    result = sb.fit(study)
     assert result.plot("path").axes[0].get_ylabel() == "Packs per head"
     assert "Packs per head" in result.to_markdown().splitlines()[0]
     for table in (result.to_latex(table="balance"), result.to_latex(table="predictor_weights")):
@@ -127,5 +129,6 @@ def test_statas_variable_labels_reach_plots_and_tables_and_leave_the_keys(tmp_pa
         assert "Packs per head (2003)" in table
         assert "mine" in table
     assert "Income & wealth (2000" in said(result)
+    assert "Income &amp; wealth (2000" in sb.report(study, tmp_path / "a.html", skip=but()).html
     assert result.balance.index[1] == "y (2003)"
     assert "y (2003)" in result.to_csv(table="balance")

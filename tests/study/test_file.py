@@ -43,10 +43,12 @@ def test_version_1_means_the_same_as_the_python_call(load):
     direct = panels.study(
         data, predictors=predictors, fit_periods=range(2001, 2007), donors=["u01", "u03", "u04"]
     )
-    assert (
-        sb.fit(load((FILES / "version_1.toml").read_text(), data)).to_dict()
-        == sb.fit(direct).to_dict()
-    )
+    loaded = load((FILES / "version_1.toml").read_text(), data)
+    assert loaded.dropped.keys() == direct.dropped.keys()
+    ours, theirs = (sb.fit(study).to_dict() for study in (loaded, direct))
+    # The file excludes a unit that the call does not list, so their reasons differ.
+    del ours["settings"]["dropped"], theirs["settings"]["dropped"]
+    assert ours == theirs
 
 
 @pytest.mark.parametrize(

@@ -54,7 +54,9 @@ def test_a_failed_fit_loses_and_can_change_the_verdict():
     assert result.better.dropna().to_dict() == {"u04": "sound"}
     assert np.isnan(result.to_frame().loc["useless", "loss"])
     assert any(warning.startswith("With frail: 1 of 8 fits failed") for warning in result.warnings)
-    assert "rejected with sound; cannot reject with useless" in " ".join(result.summary().split())
+    assert "rejected with sound; cannot reject with frail, useless" in panels.words(
+        result.summary()
+    )
     assert len(result.plot().axes) == 3
 
 
