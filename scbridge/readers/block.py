@@ -35,7 +35,7 @@ def read_block(
     try:
         columns = csv.read_csv(
             pa.BufferReader(pa.py_buffer(content)[span.start : span.stop]),
-            csv.ReadOptions(column_names=names, block_size=max(_STEP, 4096 * width)),
+            csv.ReadOptions(column_names=names, block_size=max(4 * _STEP, 4096 * width)),
             csv.ParseOptions(
                 delimiter=delimiter, newlines_in_values=is_quoted, ignore_empty_lines=False
             ),

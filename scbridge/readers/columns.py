@@ -1,6 +1,7 @@
 """Work on a column's text as a whole, in Arrow. A loop over the cells takes twenty times longer."""
 
 from collections.abc import Collection, Iterable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -10,10 +11,12 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from scbridge._utils.types import Bools
+from scbridge._utils.types import Bools, Floats
 
 Texts: TypeAlias = Any
 """A chunked Arrow array of large strings."""
+
+_SAMPLE = 20_000
 
 
 def is_arrow_text(cells: "pd.Series[Any]") -> bool:
@@ -55,9 +58,24 @@ def byte_at(texts: Texts, at: int) -> "np.ndarray[Any, np.dtype[np.uint8]]":
     """Return one byte of each cell, counted from its end if negative, or 0 if it is too short."""
     parts = [np.zeros(0, np.uint8)]
     for offsets, data in _buffers(texts):
-        found = data.take((offsets[1:] if at < 0 else offsets[:-1]) + at, mode="clip")
-        parts.append(found * (np.diff(offsets) > max(at, ~at)))
+        places = offsets[1:] if at < 0 else offsets[:-1]
+        found = data.take(places + at if at else places, mode="clip")
+        found *= offsets[1:] - offsets[:-1] > max(at, ~at)
+        parts.append(found)
     return np.concatenate(parts)
+
+
+def as_floats(texts: Texts) -> Floats:
+    """Convert cells that are all plain numbers. The chunks of a long column share the cores."""
+    values, ends = np.empty(len(texts)), np.cumsum([len(chunk) for chunk in texts.chunks])
+
+    def convert(chunk: Any, end: int) -> None:
+        numbers = chunk.cast(pa.float64())
+        values[end - len(chunk) : end] = numbers.to_numpy(zero_copy_only=False)
+
+    with ThreadPoolExecutor(pa.cpu_count()) as pool:
+        list((pool.map if len(texts) > _SAMPLE else map)(convert, texts.chunks, ends))
+    return values
 
 
 def is_digit(characters: "np.ndarray[Any, np.dtype[np.uint8]]") -> Bools:
@@ -82,8 +100,8 @@ def matching(texts: Texts, pattern: str) -> Bools:
 def any_matches(texts: Texts, pattern: str) -> bool:
     """Say whether a regular expression is found in any cell."""
     # Finding the distinct cells is several times quicker than a search, if they are few.
-    sample = texts.take(np.arange(0, len(texts), 1 + len(texts) // 20_000))
-    is_repetitive = 2 * len(sample.unique()) < len(sample)
+    samples = texts[:_SAMPLE], texts.take(np.arange(0, len(texts), 1 + len(texts) // _SAMPLE))
+    is_repetitive = any(2 * len(one.unique()) < len(one) for one in samples)
     return bool(matching(texts.unique() if is_repetitive else texts, pattern).any())
 
 

@@ -115,7 +115,9 @@ def _coded_rows(cells: "pd.Series[Any]") -> list[int]:
     if cells.dtype.kind in "if":
         suspects = (cells <= max(CENSUS_CODES)).to_numpy(bool, na_value=False)
     elif is_arrow_text(cells) and may_hold(texts := texts_of(cells), "-"):
-        suspects = (byte_at(texts, 0) == ord("-")) & (byte_at(texts, 1) == byte_at(texts, 9))
+        suspects = byte_at(texts, 0) == ord("-")
+        negative = texts.filter(suspects)
+        suspects[suspects] = byte_at(negative, 1) == byte_at(negative, 9)
     elif cells.dtype == object and _is_numeric(cells):
         suspects = cells.isin(wanted).to_numpy()
     else:

@@ -16,6 +16,7 @@ from scbridge.readers.cells import Ambiguous, is_missing
 from scbridge.readers.columns import (
     Texts,
     any_matches,
+    byte_at,
     distinct_texts,
     is_arrow_text,
     matching,
@@ -176,4 +177,8 @@ def _order_dates(table: pd.DataFrame, file: str, order: str) -> None:
 
 
 def _needs_rewriting(texts: Texts) -> bool:
-    return may_hold(texts, f",−{_GROUP_MARKS}") and any_matches(texts, _NOT_PLAIN)
+    if not may_hold(texts, f",−{_GROUP_MARKS}"):
+        return False
+    # No number begins with a letter, which spares a column of names the search.
+    first = byte_at(texts, 0) | 0x20
+    return not ((first >= ord("a")) & (first <= ord("z"))).all() and any_matches(texts, _NOT_PLAIN)

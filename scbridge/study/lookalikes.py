@@ -14,7 +14,7 @@ _CHANCE = 1e-5
 """How likely a match may be by accident, by a rough bound."""
 _INDEPENDENT = 12
 """The most periods that count as separate evidence, since outcomes are serially correlated."""
-_CLOSEST = 5
+_CLOSEST, _SHORTLIST = 5, 200
 _SUBSET_UNITS = 100
 """The most units among which sums of only some of them are sought, which costs their square."""
 
@@ -54,6 +54,17 @@ def helper_columns(outcomes: Floats, treated: int, n_pre: int, by_columns: bool)
 
 def copies(outcomes: Floats, treated: int) -> list[int]:
     """Find the treated unit's path, or its logarithm, again: rounded, rescaled or shifted."""
+    if outcomes.shape[1] <= 10 * _SHORTLIST:
+        return _copies(outcomes, treated)
+    # Among thousands of units, a few periods show which are worth a closer look.
+    sample, head = outcomes[:: 1 + len(outcomes) // 25], outcomes[:25]
+    views = [sample, np.diff(head, n=2, axis=0)] if len(head) >= _INDEPENDENT else [sample]
+    alike = (np.argpartition(-np.abs(_correlations(view, treated)), _SHORTLIST) for view in views)
+    kept = np.unique([treated, *(at for order in alike for at in order[:_SHORTLIST])])
+    return list(kept[_copies(outcomes[:, kept], int(np.searchsorted(kept, treated)))].tolist())
+
+
+def _copies(outcomes: Floats, treated: int) -> list[int]:
     path = outcomes[:, treated]
     distinct, rounding = len(np.unique(path)), _rounding(path)
     if distinct < 4 or outcomes.shape[1] < 2:

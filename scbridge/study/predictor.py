@@ -27,14 +27,16 @@ def _sum(values: Floats) -> float:
 def _means(window: Floats) -> Floats:
     """Average each column in extended precision with a correcting pass, as R's `mean` does."""
     missing = np.isnan(window)
-    wide, count = window.astype(np.longdouble), len(window) - missing.sum(axis=0)
+    wide, count = window.astype(np.longdouble, order="C"), len(window) - missing.sum(axis=0)
 
     def in_order(values: Any) -> Any:
         values[missing] = 0
-        return values.cumsum(axis=0)[-1] / count
+        # NumPy adds in pairs along the fast axis, and in order along any other.
+        return (values.sum(axis=0) if values.shape[1] > 1 else values.cumsum()[-1:]) / count
 
     rough = in_order(wide)
-    return np.asarray(rough + in_order(wide - rough), dtype=np.float64)
+    wide -= rough
+    return np.asarray(rough + in_order(wide), dtype=np.float64)
 
 
 def _mean(values: Floats) -> float:

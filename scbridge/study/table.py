@@ -4,7 +4,9 @@ import math
 import re
 import warnings
 from collections.abc import Callable, Hashable, Iterable
+from concurrent.futures import ThreadPoolExecutor
 from decimal import Decimal
+from functools import partial
 from numbers import Real
 from os import PathLike
 from pathlib import Path
@@ -32,6 +34,7 @@ from scbridge.readers.cells import (
 from scbridge.readers.columns import (
     Texts,
     any_matches,
+    as_floats,
     as_texts,
     byte_at,
     is_arrow_text,
@@ -145,10 +148,13 @@ def read_data(
         date_order=date_order,
     )
     attrs, table.attrs = table.attrs, {}
-    columns = {
-        at: _typed(table.iloc[:, at], is_text=place(table) == "line")
-        for at in range(table.shape[1])
-    }
+    convert = partial(_typed, is_text=place(table) == "line")
+    columns = dict(enumerate(cells for _, cells in table.items()))
+    # Arrow's text raises no warning, so long columns of it can be converted side by side.
+    bulk = [at for at, cells in columns.items() if is_arrow_text(cells) and len(cells) > 100_000]
+    with ThreadPoolExecutor(pa.cpu_count()) as pool:
+        done = dict(zip(bulk, pool.map(convert, [columns[at] for at in bulk]), strict=True))
+    columns = {at: done[at] if at in done else convert(cells) for at, cells in columns.items()}
     typed = pd.DataFrame(columns, copy=False).set_axis(table.columns, axis="columns")
     typed.attrs = attrs
     _warn_of_flags(table, str(path))
@@ -233,10 +239,14 @@ def distinct(cells: "pd.Series[Any]") -> tuple[Ints, list[Any]]:
         codes, uniques = pd.factorize(cells.to_numpy() if cells.dtype == object else cells)
     except TypeError:
         raise StudyError(f"Column {cells.name!r} must hold one value in each cell.") from None
-    labels = [
-        clean(value) if isinstance(value, str) and not isinstance(value, Labelled) else value
-        for value in uniques.tolist()
-    ]
+    labels = uniques.tolist()
+    if is_arrow_text(cells) and (whole := "".join(labels)).isascii() and "\0" not in whole:
+        labels = list(map(str.strip, labels))
+    else:
+        labels = [
+            clean(value) if isinstance(value, str) and not isinstance(value, Labelled) else value
+            for value in labels
+        ]
     is_empty = np.array([*(value == "" for value in labels), True], dtype=bool)
     if is_empty[:-1].any() or codes.min(initial=0) < 0:
         empty = is_empty[codes]
@@ -297,15 +307,14 @@ def _parse(texts: Texts) -> Floats:
     try:
         # A failure is slow, so a sample is tried first.
         pc.cast(trimmed[:_SAMPLE].filter(is_plain[:_SAMPLE]), pa.float64())
-        plain = pc.cast(trimmed if is_plain.all() else trimmed.filter(is_plain), pa.float64())
+        plain = as_floats(trimmed if is_plain.all() else trimmed.filter(is_plain))
     except pa.ArrowInvalid:
         is_plain = matching(trimmed, _PLAIN)
-        plain = pc.cast(trimmed.filter(is_plain), pa.float64())
-    if len(plain) == len(texts):
-        values: Floats = np.require(plain.to_numpy(), requirements="W")
-    else:
+        plain = as_floats(trimmed.filter(is_plain))
+    values = plain
+    if len(plain) < len(texts):
         values = np.full(len(texts), np.nan)
-        values[is_plain] = plain.to_numpy()
+        values[is_plain] = plain
     if (others := ~np.isfinite(values)).any():
         coded = texts.filter(others).combine_chunks().dictionary_encode(null_encoding="encode")
         values[others] = np.array(list(map(_number, coded.dictionary.to_pylist())))[coded.indices]

@@ -91,6 +91,12 @@ def test_no_size_of_number_hides_a_copy(scale):
     assert dropped(scale * np.column_stack([Y, Y[:, 0]])) == {"u07"}
 
 
+@pytest.mark.parametrize("change", [np.log, lambda y: 3 * y + 1, lambda y: y.round(2)])
+def test_a_copy_is_found_among_thousands_of_units(change):
+    outcomes = 50 + panels.noise(2500, 40).cumsum(axis=0)
+    assert dropped(np.column_stack([outcomes, change(outcomes[:, 0])])) == {"u2500"}
+
+
 @pytest.mark.parametrize(("name", "expected"), [("u00_sa", {"u00_sa"}), ("West u00", set())])
 def test_a_looser_copy_needs_the_treated_unit_s_name(name, expected):
     twin = Y[:, 0] + 0.25 * Y[:, 0].std() * panels.noise(1, 16)[:, 0]
