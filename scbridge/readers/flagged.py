@@ -122,7 +122,8 @@ def _coded_rows(cells: "pd.Series[Any]") -> list[int]:
         suspects = cells.isin(wanted).to_numpy()
     else:
         return []
-    rows = np.flatnonzero(suspects)
+    if not (rows := np.flatnonzero(suspects)).size:
+        return []
     found: list[int] = rows[cells.iloc[rows].astype(object).isin(wanted)].tolist()
     return found
 

@@ -18,7 +18,7 @@ def readings(study):
         "Γ, certified": lambda: lto.sensitivity(gammas=[]),
         "Γ and its curve": lto.sensitivity,
         "constant effect, closed form": lto.confidence_set,
-        "linear effect, t, by search": lambda: one_sided.confidence_set(family="linear"),
+        "linear effect, t": lambda: one_sided.confidence_set(family="linear"),
     }
     for name, (seconds, result) in race(calls, rounds=3).items():
         found = (result.gamma, result.to_frame()["certified"].all()) if "Γ" in name else result
