@@ -64,10 +64,12 @@ class Losses(NamedTuple):
         first, after = runs_of(accepts(totals))
         return list(zip(points[first].tolist(), points[after].tolist(), strict=True))
 
-    def fewest(self, weights: Floats, judge: Callable[[float], Bools] | None = None) -> Bools:
+    def fewest(
+        self, weights: Floats, judge: Callable[[float, float], Bools | None] | None = None
+    ) -> Bools:
         """Mark the comparisons that are not won where they weigh least: far out, if there too.
 
-        `judge` makes the comparisons at one c. It shows up a dip that only rounding has made.
+        `judge` makes the comparisons anew within a cell that rounding alone may have made.
         """
         points, totals = self._sweep(weights)
         totals[points[:-1] == points[1:]] = math.inf
@@ -76,9 +78,8 @@ class Losses(NamedTuple):
             least = np.flatnonzero(totals <= totals.min() + slack)
             cell = least[0] if points[least[0]] == -math.inf else least[-1]
             low, high = points[cell : cell + 2].tolist()
-            if judge is None or math.isinf(high - low):
-                break
-            if weights[judge((low + high) / 2)].sum() <= totals[cell] + slack:
+            found = judge(low, high) if judge else None
+            if found is None or weights[found].sum() <= totals[cell] + slack:
                 break
             totals[cell] = math.inf
         lost = np.zeros(len(weights), dtype=np.bool_)

@@ -112,12 +112,23 @@ def accepted_ends(
     def settled(end: float, other: float) -> float:
         room = min(abs(other - end) / 2, 1e-6 * (abs(end) + scale))
         steps = (math.copysign(room, other - end) * 10.0**-power for power in range(9, -1, -1))
-        return next(filter(accepts, (end, *(end + step for step in steps))), end)
+        inside = next(filter(accepts, (end, *(end + step for step in steps))), end)
+        # The step may have passed a value that ties, so go back out as far as the test accepts.
+        while min(end, inside) < (middle := (end + inside) / 2) < max(end, inside):
+            end, inside = (end, middle) if accepts(middle) else (middle, inside)
+            if abs(end - inside) < 1e-10 * room:
+                break
+        return inside
 
     return (
         settled(low, high) if math.isfinite(low) else low,
         settled(high, low) if math.isfinite(high) else high,
     )
+
+
+def is_sliver(low: float, high: float, scale: float) -> bool:
+    """Say whether an interval is so narrow that rounding alone may have made it."""
+    return high - low <= 1e-6 * (min(abs(low), abs(high)) + scale) < math.inf
 
 
 def runs_of(kept: Bools) -> tuple[Ints, Ints]:

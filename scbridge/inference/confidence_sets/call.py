@@ -19,7 +19,7 @@ from scbridge.inference.common.confidence import join_intervals
 from scbridge.inference.common.crossings import Losses, MovingGaps, find_losses
 from scbridge.inference.common.design_based import DesignTestResult
 from scbridge.inference.common.effects import Effect, effect_path
-from scbridge.inference.common.inversion import accepted_ends, search
+from scbridge.inference.common.inversion import accepted_ends, is_sliver, search
 from scbridge.inference.common.probabilities import Probabilities
 from scbridge.inference.common.scoring import Alternative, Score, Statistic
 from scbridge.inference.confidence_sets.families import Family, FamilyChoice
@@ -99,7 +99,12 @@ class SharpNullResult(DesignTestResult):
         """Mark the comparisons that are lost at the best constant effect, if that can be found."""
         null = self._null_path(None)
         losses = self._losses(null, np.ones_like(null))
-        return losses and losses.fewest(weights, lambda c: self._comparisons(null + c).counted)
+
+        def judge(low: float, high: float) -> Bools | None:
+            narrow = is_sliver(low, high, self._magnitude)
+            return self._comparisons(null + (low + high) / 2).counted if narrow else None
+
+        return losses and losses.fewest(weights, judge)
 
     def _find_floor(self, counted: Bools, kept: Bools, chances: Floats | None = None) -> Floor:
         """Find the least p-value over all constant effects, given the comparisons at this null."""
@@ -212,12 +217,12 @@ class SharpNullResult(DesignTestResult):
         else:
             mass = np.where(self._comparisons(self._null_path(None)).kept, weights, 0.0)
             found = losses.accepted(mass, lambda counted: enough(counted, mass.sum()))
+            scale = self._magnitude / np.abs(paths.path(1.0)).max() or 1.0
             # Rounding can make a hole that the test does not have.
             holes = [(left[1], right[0]) for left, right in pairwise(found)]
-            found += [hole for hole in holes if accepts(sum(hole) / 2)]
+            found += [hole for hole in holes if is_sliver(*hole, scale) and accepts(sum(hole) / 2)]
             whole = join_intervals(sorted(found), level=0.0, gap=0.0).intervals
             pieces = [(max(low, limits[0]), min(high, limits[1])) for low, high in whole]
-            scale = self._magnitude / np.abs(paths.path(1.0)).max() or 1.0
             pieces = [accepted_ends(*ends, accepts, scale) for ends in pieces if ends[0] <= ends[1]]
         intervals = join_intervals(pieces, level=0.0, gap=0.0).intervals
 
