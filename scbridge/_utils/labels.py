@@ -28,11 +28,11 @@ def matching(
     """
     if given is None or wanted is None or given.equals(wanted):
         return slice(None)
-    ours, theirs = (pd.Index([label(one) for one in side]) for side in (given, wanted))
+    ours, theirs = _as_text(given), _as_text(wanted)
     if ours.equals(theirs):
         return slice(None)
-    if ours.is_unique and theirs.is_unique and set(ours) == set(theirs):
-        return np.asarray(ours.get_indexer(theirs), dtype=np.int64)
+    if (order := _reordering(ours, theirs)) is not None:
+        return order
     apart = set(ours).isdisjoint(theirs)
     if len(given) == len(wanted) and any(_only_counts(side, apart) for side in (given, wanted)):
         return slice(None)
@@ -48,9 +48,19 @@ def in_order_of(values: Any, wanted: Iterable[Any]) -> Any:
     """Put a Series that has just these labels in their order. Anything else stays as it is."""
     if not isinstance(values, pd.Series) or _only_counts(values.index, apart=False):
         return values
-    ours, theirs = pd.Index(map(label, values.index)), [label(one) for one in wanted]
-    same = ours.is_unique and sorted(ours) == sorted(theirs)
-    return values.iloc[ours.get_indexer(pd.Index(theirs))] if same else values
+    order = _reordering(_as_text(values.index), _as_text(wanted))
+    return values if order is None else values.iloc[order]
+
+
+def _as_text(labels: Iterable[Any]) -> "pd.Index[str]":
+    return pd.Index([label(one) for one in labels])
+
+
+def _reordering(ours: "pd.Index[str]", theirs: "pd.Index[str]") -> Ints | None:
+    """Return where each of their labels is among ours, if both have the same, once each."""
+    if ours.is_unique and theirs.is_unique and set(ours) == set(theirs):
+        return np.asarray(ours.get_indexer(theirs), dtype=np.int64)
+    return None
 
 
 def _only_counts(labels: "pd.Index[Any]", apart: bool) -> bool:

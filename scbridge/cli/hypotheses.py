@@ -105,7 +105,7 @@ def _chances(path: Path, study: "Study | None") -> dict[str, Any]:
     from scbridge.inference.common.probabilities import read_probabilities
     from scbridge.study import read_table
     from scbridge.study.derived import treated_index
-    from scbridge.study.table import numbers
+    from scbridge.study.values import numbers
 
     if study is None:
         raise OptionError("This test takes no --probabilities.")

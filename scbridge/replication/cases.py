@@ -8,7 +8,8 @@ import pandas as pd
 
 from scbridge.replication.download import PinnedFile
 from scbridge.study import Predictor, Span, Study, read_table
-from scbridge.study.table import column, numbers
+from scbridge.study.table import column
+from scbridge.study.values import numbers
 
 _REPOSITORY = "tsudijon/LeaveTwoOutSCI/3d7ae77896cf6beba3c94a48f726923d0e8892d4"
 

@@ -5,8 +5,8 @@ import pandas as pd
 
 from scbridge._utils.phrases import percent
 from scbridge.inference.estimate.result import FitResult
-from scbridge.plugin_api.certificate import ROUNDING
 from scbridge.reporting.digits import apart
+from scbridge.results.outcome import log_change
 from scbridge.study import Study
 
 UNDECLARED = (
@@ -22,16 +22,12 @@ def outcome_name(study: Study) -> str:
 
 def gaps(fit: FitResult) -> "pd.Series[float]":
     """Return the gaps. One that is zero up to rounding is zero."""
-    return fit.gaps.where(fit.gaps.abs() > _noise(fit), 0.0)
+    return fit.gaps.where(fit.gaps.abs() > fit._rounding, 0.0)
 
 
 def denoised(gap: float, fit: FitResult) -> float:
     """Do the same for a mean of gaps."""
-    return gap if abs(gap) > _noise(fit) else 0.0
-
-
-def _noise(fit: FitResult) -> float:
-    return ROUNDING * float(fit.observed.abs().max())
+    return gap if abs(gap) > fit._rounding else 0.0
 
 
 def relative_effect(fit: FitResult) -> str:
@@ -47,9 +43,4 @@ def relative_effect(fit: FitResult) -> str:
 
 def log_percentages(lower: float, upper: float) -> str:
     """Write an interval for the effect on a logarithm as one for exp(effect) - 1."""
-    return " to ".join(f"{end}%" for end in apart(100 * _growth(lower), 100 * _growth(upper)))
-
-
-def _growth(effect: float) -> float:
-    with np.errstate(over="ignore"):
-        return float(np.expm1(effect))
+    return " to ".join(f"{end}%" for end in apart(100 * log_change(lower), 100 * log_change(upper)))

@@ -31,6 +31,12 @@ def is_log(settings: Mapping[str, Any]) -> bool:
     return settings.get("outcome_scale") == "log"
 
 
+def log_change(effect: float) -> float:
+    """Return exp(effect) - 1, the relative change that an effect on a logarithm stands for."""
+    with np.errstate(over="ignore"):
+        return float(np.expm1(effect))
+
+
 def relative_effect(
     settings: Mapping[str, Any], effect: float, synthetic: Floats | None = None
 ) -> float | None:
@@ -39,8 +45,7 @@ def relative_effect(
     A level needs the `synthetic` outcomes of the treated periods, and all must be positive.
     """
     if is_log(settings):
-        with np.errstate(over="ignore"):
-            return float(np.expm1(effect))
+        return log_change(effect)
     if settings.get("outcome_scale") == "level" and synthetic is not None and (synthetic > 0).all():
         return effect / float(synthetic.mean())
     return None
@@ -66,6 +71,6 @@ def effect_text(settings: Mapping[str, Any], effect: float, synthetic: Floats | 
 
 def set_as_changes(intervals: Sequence[tuple[float, float]]) -> str:
     """Write intervals of effects on a logarithm as percentage changes."""
-    with np.errstate(over="ignore"):
-        shares = np.expm1(intervals).tolist()
-    return " and ".join(" to ".join(map(change_text, ends)) for ends in shares)
+    return " and ".join(
+        " to ".join(change_text(log_change(end)) for end in ends) for ends in intervals
+    )

@@ -14,8 +14,9 @@ from scbridge.errors import StudyError
 from scbridge.study.advice import spell_option
 from scbridge.study.grid import Grid
 from scbridge.study.periods import Calendar, Period, describe, locate
-from scbridge.study.table import floats, numbers, place
+from scbridge.study.table import place
 from scbridge.study.units import Units
+from scbridge.study.values import floats, numbers
 
 
 @dataclass(frozen=True)

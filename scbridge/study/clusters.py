@@ -10,8 +10,9 @@ from scbridge._utils.phrases import listing
 from scbridge._utils.types import Bools, Floats, Ints
 from scbridge.errors import StudyError
 from scbridge.study.periods import Period, locate, read_periods
-from scbridge.study.table import as_frame, column, numbers, place
+from scbridge.study.table import as_frame, column, place
 from scbridge.study.units import read_units
+from scbridge.study.values import numbers
 
 
 class ClusterTable:

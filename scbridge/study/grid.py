@@ -11,7 +11,7 @@ from scbridge._utils.phrases import counted, listing
 from scbridge._utils.plain import label
 from scbridge._utils.types import Floats, Ints
 from scbridge.errors import StudyError
-from scbridge.study.table import numbers
+from scbridge.study.values import numbers
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,8 @@ from scbridge.readers.layout import UNNAMED
 from scbridge.study.file import needed
 from scbridge.study.periods import is_period, read_periods
 from scbridge.study.subperiods import is_subperiod, join_time
-from scbridge.study.table import as_frame, column, floats, positions
+from scbridge.study.table import as_frame, column, positions
+from scbridge.study.values import floats
 from scbridge.study.where import (
     SERIES,
     distinct_values,

@@ -13,8 +13,9 @@ from scbridge.readers.cells import fold
 from scbridge.study.grid import Grid
 from scbridge.study.periods import MixedPeriodsError, read_periods
 from scbridge.study.subperiods import join_time
-from scbridge.study.table import check_table, column, floats, positions
+from scbridge.study.table import check_table, column, positions
 from scbridge.study.units import Units, read_units, with_absent
+from scbridge.study.values import floats
 from scbridge.study.where import (
     Where,
     frequency_advice,

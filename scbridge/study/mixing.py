@@ -13,7 +13,8 @@ from scbridge._utils.phrases import listing
 from scbridge._utils.types import Ints
 from scbridge.readers.cells import fold
 from scbridge.study.rows import StudyRows
-from scbridge.study.table import floats, positions
+from scbridge.study.table import positions
+from scbridge.study.values import floats
 from scbridge.study.where import key_parts, name_series, place_part, series_of_rows, series_options
 
 _SERIES_COLUMN = re.compile(

@@ -16,7 +16,7 @@ from scbridge.study.gaps import Coverage
 from scbridge.study.grid import Grid
 from scbridge.study.long import LongTable
 from scbridge.study.periods import Calendar, Periods, describe, locate
-from scbridge.study.table import floats
+from scbridge.study.values import floats
 
 
 @dataclass(frozen=True, kw_only=True)

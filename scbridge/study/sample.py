@@ -25,7 +25,8 @@ from scbridge.study.pool import (
 from scbridge.study.rows import StudyRows, rows_in_time, select_rows, without_empty_ends
 from scbridge.study.spacing import spacing_warnings
 from scbridge.study.subperiods import is_subperiod
-from scbridge.study.table import column, floats
+from scbridge.study.table import column
+from scbridge.study.values import floats
 
 _INCOMPLETE = "lacks an outcome in some period"
 

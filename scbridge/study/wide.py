@@ -16,7 +16,8 @@ from scbridge.readers.dates import fiscal_year, parse
 from scbridge.readers.layout import UNNAMED
 from scbridge.study.advice import spell_option
 from scbridge.study.periods import MixedPeriodsError, is_period, read_periods
-from scbridge.study.table import column, floats, positions
+from scbridge.study.table import column, positions
+from scbridge.study.values import floats
 from scbridge.study.where import Where, frequency_advice, key_parts
 
 # R puts an X before a name that begins with a digit, and Stata needs some letter there.

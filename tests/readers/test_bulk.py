@@ -13,7 +13,7 @@ import scbridge as sb
 from scbridge.readers import delimited
 from scbridge.readers.block import read_block
 from scbridge.readers.dialect import Dialect
-from scbridge.study.table import floats
+from scbridge.study.values import floats
 
 ROWS = [f"u{row // 10},{2000 + row % 10},{row / 8}" for row in range(900)]
 

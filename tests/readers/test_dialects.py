@@ -11,7 +11,7 @@ from hypothesis import given, settings, strategies as st
 
 import scbridge as sb
 from scbridge.study import read_table
-from scbridge.study.table import numbers
+from scbridge.study.values import numbers
 from tests import panels
 
 CLEAN = "unit,time,y\na,2000,1.5\na,2001,2.5\nb,2000,3.5\nb,2001,4.5\n"

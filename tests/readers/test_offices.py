@@ -9,7 +9,8 @@ import pytest
 
 import scbridge as sb
 from scbridge.study import read_table
-from scbridge.study.table import column, numbers
+from scbridge.study.table import column
+from scbridge.study.values import numbers
 from tests import panels
 from tests.readers.test_formats import workbook, zipped
 

@@ -15,8 +15,9 @@ from scbridge._utils.types import Floats, Ints
 from scbridge.design.common.rules import DesignRules
 from scbridge.errors import OptionError, StudyError
 from scbridge.study import as_frame
-from scbridge.study.table import column, numbers
+from scbridge.study.table import column
 from scbridge.study.units import Units
+from scbridge.study.values import numbers
 
 
 @dataclass(frozen=True)

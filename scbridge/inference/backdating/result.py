@@ -10,7 +10,6 @@ import pandas as pd
 from scbridge._utils.phrases import counted
 from scbridge.inference.common.statistics import ratio_text, rmspe_ratio
 from scbridge.inference.estimate.result import FitResult
-from scbridge.plugin_api.certificate import ROUNDING
 from scbridge.render.document import Block, Facts, number
 from scbridge.results.base import Result
 from scbridge.results.outcome import effect_text
@@ -66,7 +65,7 @@ class BackdatedFit(Result):
 
     def _drift_warnings(self) -> Iterator[str]:
         drift, effect = self.placebo_effect, self.average_effect
-        if abs(drift) >= abs(effect) and abs(drift) > self._rounding:
+        if abs(drift) >= abs(effect) and abs(drift) > self.fit._rounding:
             yield (
                 f"The backdated fit drifts by {number(drift)} in the held-out periods, which is "
                 f"at least as far as its mean gap of {number(effect)} in the treated ones."
@@ -75,17 +74,13 @@ class BackdatedFit(Result):
     def _compared_with(self, fit: FitResult) -> Self:
         """Add a warning if the effect has the other sign than that of the real start's fit."""
         effects = self.average_effect, fit.average_effect
-        if min(effects) > -self._rounding or max(effects) < self._rounding:
+        if min(effects) > -self.fit._rounding or max(effects) < self.fit._rounding:
             return self
         message = (
             f"Backdated to {self.settings['false_start']}, the average effect has the other sign: "
             f"{number(effects[0])}, against {number(effects[1])} at the real start."
         )
         return replace(self, warnings=(*self.warnings, message))
-
-    @property
-    def _rounding(self) -> float:
-        return float(ROUNDING * self.fit.observed.abs().max())
 
     def _entries(self) -> dict[str, Any]:
         names = ("placebo_effect", "placebo_ratio", "average_effect", "lower_bound")

@@ -10,6 +10,7 @@ import pandas as pd
 from scbridge._utils.plain import label
 from scbridge._utils.types import Floats
 from scbridge.inference.common.statistics import ratio_text
+from scbridge.plugin_api.certificate import ROUNDING
 from scbridge.render.document import Block, Facts, Table, number, rows_note
 from scbridge.results.base import Result
 from scbridge.results.outcome import DECLARE_SCALE, effect_text, relative_effect
@@ -86,6 +87,11 @@ class FitResult(Result):
     @property
     def _effect_text(self) -> str:
         return effect_text(self.settings, self.average_effect, self._synthetic_after)
+
+    @property
+    def _rounding(self) -> float:
+        """A gap of this size is zero, up to the rounding of the outcomes."""
+        return ROUNDING * float(self.observed.abs().max())
 
     @property
     def _synthetic_after(self) -> Floats:

@@ -117,8 +117,8 @@ def pooled_test(
         fits[0] = fits[0].warning("seed has no effect: every assignment is enumerated.")
     own = ("treated", "start", "donors", "outcome", "fitter", "fitter_options", "predictors")
     described = [run.settings() for run in runs]
-    settings = runs[0].settings(
-        **shared_settings(described),
+    settings = described[0] | dict(
+        shared_settings(described),
         treated=[one.treated for one in each],
         interventions=[{key: one[key] for key in own} for one in described],
         n_assignments=n_assignments,
