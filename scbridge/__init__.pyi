@@ -6,6 +6,7 @@ from .design import (
     DesignPowerResult as DesignPowerResult,
     DesignResult as DesignResult,
     ExperimentResult as ExperimentResult,
+    ExperimentSet as ExperimentSet,
     LinearConstraint as LinearConstraint,
     analyze_experiment as analyze_experiment,
     design_experiment as design_experiment,
@@ -33,6 +34,7 @@ from .fitters import (
     Lava as Lava,
     MatrixCompletion as MatrixCompletion,
     Nested as Nested,
+    NonlinearAutoregression as NonlinearAutoregression,
     PenalizedSC as PenalizedSC,
     RFitter as RFitter,
     RSynth as RSynth,
@@ -50,6 +52,7 @@ from .inference.cluster_estimates import (
 from .inference.cluster_gaps import cluster_gaps as cluster_gaps
 from .inference.clusters import (
     ClusterResult as ClusterResult,
+    RandomizedClusterTest as RandomizedClusterTest,
     cluster_placebo_test as cluster_placebo_test,
 )
 from .inference.common.confidence import ConfidenceSet as ConfidenceSet
@@ -71,6 +74,7 @@ from .inference.estimate import FitResult as FitResult, fit as fit
 from .inference.events import EventStudyResult as EventStudyResult, event_study as event_study
 from .inference.familywise import (
     FamilywiseResult as FamilywiseResult,
+    InterventionTests as InterventionTests,
     familywise_test as familywise_test,
 )
 from .inference.gamma_sensitivity import GammaSensitivity as GammaSensitivity
@@ -79,6 +83,8 @@ from .inference.leave_one_out import (
     LeaveOneOutResult as LeaveOneOutResult,
     leave_one_out as leave_one_out,
 )
+from .inference.period_intervals import PeriodIntervals as PeriodIntervals
+from .inference.phi_benchmark import PhiBenchmark as PhiBenchmark, phi_benchmark as phi_benchmark
 from .inference.phi_sensitivity import PhiSensitivity as PhiSensitivity
 from .inference.placebo import (
     PeriodPvalues as PeriodPvalues,
@@ -90,6 +96,10 @@ from .inference.power import PowerResult as PowerResult, power_analysis as power
 from .inference.specifications import (
     SpecificationResult as SpecificationResult,
     specification_test as specification_test,
+)
+from .inference.summary_index import (
+    SummaryIndexResult as SummaryIndexResult,
+    summary_index_test as summary_index_test,
 )
 from .inference.t_test import TTestResult as TTestResult, t_test as t_test
 from .inference.tournament import (
@@ -106,7 +116,9 @@ from .plugin_api import (
     Fitter as Fitter,
     FitterEntry as FitterEntry,
     Problem as Problem,
+    StatisticEntry as StatisticEntry,
     available_fitters as available_fitters,
+    available_statistics as available_statistics,
     get_fitter as get_fitter,
     hookimpl as hookimpl,
 )

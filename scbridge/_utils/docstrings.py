@@ -18,9 +18,9 @@ fitter
 alpha
     The level at which the result gives its verdict.
 statistic
-    "rmspe_ratio", "mean_gap", "t", "difference_in_means", "did" or "did_covariates". Or a
-    function of two arrays, the gaps before the start and those from it on, that returns a
-    number which is large where the null is in doubt.
+    "rmspe_ratio", "mean_gap", "t", "difference_in_means", "did", "did_covariates" or a plugin's.
+    Or a function of two arrays, the gaps before the start and those from it on, that returns a
+    number which is large where the null is in doubt. The default is the study's, or else the first.
 alternative
     "two-sided", or "greater" or "less" to look for positive or negative effects only.
 effect

@@ -7,7 +7,9 @@ from typing import Annotated, Any, Literal
 from cyclopts import Group, Parameter
 
 import scbridge as sb
+from scbridge._utils.checks import whole_number
 from scbridge.cli.commands import app
+from scbridge.cli.hypotheses import show_with
 from scbridge.cli.inputs import FileOptions, parse_predictors
 from scbridge.cli.options import TEST, flags, parse_options, parse_periods
 from scbridge.cli.output import OutputOptions
@@ -112,6 +114,7 @@ def cluster(
     model: ModelOptions = ModelOptions(),
     gaps: GapOptions = GapOptions(),
     test: ClusterTestOptions = ClusterTestOptions(),
+    randomize: Annotated[int | None, Parameter(group=TEST)] = None,
     output: OutputOptions = OutputOptions(),
     reading: FileOptions = FileOptions(),
 ) -> None:
@@ -131,6 +134,8 @@ def cluster(
         The column of periods, for did or a fitter.
     start
         The first treated period, for did or a fitter.
+    randomize
+        Also decide by the randomised test, with this seed.
     """
     from scbridge.inference.clusters.call import plan_test
     from scbridge.study.clusters import ClusterTable
@@ -140,6 +145,11 @@ def cluster(
     # The test's own refusals come before the estimates, which can take long.
     marked = ClusterTable(table, cluster, treatment, None if gaps.fitter is None else time)
     plan_test(marked.treated, **asdict(test))
+    calls = (
+        {}
+        if randomize is None
+        else {"randomized": {"seed": whole_number(randomize, "--randomize", 0)}}
+    )
     shared: dict[str, Any] = {
         "cluster": cluster,
         "treatment": treatment,
@@ -167,7 +177,7 @@ def cluster(
             fit_periods=None if gaps.fit_periods is None else parse_periods(gaps.fit_periods),
             n_jobs=-1 if gaps.jobs is None else gaps.jobs,
         )
-    output.show(sb.cluster_placebo_test(estimates, **asdict(test)))
+    show_with(sb.cluster_placebo_test(estimates, **asdict(test)), calls, output)
 
 
 def _given(options: ModelOptions | GapOptions) -> list[str]:

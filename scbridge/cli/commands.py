@@ -1,7 +1,8 @@
 """The commands. Each reads its options, makes one call and shows the result."""
 
 import sys
-from typing import Annotated, Literal
+from collections.abc import Callable
+from typing import Annotated, Any, Literal
 
 from cyclopts import App, Group, Parameter
 
@@ -85,20 +86,45 @@ def fitters(*, json: bool = False) -> None:
     """
     from scbridge.plugin_api.registry import installed
 
-    registry = installed()
-    clashes = list(filter(None, dict.fromkeys(registry.clash(e.name) for e in registry.entries)))
+    def options(entry: Any) -> str:
+        return f" Options: {', '.join(entry.options)}." if entry.options else ""
+
+    _list_registered(installed().entries, "fitter", "options", options, json)
+
+
+@app.command(sort_key=8.1)
+def statistics(*, json: bool = False) -> None:
+    """List the test statistics: the built-in ones, and those of installed plugins.
+
+    Parameters
+    ----------
+    json
+        Print them as JSON.
+    """
+    from scbridge.plugin_api.registry import installed
+
+    def sides(entry: Any) -> str:
+        return "" if entry.one_sided else " Two-sided only."
+
+    _list_registered(installed().statistics, "statistic", "one_sided", sides, json)
+
+
+def _list_registered(
+    entries: list[Any], noun: str, own_key: str, remark: Callable[[Any], str], json: bool
+) -> None:
+    """Print what the plugins offer, and then fail if two of them claim one name."""
+    from scbridge.plugin_api.registry import clashes, installed
+
+    problems = list(clashes(entries, noun))
     if json:
-        keys = ("name", "description", "options", "owner", "version")
-        listed = [{key: getattr(entry, key) for key in keys} for entry in registry.entries]
-        print_json({"fitters": listed, "problems": registry.failures + clashes})
-    else:
-        rows = []
-        for entry in registry.entries:
-            options = f" Options: {', '.join(entry.options)}." if entry.options else ""
-            rows.append(
-                (entry.name, f"{entry.description}{options} ({entry.owner} {entry.version})")
-            )
-        if rows:
-            print(as_text([Facts(rows)]))
-    if clashes:
-        raise sb.PluginError(" ".join(clashes))
+        keys = ("name", "description", own_key, "owner", "version")
+        listed = [{key: getattr(entry, key) for key in keys} for entry in entries]
+        print_json({f"{noun}s": listed, "problems": installed().failures + problems})
+    elif entries:
+        rows = [
+            (entry.name, f"{entry.description}{remark(entry)} ({entry.owner} {entry.version})")
+            for entry in entries
+        ]
+        print(as_text([Facts(rows)]))
+    if problems:
+        raise sb.PluginError(" ".join(problems))

@@ -49,7 +49,8 @@ class ConformalOptions:
     also_treated
         Another treated unit. The test is then on their mean. Repeat for more.
     statistic
-        A norm of the treated periods' residuals (the default), or their average.
+        norm, of the treated periods' residuals, or average, or another that scbridge statistics
+        lists. The default is the study's, or else norm.
     q
         The power of the norm, or inf. The default is 1.
     permutations
@@ -78,7 +79,7 @@ class ConformalOptions:
     effect: Annotated[str | None, Parameter(allow_leading_hyphen=True)] = None
     kind: Literal["sharp", "pointwise", "constant", "average"] | None = None
     also_treated: list[str] | None = None
-    statistic: Literal["norm", "average"] | None = None
+    statistic: str | None = None
     q: Annotated[float | None, Parameter(name="--q")] = None
     permutations: Literal["moving_block", "iid", "iid_block"] | None = None
     block_size: int | None = None

@@ -2,15 +2,16 @@
 
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 from cyclopts import Parameter
 
 import scbridge as sb
 from scbridge.cli.commands import app
 from scbridge.cli.design_commands import SEARCH, ThreadOptions
+from scbridge.cli.hypotheses import Signed, parse_family, show_with
 from scbridge.cli.inputs import FileOptions
-from scbridge.cli.options import TEST
+from scbridge.cli.options import TEST, parse_numbers
 from scbridge.cli.output import OutputOptions
 
 
@@ -96,6 +97,8 @@ class ExperimentOptions:
         The first treated period. The default is the first after the design's.
     end
         The last treated period. The default is the data's last.
+    effect
+        The effect under the null, on each treated unit: one number, or one a period, as 1,2,3.
     permutations
         Cyclic shifts of the periods, or shuffles.
     refit
@@ -111,6 +114,7 @@ class ExperimentOptions:
 
     start: str | None = None
     end: str | None = None
+    effect: Signed = None
     permutations: Literal["moving_block", "iid"] = "moving_block"
     refit: Literal["design", "weights"] = "design"
     alpha: float = 0.05
@@ -145,6 +149,7 @@ def analyze_experiment(
     /,
     *,
     test: ExperimentOptions = ExperimentOptions(),
+    confidence_set: Annotated[str | None, Parameter(group=TEST, allow_leading_hyphen=True)] = None,
     repeats: RedesignOptions = RedesignOptions(),
     reading: FileOptions = FileOptions(),
     output: OutputOptions = OutputOptions(),
@@ -157,7 +162,16 @@ def analyze_experiment(
         A file from `scbridge design --save`.
     data
         A data file with the design's columns, and the new periods.
+    confidence_set
+        Invert the test: constant, linear, or a path that the effect is a multiple of, as 1,2,2.
     """
     output.expect(sb.ExperimentResult, data)
     chosen, table = repeats.load(design), reading.table(data)
-    output.show(sb.analyze_experiment(chosen, table, **asdict(test), **repeats.arguments()))
+    options, calls = asdict(test) | repeats.arguments(), {}
+    options["effect"] = 0.0 if test.effect is None else parse_numbers(test.effect, "--effect")
+    if confidence_set is not None:
+        family = parse_family(confidence_set)
+        calls["confidence_set"] = {"family": family} | {
+            key: options[key] for key in ("n_jobs", "progress")
+        }
+    show_with(sb.analyze_experiment(chosen, table, **options), calls, output)

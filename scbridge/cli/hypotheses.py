@@ -19,9 +19,10 @@ if TYPE_CHECKING:
     from scbridge.plugin_api import Fitter
     from scbridge.study import Study
 
-StatisticChoice = Literal[
-    "rmspe_ratio", "mean_gap", "t", "difference_in_means", "did", "did_covariates"
-]
+STATISTIC_HELP = (
+    "What to compare: rmspe_ratio, mean_gap, t, difference_in_means, did, did_covariates, or "
+    "another that scbridge statistics lists. The default is the study's, or else the first."
+)
 Signed = Annotated[str | None, Parameter(allow_leading_hyphen=True)]
 FROM_THE_FITS = Group("From the same fits", sort_key=2.5)
 
@@ -33,15 +34,13 @@ class HypothesisOptions:
 
     Parameters
     ----------
-    statistic
-        What to compare.
     alternative
         Look for any effect, or only for a positive or a negative one.
     effect
         The effect under the null: one number, or one a treated period, as -5,-10,-15.
     """
 
-    statistic: StatisticChoice = "rmspe_ratio"
+    statistic: Annotated[str | None, Parameter(help=STATISTIC_HELP)] = None
     alternative: Literal["two-sided", "greater", "less"] = "two-sided"
     effect: Signed = None
 
@@ -93,7 +92,7 @@ class FollowUpOptions:
         if chances:
             calls["weighted"] = chances
         if (text := self.confidence_set) is not None:
-            family: Any = text if text[:1].isalpha() else parse_numbers(text, "--confidence-set")
+            family = parse_family(text)
             Family.choose(family, post)
             phi = check_phi(self.phi or 0.0, weighted=bool(chances))
             calls["confidence_set"] = {"family": family, "phi": phi, **chances}
@@ -123,6 +122,11 @@ class FollowUpOptions:
                 searched += FEWEST_TRIALS * refits
         if searched:
             check_fits(total + searched, "With its confidence set, the test")
+
+
+def parse_family(text: str) -> Any:
+    """Read `--confidence-set`: a family's name, or a path."""
+    return text if text[:1].isalpha() else parse_numbers(text, "--confidence-set")
 
 
 def show_with(result: Any, calls: dict[str, dict[str, Any]], output: OutputOptions) -> None:

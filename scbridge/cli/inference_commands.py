@@ -2,13 +2,12 @@
 
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any
 
 from cyclopts import Parameter
 
 import scbridge as sb
 from scbridge._utils.checks import whole_number
-from scbridge._utils.limits import check_fits
 from scbridge.cli.commands import app
 from scbridge.cli.hypotheses import FROM_THE_FITS, FollowUpOptions, HypothesisOptions, show_with
 from scbridge.cli.inputs import StudyFile, StudyOptions
@@ -92,6 +91,7 @@ def placebo(
     placebos: PlaceboOptions = PlaceboOptions(),
     seed: Annotated[int | None, Parameter(group=TEST)] = None,
     by_period: Annotated[bool, Parameter(group=FROM_THE_FITS)] = False,
+    period_intervals: Annotated[bool, Parameter(group=FROM_THE_FITS)] = False,
     follow_up: FollowUpOptions = FollowUpOptions(),
     output: OutputOptions = OutputOptions(),
     columns: StudyOptions = StudyOptions(),
@@ -104,25 +104,36 @@ def placebo(
         Also draw the randomised p-value, with this seed.
     by_period
         Also show a p-value for each treated period, beside those of Stata's synth_runner.
+    period_intervals
+        Also show a confidence set for each treated period.
     """
+    from scbridge.inference.common.null_fits import null_needs_fits
+    from scbridge.inference.period_intervals.call import NEEDS_FIXED_WEIGHTS
+    from scbridge.plugin_api.resolve import resolve_fitter
+
     loaded = columns.study(study)
     output.expect(sb.PlaceboResult, loaded)
-    calls = follow_up.prepare(loaded, _treated_periods(loaded))
+    calls = follow_up.prepare(loaded, treated_periods(loaded))
     fitter, units = fitting.build(loaded), len(loaded.panel.units)
     follow_up.check_refits(
         fitter, [(loaded, units, units)], treated_is_donor=not placebos.drop_treated
     )
-    result = _placebo(loaded, fitter, testing, hypothesis, placebos, seed)
+    if period_intervals:
+        if null_needs_fits(loaded, resolve_fitter(fitter, loaded), not placebos.drop_treated):
+            raise sb.OptionError(NEEDS_FIXED_WEIGHTS)
+        calls["period_intervals"] = {}
+    result = run_placebo(loaded, fitter, testing, hypothesis, placebos, seed)
     if by_period:
         result = replace(result, _addenda={"by_period": result.by_period})
     show_with(result, calls, output)
 
 
-def _treated_periods(study: "Study") -> "pd.Index[Any]":
+def treated_periods(study: "Study") -> "pd.Index[Any]":
+    """Return the periods from the start on."""
     return study.periods[study.panel.n_pre :]
 
 
-def _placebo(
+def run_placebo(
     study: "Study",
     fitter: "str | Fitter | None",
     testing: TestOptions,
@@ -130,6 +141,7 @@ def _placebo(
     placebos: PlaceboOptions,
     seed: int | None = None,
 ) -> "sb.PlaceboResult":
+    """Run the placebo test with a command's options."""
     return sb.placebo_test(
         study,
         fitter,
@@ -168,7 +180,7 @@ def lto(
     sampling.check(r, follow_up)
     loaded = columns.study(study)
     limit = {} if sampling.time_limit is None else {"time_limit": sampling.time_limit}
-    calls = follow_up.prepare(loaded, _treated_periods(loaded), **limit)
+    calls = follow_up.prepare(loaded, treated_periods(loaded), **limit)
     if "weighted" in calls:
         check_pair_chances(calls["weighted"]["probabilities"], treated_index(loaded))
     fitter, matches = (
@@ -188,65 +200,6 @@ def lto(
     show_with(result, calls, output)
 
 
-@app.command(sort_key=4.3)
-def familywise(
-    studies: StudyFiles,
-    /,
-    *,
-    also_outcome: Annotated[list[str] | None, Parameter(group=TEST)] = None,
-    rule: Annotated[
-        Literal["westfall_young", "firpo_possebom"], Parameter(group=TEST)
-    ] = "westfall_young",
-    fitting: FitterOptions = FitterOptions(),
-    testing: TestOptions = TestOptions(),
-    hypothesis: HypothesisOptions = HypothesisOptions(),
-    placebos: PlaceboOptions = PlaceboOptions(),
-    output: OutputOptions = OutputOptions(),
-    columns: StudyOptions = StudyOptions(),
-) -> None:
-    """Test several outcomes, or each period of one, with control of any false rejection.
-
-    Parameters
-    ----------
-    also_outcome
-        With a data file: another outcome. Repeat for more.
-    rule
-        Make the p-values monotone by a running maximum, or by the paper's running minimum.
-    """
-    if also_outcome and columns.outcome is None:
-        raise sb.OptionError("--also-outcome goes with a data file. Give several study files.")
-    variants = [columns, *(replace(columns, outcome=name) for name in also_outcome or ())]
-    loaded = [variant.study(source) for source in studies for variant in variants]
-    if len(loaded) == 1 and hypothesis.statistic != HypothesisOptions().statistic:
-        raise sb.OptionError("Each period's statistic is its gap, so --statistic has no part here.")
-    if len({one.outcome for one in loaded}) < len(loaded):
-        raise sb.OptionError("Two of the studies have the same outcome.")
-    pairs = [(one, fitting.build(one)) for one in loaded]
-    _check_family(pairs, hypothesis)
-    output.expect(sb.FamilywiseResult, *loaded)
-    tests = [_placebo(*pair, testing, hypothesis, placebos) for pair in pairs]
-    output.show(sb.familywise_test(tests if len(tests) > 1 else tests[0], rule=rule))
-
-
-def _check_family(
-    pairs: "list[tuple[Study, str | Fitter | None]]", hypothesis: HypothesisOptions
-) -> None:
-    """Refuse now what a later test, or their adjustment, would refuse after some fits."""
-    from scbridge.inference.common.effects import effect_path
-    from scbridge.inference.common.scoring import Statistic
-    from scbridge.inference.familywise.call import check_same_units
-    from scbridge.inference.placebo.call import check_placebo_size
-    from scbridge.plugin_api.resolve import resolve_fitter
-
-    for study, fitter in pairs:
-        check_placebo_size(study)
-        Statistic.choose(hypothesis.statistic, hypothesis.alternative).check(study)
-        effect_path(hypothesis.arguments()["effect"], _treated_periods(study))
-        resolve_fitter(fitter, study)
-    check_same_units({one.outcome: (one.treated, one.panel.units) for one, _ in pairs})
-    check_fits(sum(len(one.panel.units) for one, _ in pairs), "The familywise test")
-
-
 @app.command(sort_key=4.4)
 def pooled(
     studies: StudyFiles,
@@ -255,6 +208,7 @@ def pooled(
     also_treated: Annotated[list[str] | None, Parameter(group=TEST)] = None,
     assignments: Annotated[int, Parameter(group=TEST)] = 100_000,
     seed: Annotated[int, Parameter(group=TEST)] = 0,
+    familywise: Annotated[bool, Parameter(group=FROM_THE_FITS)] = False,
     fitting: FitterOptions = FitterOptions(),
     testing: TestOptions = TestOptions(),
     hypothesis: HypothesisOptions = HypothesisOptions(),
@@ -272,6 +226,8 @@ def pooled(
         Enumerate up to so many placebo assignments. Past that, draw so many.
     seed
         The seed of that draw.
+    familywise
+        Also test each treated unit alone, with control of any false rejection.
     """
     from scbridge.inference.pooled.call import common_periods, interventions
 
@@ -284,6 +240,7 @@ def pooled(
     given, fitter = loaded if len(loaded) > 1 else loaded[0], fitting.build(loaded[0])
     each = interventions(given, starts or None)
     calls = follow_up.prepare(None, (steps := common_periods(each))[steps > 0])
+    calls |= {"familywise": {}} if familywise else {}
     sizes = [(one, len(one.panel.units), len(one.panel.units)) for one in each]
     follow_up.check_refits(fitter, sizes, treated_is_donor=True)
     output.expect(sb.PooledResult, *each)

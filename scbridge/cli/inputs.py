@@ -96,6 +96,8 @@ class StudyOptions:
         The periods in which to fit the outcome, as 1980..1988 or 1975,1980.
     donor
         A unit that may be a donor; by default all may. Repeat for more.
+    no_donors
+        Study the treated unit alone, as for the fitter ar. One series needs no --unit or --treated.
     exclude
         A unit to leave out. Repeat for more.
     window
@@ -123,6 +125,7 @@ class StudyOptions:
     predictor: list[str] | None = None
     fit_periods: str | None = None
     donor: list[str] | None = None
+    no_donors: bool | None = None
     exclude: list[str] | None = None
     window: str | None = None
     drop_incomplete: bool | None = None
@@ -146,7 +149,7 @@ class StudyOptions:
             return Study.from_toml(source)
 
         table, origin = read_file(source, Dialect(**reading))
-        if missing := needed(options):
+        if missing := needed(options | {"donors": [] if self.no_donors else None}):
             raise OptionError(
                 f"A data file needs {flags(missing)}. "
                 f"Its columns are {listing(table.columns, limit=20)}. "
@@ -163,6 +166,10 @@ class StudyOptions:
         del options["reading"]
         options["predictors"] = parse_predictors(options.pop("predictor"), columns)
         options["donors"] = options.pop("donor")
+        if options.pop("no_donors"):
+            if self.donor:
+                raise OptionError("Give --donor or --no-donors, not both.")
+            options["donors"] = []
         for name in ("fit_periods", "window"):
             if options[name] is not None:
                 options[name] = parse_periods(options[name])

@@ -48,6 +48,11 @@ METHODS = {
         4.4,
         {"specifications": "specification"},
     ),
+    "phi-benchmark": Method(
+        "phi_benchmark",
+        "Set the placebo test's sensitivity beside that of simulated studies of the same size.",
+        4.45,
+    ),
     "t-test": Method(
         "t_test",
         "Estimate the average effect by cross-fitting, with a standard error and an interval.",

@@ -68,8 +68,9 @@ def export_r(
     fitter: Annotated[Literal["rsynth"], Parameter(group=FITTER)] = "rsynth",
     option: Annotated[list[str] | None, Parameter(group=FITTER)] = None,
     statistic: Annotated[
-        Literal["rmspe_ratio", "mean_gap", "t", "difference_in_means", "did"], Parameter(group=TEST)
-    ] = "rmspe_ratio",
+        Literal["rmspe_ratio", "mean_gap", "t", "difference_in_means", "did"] | None,
+        Parameter(group=TEST),
+    ] = None,
     alternative: Annotated[
         Literal["two-sided", "greater", "less"], Parameter(group=TEST)
     ] = "two-sided",

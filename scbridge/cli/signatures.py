@@ -10,7 +10,7 @@ from typing import Annotated, Any, Literal, Union, cast, get_args, get_origin
 from cyclopts import Parameter
 
 from scbridge._utils.docstrings import described_parameters
-from scbridge.cli.hypotheses import FollowUpOptions, StatisticChoice, show_with
+from scbridge.cli.hypotheses import STATISTIC_HELP, FollowUpOptions, show_with
 from scbridge.cli.inputs import StudyFile, StudyOptions, parse_predictors
 from scbridge.cli.options import TEST, FitterOptions, flags, parse_numbers, parse_periods
 from scbridge.cli.output import OutputOptions
@@ -88,8 +88,8 @@ def _flag(function: Callable[..., Any], parameter: Argument, name: str) -> tuple
     kind, default, parse = parameter.annotation, parameter.default, cast(_Parser, None)
     text = " ".join(described_parameters(function).get(parameter.name, "").split())
     members = get_args(kind) if get_origin(kind) in (Union, UnionType) else (kind,)
-    if kind == str | Score:
-        kind, text = StatisticChoice, "What to compare."
+    if kind in (str | Score, str | Score | None):
+        kind, text = str, STATISTIC_HELP
     elif kind == Effect:
         kind, default, parse = str, None, partial(parse_numbers, flag=flags([name]))
         text = f"The effect under the null: one number, or one for each treated period.{_NUMBERS}"

@@ -2,6 +2,7 @@
 
 from scbridge.design.analysis.call import analyze_experiment
 from scbridge.design.analysis.result import ExperimentResult
+from scbridge.design.confidence_sets.result import ExperimentSet
 from scbridge.design.power.call import design_power
 from scbridge.design.power.result import DesignPowerResult
 from scbridge.design.selection.call import design_experiment
@@ -12,6 +13,7 @@ __all__ = [
     "DesignPowerResult",
     "DesignResult",
     "ExperimentResult",
+    "ExperimentSet",
     "LinearConstraint",
     "analyze_experiment",
     "design_experiment",

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 
 from scbridge.fitters.adjusted import WithCovariates
-from scbridge.fitters.autoregression import Autoregression, WithARErrors
+from scbridge.fitters.autoregression import Autoregression, NonlinearAutoregression, WithARErrors
 from scbridge.fitters.bias_corrected import BiasCorrected
 from scbridge.fitters.classo import ConstrainedLasso
 from scbridge.fitters.demeaned import Demeaned
@@ -30,6 +30,7 @@ __all__ = [
     "Lava",
     "MatrixCompletion",
     "Nested",
+    "NonlinearAutoregression",
     "PenalizedSC",
     "RFitter",
     "RSynth",
@@ -47,6 +48,7 @@ def scbridge_fitters() -> Mapping[str, Callable[..., Fitter]]:
         *(SyntheticControl, Nested, ConstrainedLasso, DifferenceInDifferences, RSynth),
         *(Demeaned, PenalizedSC, BiasCorrected),
         *(Lasso, ElasticNet, Lava, WithCovariates),
-        *(FactorModel, InteractiveFixedEffects, MatrixCompletion, Autoregression, WithARErrors),
+        *(FactorModel, InteractiveFixedEffects, MatrixCompletion),
+        *(Autoregression, NonlinearAutoregression, WithARErrors),
     )
     return {fitter.name: fitter for fitter in built_in}

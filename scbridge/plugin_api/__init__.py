@@ -4,7 +4,13 @@ from scbridge.plugin_api.fit import BatchFit, Fit
 from scbridge.plugin_api.hookspecs import hookimpl
 from scbridge.plugin_api.problem import Batch, Problem
 from scbridge.plugin_api.protocol import Fitter
-from scbridge.plugin_api.registry import FitterEntry, available_fitters, get_fitter
+from scbridge.plugin_api.registry import (
+    FitterEntry,
+    StatisticEntry,
+    available_fitters,
+    available_statistics,
+    get_fitter,
+)
 
 __all__ = [
     "Batch",
@@ -13,7 +19,9 @@ __all__ = [
     "Fitter",
     "FitterEntry",
     "Problem",
+    "StatisticEntry",
     "available_fitters",
+    "available_statistics",
     "get_fitter",
     "hookimpl",
 ]

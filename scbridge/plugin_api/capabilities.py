@@ -19,6 +19,7 @@ class Capabilities(NamedTuple):
     """What a fitter declares. `Fitter` describes each member."""
 
     uses_predictors: bool = True
+    uses_donors: bool = True
     releases_gil: bool = False
     treats_periods_alike: bool | None = None
     lags: int = 0

@@ -33,6 +33,8 @@ class Fitter(Protocol):
         Called when a run is interrupted, to stop any fit that is still going.
     `uses_predictors: bool`
         If false, the result says that the study's predictors played no part.
+    `uses_donors: bool`
+        If false, it also serves a study with no donor. The default is true.
     `releases_gil: bool`
         If true, workers are threads instead of processes, unless the fitter is a plugin's or has a
         time limit of its own.

@@ -1,4 +1,4 @@
-"""Find fitters by name, through the `scbridge` entry-point group."""
+"""Find fitters and statistics by name, through the `scbridge` entry-point group."""
 
 import inspect
 import sys
@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cache, partial
 from importlib.metadata import EntryPoint, entry_points
-from typing import Any
+from typing import Any, TypeAlias, TypeVar
 
 import pluggy
 
@@ -56,8 +56,46 @@ class FitterEntry:
         return tuple(p.name for p in parameters if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL))
 
 
+@dataclass(frozen=True, kw_only=True)
+class StatisticEntry:
+    """A test statistic that a plugin has registered.
+
+    Attributes
+    ----------
+    name
+        What to pass as `statistic`.
+    owner, version
+        The distribution that registered it.
+    function
+        Takes the gaps before the start and those from it on, and returns a number.
+    """
+
+    name: str
+    owner: str
+    version: str
+    function: Callable[..., float]
+
+    @property
+    def description(self) -> str:
+        """The function's own `description`, or else the first line of its docstring."""
+        text = getattr(self.function, "description", None) or self.function.__doc__ or ""
+        return inspect.cleandoc(str(text)).partition("\n")[0]
+
+    @property
+    def one_sided(self) -> bool:
+        """Whether it takes an `alternative`, and so also serves one-sided tests."""
+        try:
+            return "alternative" in inspect.signature(self.function).parameters
+        except (TypeError, ValueError):
+            return False
+
+
+_Entry = TypeVar("_Entry", FitterEntry, StatisticEntry)
+_Offered: TypeAlias = Mapping[str, Callable[..., Any]]
+
+
 class Registry:
-    """The fitters of some entry points. One broken plugin never stops the others."""
+    """The fitters and statistics of some entry points. One broken plugin stops no other."""
 
     def __init__(self, points: Iterable[EntryPoint]) -> None:
         self._manager = pluggy.PluginManager(GROUP)
@@ -69,6 +107,7 @@ class Registry:
 
     def _load_all(self) -> None:
         self.entries: list[FitterEntry] = []
+        self.statistics: list[StatisticEntry] = []
         self.failures: list[str] = []
         seconds = seconds_to_prepare()
         # The files of a plugin that is not loaded yet are then known to be older than its import.
@@ -78,10 +117,14 @@ class Registry:
                 (point.dist.name, point.dist.version) if point.dist else (point.name, "")
             )
             try:
-                fitters = guarded(partial(self._load, point), seconds)
+                fitters, statistics = guarded(partial(self._load, point), seconds)
                 self.entries += [
                     FitterEntry(name=name, owner=owner, version=version, factory=factory)
                     for name, factory in fitters.items()
+                ]
+                self.statistics += [
+                    StatisticEntry(name=name, owner=owner, version=version, function=function)
+                    for name, function in statistics.items()
                 ]
                 self.note(owner, [package_of(point.module)])
                 for factory in fitters.values():
@@ -91,6 +134,7 @@ class Registry:
                     f"The plugin {owner} ({point.value}) failed to load: {describe_error(error)}"
                 )
         self.entries.sort(key=lambda entry: (entry.name, entry.owner))
+        self.statistics.sort(key=lambda entry: (entry.name, entry.owner))
         self._loaded = self._specs()
 
     def _specs(self) -> list[object]:
@@ -104,52 +148,73 @@ class Registry:
             if not is_core(package) and package != "__main__":
                 self.plugins.setdefault(package, owner)
 
-    def _load(self, point: EntryPoint) -> Mapping[str, Callable[..., Fitter]]:
-        """Call one plugin's hook alone, so that its fitters and errors can be attributed to it."""
-        plugin = point.load()
+    def _load(self, point: EntryPoint) -> tuple[_Offered, _Offered]:
+        """Call one plugin's hooks alone, so that what it offers can be attributed to it."""
+        plugin, hooks = point.load(), self._manager.hook
         try:
             self._manager.register(plugin)
             self._manager.check_pending()
-            results = self._manager.hook.scbridge_fitters()
+            fitters, statistics = hooks.scbridge_fitters(), hooks.scbridge_statistics()
         finally:
             if self._manager.is_registered(plugin):
                 self._manager.unregister(plugin)
-        if not results:
+        if not fitters and not statistics:
             raise PluginError(
-                "it has no scbridge_fitters hook, marked @scbridge.hookimpl, that answers"
+                "it has no scbridge_fitters hook and no scbridge_statistics hook, marked "
+                "@scbridge.hookimpl, that answers"
             )
-        fitters = results[0]
-        if not isinstance(fitters, Mapping) or not all(
-            isinstance(name, str) and callable(factory) for name, factory in fitters.items()
-        ):
-            raise PluginError("scbridge_fitters must return a mapping from names to classes")
-        return fitters
-
-    def clash(self, name: str) -> str | None:
-        """Describe the clash, if more than one plugin claims a name."""
-        owners = [entry.owner for entry in self.entries if entry.name == name]
-        if len(owners) < 2:
-            return None
         return (
-            f"The fitter name {name!r} is claimed by {' and by '.join(owners)}. "
-            "Uninstall a plugin, or pass a fitter object instead of the name."
+            _offered(fitters, "scbridge_fitters", "classes"),
+            _offered(statistics, "scbridge_statistics", "functions"),
         )
 
     def find(self, name: str) -> FitterEntry:
         """Return the one fitter of this name, as its plugin now has it."""
+        self._refresh()
+        return self._only(self.entries, name, "fitter")
+
+    def find_statistic(self, name: object) -> StatisticEntry:
+        """Return the one statistic of this name, as its plugin now has it."""
+        self._refresh()
+        return self._only(self.statistics, name, "statistic")
+
+    def _refresh(self) -> None:
         if any(old is not new for old, new in zip(self._loaded, self._specs(), strict=True)):
             self._load_all()
-        if clash := self.clash(name):
+
+    def _only(self, entries: list[_Entry], name: object, noun: str) -> _Entry:
+        found = [entry for entry in entries if isinstance(name, str) and entry.name == name]
+        for clash in clashes(found, noun):
             raise PluginError(clash)
-        for entry in self.entries:
-            if entry.name == name:
-                return entry
-        if not self.entries:
+        if found:
+            return found[0]
+        if not entries:
             raise PluginError(
-                "No fitter is registered. Install scbridge with pip, so that its own are."
+                f"No {noun} is registered. Install scbridge with pip, so that its own are."
             )
-        hint = suggestion(name, dict.fromkeys(entry.name for entry in self.entries))
-        raise OptionError(" ".join([f"There is no fitter named {name!r}.", hint, *self.failures]))
+        hint = suggestion(name, dict.fromkeys(entry.name for entry in entries))
+        named = f"named {name!r}" if noun == "fitter" else repr(name)
+        raise OptionError(" ".join([f"There is no {noun} {named}.", hint, *self.failures]))
+
+
+def _offered(answers: list[Any], hook: str, what: str) -> _Offered:
+    offered = answers[0] if answers else {}
+    if not isinstance(offered, Mapping) or not all(
+        isinstance(name, str) and callable(value) for name, value in offered.items()
+    ):
+        raise PluginError(f"{hook} must return a mapping from names to {what}")
+    return offered
+
+
+def clashes(entries: list[_Entry], noun: str) -> Iterator[str]:
+    """Describe each name that more than one plugin claims."""
+    itself = "a fitter object" if noun == "fitter" else "the function"
+    for name in dict.fromkeys(entry.name for entry in entries):
+        if len(owners := [entry.owner for entry in entries if entry.name == name]) > 1:
+            yield (
+                f"The {noun} name {name!r} is claimed by {' and by '.join(owners)}. "
+                f"Uninstall a plugin, or pass {itself} instead of the name."
+            )
 
 
 @cache
@@ -188,6 +253,34 @@ def available_fitters() -> tuple[FitterEntry, ...]:
     ('bound',)
     """
     return tuple(installed().entries)
+
+
+def available_statistics() -> tuple[StatisticEntry, ...]:
+    """List the registered test statistics, built-in and third-party, in order of name.
+
+    Returns
+    -------
+    tuple of StatisticEntry
+        Each has the statistic's `name`, `description` and `function`, whether it can be
+        `one_sided`, and the `owner` and `version` of the distribution that registered it.
+
+    Notes
+    -----
+    They are found as fitters are, through the `scbridge` entry-point group. Each name can be the
+    `statistic` of a test or of a study.
+
+    References
+    ----------
+    docs/inference.md describes the built-in statistics, and docs/plugins.md how to add another.
+
+    Examples
+    --------
+    >>> import scbridge as sb
+    >>> entries = {entry.name: entry for entry in sb.available_statistics()}
+    >>> entries["t"].one_sided
+    True
+    """
+    return tuple(installed().statistics)
 
 
 def get_fitter(name: str, /, **options: Any) -> Fitter:

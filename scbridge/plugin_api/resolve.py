@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, cast
 
 from scbridge._utils.phrases import describe_error, suggestion
-from scbridge.errors import OptionError, PluginError, ScbridgeError
+from scbridge.errors import OptionError, PluginError, ScbridgeError, StudyError
 from scbridge.plugin_api.capabilities import Capabilities, capabilities
 from scbridge.plugin_api.describe import describe, fitter_name
 from scbridge.plugin_api.guard import Aborted
@@ -54,6 +54,11 @@ def resolve_fitter(wanted: str | Fitter | None, study: Study) -> ResolvedFitter:
     else:
         raise OptionError(f"fitter must be a name or an object with a fit method, not {wanted!r}.")
 
+    if not study.donors and capabilities(fitter).uses_donors:
+        raise StudyError(
+            f"The {name} fitter needs donors, and the study has none. The fitters ar and "
+            "nonlinear_ar predict a unit from its own past."
+        )
     try:
         fitter = freeze_for_run(fitter, study)
         capabilities(fitter).check(study.panel)

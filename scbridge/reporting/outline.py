@@ -127,7 +127,8 @@ class Outline:
                 check_tournament_size(self.study)
                 check_fits(3 * self.matches, "The leave-two-out test")
             else:
-                ConformalProcedure.prepare(self.study, self.fitter, PermutationOptions())
+                options = PermutationOptions.for_study(self.study, None, None)
+                ConformalProcedure.prepare(self.study, self.fitter, options)
         except ScbridgeError as error:
             return str(error)
         return None

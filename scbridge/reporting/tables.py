@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from fractions import Fraction
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -106,20 +107,23 @@ def placebos(placebo: PlaceboResult) -> Sheet:
         kind="stable",
     )
     header = ["Rank", "Unit", "RMSPE ratio (squared)", "Its root", f"Weight on {placebo.treated}"]
+    is_ratio = placebo._statistic.is_default
+    header[2] = header[2] if is_ratio else "Statistic"
     rows = [
         [
             f"{rank:,}",
             f"{unit} (treated)" if treated else str(unit),
             "failed" if math.isnan(ratio) else amount(ratio),
-            amount(math.sqrt(ratio)),
+            amount(math.sqrt(ratio)) if is_ratio else "",
             "–" if treated else _weight(weight),
         ]
         for rank, (unit, ratio, treated, weight) in enumerate(
             ranked[["statistic", "treated", "weight"]].itertuples(), start=1
         )
     ]
-    kept = slice(4 if weights is None else 5)
-    return Sheet(header[kept], [row[kept] for row in rows], [True, False, True, True, True][kept])
+    kept = [True, True, True, is_ratio, weights is not None]
+    header, *rows = (list(compress(row, kept)) for row in (header, *rows))
+    return Sheet(header, rows, list(compress([True, False, True, True, True], kept)))
 
 
 def informative_bands(found: Findings) -> Any:

@@ -54,8 +54,25 @@ def _add_floors(name: str, fields: dict[str, Any]) -> Stored:
     return name, fields | added
 
 
+def _add_inversions(name: str, fields: dict[str, Any]) -> Stored:
+    """Leave out what version 3 did not keep, such as the data that an experiment's set needs."""
+    added: dict[str, Any] = {}
+    match name:
+        case "Statistic":
+            added["plugin"] = None
+        case "analyze_experiment":
+            added |= dict.fromkeys(["_design", "_outcomes"])
+        case "conformal_intervals":
+            added["totals"] = (fields["total"],) * len(fields["counts"])
+    return name, fields | added
+
+
 # Step i takes a record from version i + 1 to the next. Adding one is what raises the version.
-MIGRATIONS: list[Callable[[str, dict[str, Any]], Stored]] = [_add_certificates, _add_floors]
+MIGRATIONS: list[Callable[[str, dict[str, Any]], Stored]] = [
+    _add_certificates,
+    _add_floors,
+    _add_inversions,
+]
 
 
 def current_version() -> int:

@@ -81,11 +81,13 @@ def choose_units(
     for argument, listed in (("donors", pool), ("exclude", excluded)):
         if both := sorted(chosen & listed):
             raise StudyError(f"The treated unit {units.names[both[0]]!r} is also in {argument}.")
+    # A single series is no mistake if the data has no other, or no donor was asked for.
+    is_alone = len(chosen) == 1 and not pool and (donors is not None or len(units.ids) == 1)
     pool -= excluded
     _refuse_absent(units, pool, "donor")
     if donors is not None and pool & marked:
         raise StudyError(f"Treated units cannot be donors: {_names(units, pool & marked)}.")
-    if not pool - marked:
+    if not pool - marked and not is_alone:
         raise StudyError(f"No donor is left for {name}.{_NEVER_TREATED * (len(chosen) > 1)}")
     kept = (pool - marked) | chosen
     dropped = dict.fromkeys(set(range(len(units.ids))) - kept, "not listed in donors")

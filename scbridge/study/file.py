@@ -31,7 +31,7 @@ _NAMES: tuple[str, ...] = (
     "wide",
     "fitter",
 )
-_NAMES += ("outcome_scale", "outcome_label")
+_NAMES += ("outcome_scale", "outcome_label", "statistic")
 _PERIODS = ("fit_periods", "window")
 _OTHERS = ("treated", "start", "predictors", "donors", "exclude", "where", "fitters")
 _SWITCHES = ("drop_incomplete", "drop_aggregates", "interpolate", "rows_as_periods")
@@ -55,10 +55,19 @@ def needed(arguments: dict[str, Any]) -> list[str]:
                 "Leave it out, or leave out time and wide."
             )
         replaced = ["unit", "time"]
+    if is_one_series(arguments):
+        replaced += ["unit", "treated"]
     if arguments.get("treatment") is not None:
         replaced += ["treated", "start"]
     required = ("unit", "time", "outcome", "treated", "start")
     return [name for name in required if name not in replaced and arguments.get(name) is None]
+
+
+def is_one_series(arguments: dict[str, Any]) -> bool:
+    """Say whether the arguments ask for no donor, from a table that has no column of units."""
+    donors = arguments.get("donors")
+    is_long = not any(arguments.get(name) for name in ("unit", "wide", "rows_as_periods"))
+    return is_long and isinstance(donors, list | tuple) and not donors
 
 
 def form_advice(arguments: dict[str, Any]) -> str:

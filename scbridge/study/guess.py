@@ -64,6 +64,7 @@ def guess_study(table: pd.DataFrame, given: dict[str, Any]) -> Guess:
     """Add to the given arguments those that can be inferred from the table."""
     guess = Guess({name: value for name, value in given.items() if value not in (None, [])})
     chosen, table = guess.arguments, as_frame(table)
+    chosen |= {"donors": []} if given.get("donors") == [] else {}
     for role in ("unit", "time"):
         if role in chosen and chosen.get("wide") is None:
             found = column(table, chosen[role], role)

@@ -75,9 +75,9 @@ def choose_sample(table: LongTable, rules: SampleRules) -> StudySample:
     suspects = suspects_by_name(table, selection.kept, treated)
     kept = [at for at in selection.kept if not (rules.drop_aggregates and at in suspects)]
 
-    rows, notes = select_rows(table, _with_donors(kept, treated), in_window), list(table.notes)
+    rows, notes = select_rows(table, _with_donors(kept, selection), in_window), list(table.notes)
     if table.roles.wide == "units":
-        rows, texts = _without_text(rows, treated, rules.drop_aggregates)
+        rows, texts = _without_text(rows, selection, rules.drop_aggregates)
         suspects, kept = suspects | texts, rows.kept
     if rules.window is None and (table.roles.wide or table.where):
         rows, calendar = without_empty_ends(rows, calendar)
@@ -102,7 +102,7 @@ def choose_sample(table: LongTable, rules: SampleRules) -> StudySample:
         reasons |= suspects
         stays = ~np.isin(rows.kept, list(suspects))
         rows, given, outcomes = rows.of_units(stays), given[:, stays], outcomes[:, stays]
-        _with_donors(rows.kept, treated)
+        _with_donors(rows.kept, selection)
     if mixed_warning and (not rules.drop_aggregates or set(mixed) & set(treated)):
         # That warning names the better option, so these units are not named again.
         notes.append(mixed_warning)
@@ -134,8 +134,8 @@ def treated_too_warnings(names: list[Hashable]) -> Iterator[str]:
         yield f"These units were treated too, so they are left out of the donors: {shown}."
 
 
-def _with_donors(kept: list[int], treated: list[int]) -> list[int]:
-    if len(kept) <= len(treated):
+def _with_donors(kept: list[int], selection: UnitSelection) -> list[int]:
+    if len(kept) <= len(selection.treated) < len(selection.kept):
         raise StudyError(
             "drop_aggregates leaves no donor. Leave it out to see why each is dropped."
         )
@@ -143,11 +143,11 @@ def _with_donors(kept: list[int], treated: list[int]) -> list[int]:
 
 
 def _without_text(
-    rows: StudyRows, treated: list[int], drop: bool
+    rows: StudyRows, selection: UnitSelection, drop: bool
 ) -> tuple[StudyRows, dict[int, str]]:
     """Drop or refuse the columns of a table by units that hold only words, such as a source."""
     texts = rows.without_numbers()
-    if not texts or set(treated) & set(texts):
+    if not texts or set(selection.treated) & set(texts):
         return rows, {}
     # Building the grid refuses stacked series first, whose names are such columns.
     units = dict(zip(rows.kept, rows.grid.units, strict=True))
@@ -158,7 +158,7 @@ def _without_text(
             f"Leave out such columns with {spell_option('drop_aggregates')}."
         )
     rows = rows.of_units(~np.isin(rows.kept, texts))
-    _with_donors(rows.kept, treated)
+    _with_donors(rows.kept, selection)
     return rows, dict.fromkeys(texts, HELPER)
 
 

@@ -19,7 +19,7 @@ from scbridge.study.advice import spell_option
 from scbridge.study.also_treated import read_treated_too
 from scbridge.study.building import build_panel, choose_fit_window
 from scbridge.study.columns import PredictorSeries
-from scbridge.study.file import form_advice, needed, read_study_file
+from scbridge.study.file import form_advice, is_one_series, needed, read_study_file
 from scbridge.study.fitter_options import read_fitter_options
 from scbridge.study.gaps import FilledCell
 from scbridge.study.long import TableRoles, read_long
@@ -29,6 +29,8 @@ from scbridge.study.predictor import Predictor, list_predictors
 from scbridge.study.sample import SampleRules, choose_sample
 from scbridge.study.table import as_frame, positions
 from scbridge.study.where import check_where
+
+_SERIES = "(series)"
 
 
 class Study:
@@ -70,6 +72,8 @@ class Study:
         treated units, these and the predictors' periods are cut at each unit's own start.
     donors, exclude
         The only units that may be donors, and units that may not. Others play no part in a test.
+        With `donors=[]` there is none, as for the fitter "ar", and a table of one series then
+        needs no `unit` and no `treated`.
     window
         The periods to study. The default is all that the data has.
     drop_incomplete
@@ -85,6 +89,8 @@ class Study:
     fitters
         Options by fitter, used wherever that fitter is asked for by name. A study is data, so it
         may not choose code to run: `library`, `package`, `file` and `function` are refused.
+    statistic
+        The name of the statistic for a test that takes one and is given none.
 
     Raises
     ------
@@ -101,6 +107,7 @@ class Study:
 
     _source: DataSource | None = None
     """The files that the study was read from, if scbridge read them."""
+    _statistic: str | None = None
     _treated: Hashable
     _several: Mapping[Hashable, int]
     """The position of each treated unit's start, if there are several."""
@@ -133,6 +140,7 @@ class Study:
         interpolate: bool = False,
         fitter: str | None = None,
         fitters: Mapping[str, Mapping[str, Any]] | None = None,
+        statistic: str | None = None,
     ) -> None:
         table = as_frame(data)
         switches = _checked_switches(
@@ -142,15 +150,19 @@ class Study:
         )
         form = {"unit": unit, "time": time, "outcome": outcome, "unit_name": unit_name}
         form |= {"treatment": treatment, "wide": wide}
-        roles = _table_roles(
-            form | _checked_switches(rows_as_periods=rows_as_periods), treated, start
-        )
+        form |= _checked_switches(rows_as_periods=rows_as_periods)
+        if is_one_series(form | {"donors": donors}):
+            form["unit"], treated = _SERIES, outcome if treated is None else treated
+            table = table.assign(**{_SERIES: str(treated)})
+        roles = _table_roles(form, treated, start)
         self._outcome, self._where = outcome, check_where(where)
         self._outcome_scale = _checked_scale(outcome_scale)
         self._outcome_label = _outcome_label(outcome_label, table, outcome)
         self._fitters = read_fitter_options(fitters)
-        if not isinstance(fitter, str | None):
-            raise StudyError(f"A study's fitter must be a name, not {fitter!r}.")
+        for role, name in (("fitter", fitter), ("statistic", statistic)):
+            if not isinstance(name, str | None):
+                raise StudyError(f"A study's {role} must be a name, not {name!r}.")
+        self._statistic = statistic
 
         chosen = list_predictors(predictors, table, outcome)
         self._labels = {one.column: _variable_label(table, one.column) for one in chosen}
@@ -267,6 +279,11 @@ class Study:
     def fitter(self) -> str:
         """The name of the fitter for a call that names none."""
         return self._fitter
+
+    @property
+    def statistic(self) -> str | None:
+        """The name of the statistic for a test that is given none. None leaves it to the test."""
+        return self._statistic
 
     @property
     def fitters(self) -> dict[str, dict[str, Any]]:

@@ -54,6 +54,8 @@ MAKERS = {
     "design_power": lambda: sb.design_power(design(), horizon=2, draws=2),
     "effect_set": lambda: placebo().confidence_set(),
     "event_study": lambda: sb.event_study(study(), "did", alpha=0.2),
+    "experiment_set": lambda: MAKERS["analyze_experiment"]().confidence_set(0.3),
+    "familywise_interventions": lambda: MAKERS["pooled_test"]().familywise(0.5),
     "familywise_test": lambda: sb.familywise_test(
         {"y": placebo(), "z": sb.placebo_test(study(outcome="z"), "sc", alpha=0.2)}
     ),
@@ -62,6 +64,12 @@ MAKERS = {
     "in_time_test": lambda: sb.in_time_test(study(), [2004, 2005], "did"),
     "leave_one_out": lambda: sb.leave_one_out(study(), "sc"),
     "lto_test": lambda: sb.lto_test(study(), panels.FailsOn(("u02",))),
+    "period_intervals": lambda: placebo().period_intervals(),
+    "phi_benchmark": lambda: sb.phi_benchmark(study(), "sc", alpha=0.4, simulations=3),
+    "randomized_cluster_test": lambda: MAKERS["cluster_placebo_test"]().randomized(1),
+    "summary_index_test": lambda: sb.summary_index_test(
+        {"y": placebo(), "z": sb.placebo_test(study(outcome="z"), "sc", alpha=0.2)}
+    ),
     "period_pvalues": lambda: placebo().by_period,
     "phi_sensitivity": lambda: placebo().sensitivity(),
     "placebo_test": lambda: sb.placebo_test(study(), panels.Bounded(("u03",)), alpha=0.2),

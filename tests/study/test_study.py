@@ -102,7 +102,7 @@ def test_an_empty_label_is_named(column):
         ({"exclude": ["u05x"]}, "Did you mean 'u05'?"),
         ({"exclude": ["u00"]}, "'u00' is also in exclude"),
         ({"donors": ["u00", "u01"]}, "'u00' is also in donors"),
-        ({"donors": []}, "No donor is left"),
+        ({"donors": ["u01"], "exclude": ["u01"]}, "No donor is left"),
         ({"outcome": "time"}, "three different columns"),
         ({"start": 2000}, "Nothing comes before it"),
         ({"start": 2012}, "start names 2012, which is outside the data"),

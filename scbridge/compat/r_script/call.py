@@ -29,7 +29,7 @@ def export_r(
     folder: FilePath,
     fitter: str | RSynth = "rsynth",
     *,
-    statistic: str = "rmspe_ratio",
+    statistic: str | None = None,
     alternative: Alternative = "two-sided",
     max_mspe_ratio: float | None = None,
     include_treated: bool = True,
@@ -46,7 +46,8 @@ def export_r(
         An `RSynth`, whose options the script gives to `synth()`, or "rsynth" for the options that
         the study has for it.
     statistic
-        "rmspe_ratio", "mean_gap", "t", "difference_in_means" or "did".
+        "rmspe_ratio", "mean_gap", "t", "difference_in_means" or "did". The default is the study's,
+        or else the first.
     lto
         Have the script play the leave-two-out matches too.
     overwrite
@@ -91,7 +92,7 @@ def export_r(
     check_placebo_size(study)
     if lto:
         check_tournament_size(study)
-    synth, chosen = _synth(study, fitter), Statistic.choose(statistic, alternative)
+    synth, chosen = _synth(study, fitter), Statistic.for_study(study, statistic, alternative)
     if chosen.custom or chosen.name == "did_covariates":
         raise OptionError(f"The script cannot compute the statistic {chosen.name}.")
     chosen.check(study)

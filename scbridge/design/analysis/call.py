@@ -12,17 +12,15 @@ from scbridge._utils.checks import exact_level
 from scbridge._utils.docstrings import documented
 from scbridge._utils.phrases import counted
 from scbridge._utils.plain import label, plain
-from scbridge._utils.types import Floats, Ints
-from scbridge.design.analysis.formulas import redesign_statistics, residual_statistics
+from scbridge._utils.types import Ints
 from scbridge.design.analysis.result import ExperimentResult
-from scbridge.design.common.objective import Objective
 from scbridge.design.common.outcomes import read_outcomes
-from scbridge.design.common.permutations import ExperimentTest, Refit, Scheme, rounding_error
+from scbridge.design.common.permutations import ExperimentTest, Refit, Scheme
+from scbridge.design.permutation_test.procedure import ExperimentProcedure
 from scbridge.design.selection.holdout import Redesigns
 from scbridge.design.selection.result import DesignResult
-from scbridge.engine.blas import one_blas_thread
 from scbridge.errors import OptionError, StudyError
-from scbridge.inference.common.statistics import beats
+from scbridge.inference.common.effects import Effect, effect_path
 from scbridge.render.document import share
 from scbridge.results.base import emit_warnings
 from scbridge.results.floor import Floor
@@ -38,6 +36,7 @@ def analyze_experiment(
     *,
     start: Period | None = None,
     end: Period | None = None,
+    effect: Effect = 0.0,
     permutations: Scheme = "moving_block",
     refit: Refit = "design",
     alpha: float | Fraction = 0.05,
@@ -48,7 +47,7 @@ def analyze_experiment(
     n_jobs: int | None = -1,
     progress: bool | None = None,
 ) -> ExperimentResult:
-    """Estimate the effects of an experiment that followed a design, and test for no effect.
+    """Estimate the effects of an experiment that followed a design, and test a null about them.
 
     Parameters
     ----------
@@ -58,6 +57,8 @@ def analyze_experiment(
         A long table with the design's columns, and the new periods. Old ones may be there too.
     start, end
         The first and last treated periods. By default, all that follow the design's.
+    effect
+        The effect under the null, on each treated unit: one number, or one for each treated period.
     permutations
         "moving_block" shifts the periods cyclically, and "iid" shuffles them.
     refit
@@ -72,13 +73,14 @@ def analyze_experiment(
     Returns
     -------
     ExperimentResult
-        The average `effect`, each treated unit's (`unit_effects`), and the test's `pvalue`
-        and `verdict`.
+        The average `effect`, each treated unit's (`unit_effects`), the test's `pvalue` and
+        `verdict`, and `confidence_set()`.
 
     Notes
     -----
     The effect is the treated units' weighted mean less the controls', with the design's weights,
-    averaged over the treated periods. The null is that no unit had an effect in any period.
+    averaged over the treated periods. The null's `effect` is taken off each treated unit before the
+    test. By default the null is that no unit had an effect in any period.
 
     The units were chosen and not drawn, so the test permutes periods. Its statistic is
 
@@ -128,20 +130,12 @@ def analyze_experiment(
         draws=draws,
         seed=seed,
     )
-    group = test.group
-    matrix, selected = outcomes.to_numpy(), design._selected
+    group, matrix, path = test.group, outcomes.to_numpy(), effect_path(effect, new.index)
     deadline = redesigns.start_clock() if refit == "design" else math.inf
     unit_gaps = matrix @ design._unit_contrasts.T
-    if refit == "design":
-        observed, permuted = redesign_statistics(
-            matrix, selected.contrast, group, redesigns, deadline
-        )
-    else:
-        observed, permuted = residual_statistics(_null_residuals(design, matrix), group)
-    rounding = math.sqrt(post) * rounding_error(matrix)
-    observed = observed if observed > rounding else 0.0
+    observed, permuted, lost, _ = ExperimentProcedure(matrix, test, redesigns, deadline).under(path)
 
-    count, floor = int(np.count_nonzero(~beats(observed - rounding, permuted))), test.floor
+    count, floor = int(lost.sum()), test.floor
     unknown = []
     if skipped := int(np.isnan(permuted).sum()):
         cause = f"The time limit left {counted(skipped, 'permutation')} without a design."
@@ -154,6 +148,7 @@ def analyze_experiment(
         "start": new.index[0],
         "end": new.index[-1],
         "rank": design.rank,
+        "effect": path,
         **test.settings,
         "seed": group.seed if group.sampled else None,
         **redesigns.settings,
@@ -177,16 +172,11 @@ def analyze_experiment(
         paths=design._paths(outcomes),
         unit_gaps=pd.DataFrame(unit_gaps, outcomes.index, design.unit_weights.columns),
         _post=post,
+        _design=design,
+        _outcomes=matrix,
     )._with_floor(floor, "permutation test")
     emit_warnings(result, ())
     return result
-
-
-def _null_residuals(design: DesignResult, outcomes: Floats) -> Floats:
-    """Keep the design's units, fit their weights on all periods, and return the gaps."""
-    with one_blas_thread():
-        objective = Objective(outcomes, design.settings["objective"], design.penalty)
-        return np.asarray(outcomes @ objective.contrasts(design._positions).mean(axis=0))
 
 
 def _read_experiment(

@@ -1,15 +1,22 @@
 """The result of an experiment that followed a design."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import Any
 
 import pandas as pd
 
-from scbridge._utils.phrases import counted, percent
+from scbridge._utils.checks import exact_level
+from scbridge._utils.phrases import counted, listing, percent
 from scbridge._utils.types import Floats
-from scbridge.design.common.permutations import describe_permutations
-from scbridge.design.selection.result import design_facts
+from scbridge.design.common.permutations import ExperimentTest, describe_permutations
+from scbridge.design.confidence_sets.call import experiment_set
+from scbridge.design.confidence_sets.result import ExperimentSet
+from scbridge.design.permutation_test.procedure import ExperimentProcedure
+from scbridge.design.selection.holdout import Redesigns
+from scbridge.design.selection.result import DesignResult, design_facts
+from scbridge.errors import OptionError
 from scbridge.render.document import Block, Facts, Table, number, share
 from scbridge.results.base import TestResult
 from scbridge.results.records import stored
@@ -27,7 +34,9 @@ _GUARANTEES = {
 }
 
 
-@stored("analyze_experiment", "treated statistic distribution paths unit_gaps _post")
+@stored(
+    "analyze_experiment", "treated statistic distribution paths unit_gaps _post _design _outcomes"
+)
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class ExperimentResult(TestResult):
     """The outcome of `analyze_experiment`. Its plots are "fit" and "effects".
@@ -51,6 +60,9 @@ class ExperimentResult(TestResult):
     paths: pd.DataFrame
     unit_gaps: pd.DataFrame
     _post: int
+    _design: DesignResult | None
+    _outcomes: Floats | None
+    """What the test is run again on. Both are None in a file that was saved without them."""
 
     _title = "Experiment"
     _plot_kinds = ("fit", "effects")
@@ -68,7 +80,12 @@ class ExperimentResult(TestResult):
     @property
     def null(self) -> str:
         """The null hypothesis, in words."""
-        return "No treated unit had an effect in any period."
+        path = self.settings.get("effect") or [0.0]
+        if not any(path):
+            return "No treated unit had an effect in any period."
+        if len(set(path)) == 1:
+            return f"Each treated unit had an effect of {number(path[0])} in every period."
+        return f"Each treated unit's effects were {listing(map(number, path))}."
 
     @property
     def guarantee(self) -> str:
@@ -84,6 +101,62 @@ class ExperimentResult(TestResult):
             "outcomes.": settings["rank"] > 1,
         }
         return " ".join([_GUARANTEES["design"], *(text for text, due in caveats.items() if due)])
+
+    def confidence_set(
+        self,
+        alpha: float | Fraction | None = None,
+        family: "str | Sequence[float]" = "constant",
+        *,
+        time_limit: float | None = None,
+        n_jobs: int | None = -1,
+        progress: bool | None = None,
+    ) -> ExperimentSet:
+        """Return the effects, common to the treated units, that this same test does not reject.
+
+        With refit="design" each value that is tried makes the designs again, so it takes as long
+        as 50 to 100 tests.
+
+        Parameters
+        ----------
+        alpha
+            One minus the confidence level. The default is the test's level.
+        family
+            "constant", "linear" (c, 2c, ...), or a path that c multiplies.
+        time_limit
+            Seconds for each repeat of the search. The default is the test's own limit.
+        n_jobs
+            The number of threads in each search, or -1 for one on each core.
+        progress
+            Whether to show progress. By default it shows in a terminal or a notebook.
+
+        Returns
+        -------
+        ExperimentSet
+            The accepted values of c, as `intervals`. The set can be unbounded or split.
+        """
+        settings, level = self.settings, self._level if alpha is None else exact_level(alpha)
+        if self._design is None or self._outcomes is None:
+            raise OptionError(
+                "This result was saved without the outcomes that a confidence set needs. Run "
+                "analyze_experiment again, and use the new result."
+            )
+        if time_limit is not None and settings["refit"] == "weights":
+            raise OptionError("A time limit goes only with refit='design'.")
+        limit = settings["repeat_time_limit"] if time_limit is None else time_limit
+        redesigns = Redesigns(self._design, limit, None, n_jobs, progress=False)
+        if settings["refit"] == "design":
+            redesigns.start_clock()
+        test = ExperimentTest(
+            past=len(self._outcomes) - self._post,
+            post=self._post,
+            permutations=settings["permutations"],
+            refit=settings["refit"],
+            # As many as the test enumerated, if it drew none.
+            draws=settings["draws"] or self.total,
+            seed=settings["seed"],
+        )
+        procedure = ExperimentProcedure(self._outcomes, test, redesigns)
+        return experiment_set(self, procedure, self.paths["gap"], level, family, progress)
 
     @property
     def _start(self) -> Any:

@@ -8,7 +8,7 @@ import numpy as np
 
 from scbridge._utils.clock import deadline_in, is_past, share_of
 from scbridge._utils.phrases import counted
-from scbridge._utils.types import Bools, Floats
+from scbridge._utils.types import Bools, Floats, Ints
 from scbridge.design.common.checks import read_time_limit
 from scbridge.design.common.persistence import persistence
 from scbridge.design.common.rules import NoDesignInTime
@@ -82,12 +82,18 @@ class Redesigns:
         The searches share the time until the `deadline`. From `last` on none starts, and the
         estimate is NaN.
         """
+        return self.held_out(outcomes, tested, title, deadline, last)[0]
+
+    def held_out(
+        self, outcomes: Floats, tested: Bools, title: str, deadline: float, last: float
+    ) -> tuple[Floats, Ints]:
+        """Return those estimates, and for each a number that stands for its design's units."""
         design, workers = self.design, count_workers(self.n_jobs)
         distinct, of_row = np.unique(tested, axis=0, return_inverse=True)
         procedure = replace(design._procedure, n_designs=design.rank)
         if self.is_limited:
             procedure = replace(procedure, time_limit=self.time_limit)
-        estimates = np.full(len(distinct), np.nan)
+        estimates, units = np.full(len(distinct), np.nan), np.zeros(len(distinct), dtype=np.int64)
         with track(title, len(distinct), self.progress, noun="design") as advance:
             for place, held_out in enumerate(distinct):
                 if is_past(last):
@@ -98,9 +104,10 @@ class Redesigns:
                     self.unproved += not found.complete
                     contrast = found.candidates[-1].contrasts.mean(axis=0)
                     estimates[place] = outcomes[held_out].mean(axis=0) @ contrast
+                    units[place] = hash(tuple(found.candidates[-1].treated))
                 advance(1)
         self.skipped += int(np.isnan(estimates).sum())
-        return estimates[of_row.ravel()]
+        return estimates[of_row.ravel()], units[of_row.ravel()]
 
     def test_warnings(self, refit: str) -> Iterator[str]:
         """Warn where a test of this design may reject more often than its level."""

@@ -8,6 +8,7 @@ from scbridge._utils.docstrings import documented
 from scbridge._utils.limits import check_fits
 from scbridge.engine import CachePath, Execution
 from scbridge.inference.analysis.result import Analysis
+from scbridge.inference.common.scoring import Statistic
 from scbridge.inference.placebo.call import run_placebo
 from scbridge.inference.tournament.call import check_tournament_size, run_tournament
 from scbridge.inference.tournament.formulas import count_matches
@@ -38,10 +39,10 @@ def analyze(
 
     Notes
     -----
-    Both test the null of no effect with the RMSPE ratio, the mean squared gap from the start on
-    over that before it. The placebo p-value is the share of units whose ratio is at least the
-    treated unit's. The leave-two-out p-value is the share of pairs of donors that the treated unit
-    does not beat.
+    Both test the null of no effect with the study's statistic. Unless it names one, that is the
+    RMSPE ratio, the mean squared gap from the start on over that before it. The placebo p-value is
+    the share of units whose statistic is at least the treated unit's. The leave-two-out p-value is
+    the share of pairs of donors that the treated unit does not beat.
 
     If each unit was equally likely to be treated, the first rejects a true null with a chance of at
     most `alpha`, and the second with at most `lto.type1_bound()`.
@@ -70,11 +71,14 @@ def analyze(
         "Or run the placebo test alone, and the leave-two-out test with n_matches= or --matches.",
     )
     execution = Execution(n_jobs, progress, cache, client)
-    placebo = run_placebo(study, resolved, level, execution)
-    lto = run_tournament(study, resolved, level, execution)
+    statistic = Statistic.for_study(study)
+    placebo = run_placebo(study, resolved, level, execution, statistic=statistic)
+    lto = run_tournament(study, resolved, level, execution, statistic=statistic)
     without = None
     if placebo._blocked_by_lifted:
-        without = run_placebo(study, resolved, level, execution, include_treated=False)
+        without = run_placebo(
+            study, resolved, level, execution, statistic=statistic, include_treated=False
+        )
     result = Analysis(
         treated=study.treated,
         settings=placebo.settings | lto.settings,

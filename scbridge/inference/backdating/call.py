@@ -48,7 +48,7 @@ def backdate(study: Study, start: Period, fitter: str | Fitter | None = None) ->
     >>> abs(early.placebo_effect) < abs(early.average_effect) / 5
     True
     """
-    check_size(study, "Backdating", donors=1)
+    check_size(study, "Backdating", donors=0)
     n_pre = int(study.panel.locate([start], "start")[0])
     if n_pre >= study.panel.n_pre:
         raise OptionError(

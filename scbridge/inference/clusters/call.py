@@ -74,8 +74,8 @@ def cluster_placebo_test(
     Returns
     -------
     ClusterResult
-        The `pvalue` as `count` over `total`, the `verdict`, the `effect`, the `critical_value` and
-        `confidence_set()`.
+        The `pvalue` as `count` over `total`, the `verdict`, the `effect`, the `critical_value`,
+        `confidence_set()` and `randomized(seed)`.
 
     Notes
     -----

@@ -9,11 +9,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from scbridge._utils.checks import exact_level
+from scbridge._utils.checks import exact_level, whole_number
 from scbridge._utils.phrases import counted, listing, percent
 from scbridge._utils.types import Floats
 from scbridge.inference.clusters.formulas import PlaceboStatistics
 from scbridge.inference.clusters.inversion import invert
+from scbridge.inference.clusters.randomized import (
+    RandomizedClusterTest,
+    rejection_chance,
+    uniform_draw,
+)
 from scbridge.inference.common.confidence import ConfidenceSet
 from scbridge.render.document import Block, Facts, Table, number, rows_note, share
 from scbridge.results.base import TestResult
@@ -146,6 +151,34 @@ class ClusterResult(TestResult):
         """Return the null values that this test, with its sides and statistic, does not reject."""
         level = self._level if alpha is None else exact_level(alpha)
         return invert(self._placebos, self.settings["alternative"], level)
+
+    def randomized(self, seed: int) -> RandomizedClusterTest:
+        """Decide by Hagemann's (2.6), which rejects at the critical value with a certain chance.
+
+        Its size is then exactly the level, even where the ordinary test cannot reject. But two
+        readers with different seeds can reach different verdicts, so the paper advises against it.
+
+        Parameters
+        ----------
+        seed
+            The seed of the uniform draw.
+        """
+        seed, side = (
+            whole_number(seed, "The seed of the randomised test", 0),
+            self.settings["alternative"],
+        )
+        floor = self._smallest.warning("cluster placebo test", self._level)
+        return RandomizedClusterTest(
+            treated=self.treated,
+            settings=self.settings | {"randomization_seed": seed},
+            versions=self.versions,
+            warnings=tuple(message for message in self.warnings if message != floor),
+            chance=float(rejection_chance(self.distribution, self.statistic, self._level, side)),
+            draw=uniform_draw(seed),
+            _independent=self._independent,
+            _level=self._level,
+            _proof=self._proof,
+        )
 
     def to_frame(self) -> pd.DataFrame:
         """Return one row a cluster: its estimate, and whether it was treated."""

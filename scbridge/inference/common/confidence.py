@@ -35,13 +35,17 @@ class ConfidenceSet:
         """The greatest value in the set, or NaN if it is empty."""
         return self.intervals[-1][1] if self.intervals else math.nan
 
+    @property
+    def _is_everything(self) -> bool:
+        return self.intervals == ((-math.inf, math.inf),)
+
     def __contains__(self, value: float) -> bool:
         value = check_number(value, "An effect", "a number", lambda _: True)
         return any(low <= value <= high for low, high in self.intervals)
 
     def __str__(self) -> str:
         pieces = " and ".join(f"{number(low)} to {number(high)}" for low, high in self.intervals)
-        if self.intervals == ((-math.inf, math.inf),):
+        if self._is_everything:
             return "unbounded: no value can be rejected"
         return f"split: {pieces}" if len(self.intervals) > 1 else pieces or "empty"
 

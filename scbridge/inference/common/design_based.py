@@ -112,6 +112,7 @@ class DesignTestResult(TestResult):
     def _concluded(self, floor: Floor) -> Self:
         """Add the floor. Warn if the test cannot reject, or if unproved fits leave that open."""
         result = self._with_floor(floor, self._method.lower())
+        result = replace(result, versions=self.versions | self._statistic.versions)
         if not self._proof.has_unproved or self._range().settles(self._level):
             return result
         return replace(result, warnings=(*result.warnings, self._verdict_caveat()))

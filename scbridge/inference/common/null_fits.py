@@ -196,6 +196,19 @@ class NullFits:
             reported_weights=None,
         )
 
+    def in_period(self, step: int) -> "NullFits":
+        """Keep the periods before the start, and the one so many steps after it."""
+        kept = np.append(np.arange(self.n_pre), self.n_pre + step)
+        return replace(
+            self,
+            periods=self.periods[kept],
+            observed=self.observed[kept],
+            covariates={name: values[kept] for name, values in self.covariates.items()},
+            effect=self.effect[[step]],
+            counterfactuals=self.counterfactuals[:, kept],
+            refit=None,
+        )
+
     def warning(self, message: str) -> "NullFits":
         """Return the fits with one more warning."""
         return replace(self, warnings=(*self.warnings, message))

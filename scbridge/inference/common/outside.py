@@ -34,7 +34,7 @@ def sides_outside(
 def outside_donors(study: Study, fitter: str, counterfactuals: Floats) -> Iterator[str]:
     """Warn if the treated unit lies beyond every donor, and none of its fits reaches it."""
     panel, treated = study.panel, np.array([treated_index(study)])
-    if np.isnan(counterfactuals[:, panel.fit_mask]).all():
+    if not study.donors or np.isnan(counterfactuals[:, panel.fit_mask]).all():
         return
     for side, (beyond,), unreached in sides_outside(panel, treated, counterfactuals):
         if unreached.all():

@@ -50,7 +50,8 @@ def check_size(study: Study, method: str, *, donors: int) -> None:
         )
     if len(study.donors) < donors:
         raise StudyError(
-            f"{method} needs at least {donors} donors, but the study has {len(study.donors)}."
+            f"{method} needs at least {counted(donors, 'donor')}, but the study "
+            f"has {len(study.donors)}."
         )
     if study.panel.n_pre < 2:
         raise StudyError(

@@ -14,12 +14,12 @@ from scbridge.engine import CachePath, Execution
 from scbridge.errors import OptionError
 from scbridge.inference.common.effects import Effect, effect_path
 from scbridge.inference.common.run import FitLog, check_size, require_a_fit
+from scbridge.inference.common.scoring import Score
 from scbridge.inference.conformal.attainable import MOST_TRIALS, Trials, assess_test
 from scbridge.inference.conformal.formulas import Scheme
 from scbridge.inference.conformal.procedure import (
     ConformalProcedure,
     PermutationOptions,
-    StatisticName,
 )
 from scbridge.inference.conformal.result import ConformalResult
 from scbridge.inference.conformal.series import UnitNames, find_donors, pooled
@@ -37,7 +37,7 @@ def conformal_test(
     kind: Literal["sharp", "average"] = "sharp",
     also_treated: UnitNames = None,
     alpha: float | Fraction = 0.1,
-    statistic: StatisticName = "norm",
+    statistic: str | Score | None = None,
     q: float | None = None,
     permutations: Scheme = "moving_block",
     block_size: int | None = None,
@@ -62,7 +62,9 @@ def conformal_test(
     statistic, q
         The "norm" S_q of the treated periods' residuals, with q = 1 unless given; `math.inf` suits
         a brief effect, but needs the treated periods to be at most `alpha` of all. Or the absolute
-        value of their "average".
+        value of their "average". Any other statistic of a unit's gaps, by name or as a function,
+        reads the untested residuals as the gaps before the start. With it, iid permutations are
+        always drawn, 999 by default. The default is the study's statistic, or else "norm".
     permutations, block_size
         "moving_block" allows errors that are dependent over time. "iid" does not, and gives finer
         p-values. "iid_block" reorders blocks, by default as long as the treated span.
@@ -105,12 +107,12 @@ def conformal_test(
     >>> test.count, test.total
     (3, 31)
     """
-    check_size(study, "The conformal test", donors=1)
+    check_size(study, "The conformal test", donors=0)
     level, others = exact_level(alpha), find_donors(study, also_treated, "also_treated")
     check_choice(kind, "kind", ("sharp", "average"))
     path, whole = effect_path(effect, study.periods[study.panel.n_pre :]), pooled(study, others)
-    options = PermutationOptions(
-        statistic, q, permutations, block_size, max_permutations, draws, seed
+    options = PermutationOptions.for_study(
+        study, statistic, q, permutations, block_size, max_permutations, draws, seed
     )
     procedure = ConformalProcedure.prepare(whole, fitter, options, averaged=kind == "average")
     if kind == "average":
@@ -134,7 +136,7 @@ def conformal_test(
         settings=replace(run, study=whole).settings(
             **own, **procedure.settings(), fit_periods=study.periods
         ),
-        versions=run.versions(),
+        versions=run.versions() | procedure.versions(),
         warnings=(
             *study.warnings,
             *run.study_warnings(),

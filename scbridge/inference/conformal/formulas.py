@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
-from typing import Any, Literal, TypeAlias, get_args
+from typing import Any, ClassVar, Literal, TypeAlias, get_args
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +19,7 @@ from scbridge._utils.checks import check_choice, check_number, whole_number
 from scbridge._utils.limits import check_draws
 from scbridge._utils.types import Bools, Floats, Ints
 from scbridge.errors import OptionError
+from scbridge.inference.common.scoring import Statistic
 from scbridge.inference.common.statistics import TIE, beats
 
 Scheme: TypeAlias = Literal["moving_block", "iid", "iid_block"]
@@ -50,6 +51,11 @@ class ResidualStatistic:
 
     def __str__(self) -> str:
         return "average effect" if self.q is None else f"S_{float(self.q):g}"
+
+    @property
+    def name(self) -> str:
+        """Its name as the argument `statistic`."""
+        return "average" if self.q is None else "norm"
 
     @property
     def combine(self) -> np.ufunc:
@@ -85,6 +91,41 @@ class ResidualStatistic:
         """Return the statistic of the tested residuals."""
         with np.errstate(invalid="ignore"):
             return self.finish(self.combine.reduce(self.terms(tested), axis=-1), tested.shape[-1])
+
+    def observed(self, residuals: Floats, post: int) -> Floats:
+        """Return the statistic of each row, whose last `post` residuals are tested."""
+        return self.of(residuals[..., -post:])
+
+
+@dataclass(frozen=True)
+class GapStatistic:
+    """A statistic of a unit's gaps, which reads the other residuals as those before the start.
+
+    It may depend on their order, so each permutation is made in full.
+    """
+
+    statistic: Statistic
+    q: ClassVar[None] = None
+
+    @property
+    def name(self) -> str:
+        """Its name as the argument `statistic`."""
+        return self.statistic.name
+
+    def rounding(self, residuals: Floats, noise: Floats | float, post: int) -> Floats:
+        """Return zeros: its scale is not known, so only the relative rule for ties applies."""
+        return np.zeros(residuals.shape[:-1])
+
+    def observed(self, residuals: Floats, post: int) -> Floats:
+        """Return the statistic of each row. That of an exact fit is 0, whatever the function."""
+        rows = residuals.reshape(-1, residuals.shape[-1])
+        values, inexact = np.zeros(len(rows)), rows.any(axis=1)
+        size = float(np.nan_to_num(np.abs(rows)).max(axis=1).min())
+        values[inexact] = self.statistic.score(rows[inexact], rows.shape[1] - post, size)
+        return values.reshape(residuals.shape[:-1])
+
+
+ConformalStatistic: TypeAlias = ResidualStatistic | GapStatistic
 
 
 @dataclass(frozen=True)
@@ -169,8 +210,17 @@ class Permutations:
         """Return the largest count at which the test rejects."""
         return math.floor(level * self.total)
 
-    def distribution(self, residuals: Floats, statistic: ResidualStatistic) -> Floats:
+    def distribution(self, residuals: Floats, statistic: ConformalStatistic) -> Floats:
         """Return the statistic under each permutation, the identity included, (..., total)."""
+        if isinstance(statistic, GapStatistic):
+            rows = residuals.reshape(-1, self.periods)
+            each = [
+                np.concatenate(
+                    [statistic.observed(row[part], self.post) for part in self._orders()]
+                )
+                for row in rows
+            ]
+            return np.reshape(each, (*residuals.shape[:-1], self.total))
         with np.errstate(invalid="ignore"):
             combined = self._combined(statistic.terms(residuals), statistic.combine)
             return statistic.finish(combined, self.post)
@@ -184,11 +234,13 @@ class Permutations:
             np.put_along_axis(marks[draws], positions.T, True, axis=1)
         return marks
 
-    def least_count(self, statistic: ResidualStatistic) -> int:
+    def least_count(self, statistic: ConformalStatistic) -> int:
         """Count the permutations that are at least as extreme as the real order for any residuals.
 
         They keep all the tested residuals in the tested periods or, for S_inf, just the largest.
         """
+        if isinstance(statistic, GapStatistic):
+            return 1
         if self.sampled:
             if not self._stays:
                 deque(self._sample(), maxlen=0)
@@ -200,7 +252,7 @@ class Permutations:
         return int(self.count(spike.astype(np.float64), statistic))
 
     def count(
-        self, residuals: Floats, statistic: ResidualStatistic, noise: Floats | float = 0.0
+        self, residuals: Floats, statistic: ConformalStatistic, noise: Floats | float = 0.0
     ) -> Ints:
         """Count the permutations whose statistic is at least the observed one: equation (2).
 
@@ -215,7 +267,7 @@ class Permutations:
     def judge(
         self,
         rows: Floats,
-        statistic: ResidualStatistic,
+        statistic: ConformalStatistic,
         level: Fraction,
         noise: Floats | float = 0.0,
     ) -> tuple[Ints, Floats]:
@@ -229,11 +281,13 @@ class Permutations:
             # The critical value is ranked among the permutations other than the identity.
             lower, upper = np.partition(permuted, [rank - 1, rank])[:, [rank - 1, rank]].T
             critical = np.where(beats(observed - rounding, lower), lower, upper)
-            margins.append(observed - critical - (rounding + TIE * critical) / 2)
+            with np.errstate(invalid="ignore"):
+                margin = observed - critical - (rounding + TIE * np.abs(critical)) / 2
+            margins.append(np.where(np.isfinite(margin), margin, np.nan))
         return np.concatenate(counts), np.concatenate(margins)
 
     def _in_parts(
-        self, rows: Floats, statistic: ResidualStatistic, noise: Floats | float
+        self, rows: Floats, statistic: ConformalStatistic, noise: Floats | float
     ) -> Iterator[tuple[Floats, Floats, Floats]]:
         """Yield the observed and permuted statistics and their rounding, a few rows at a time."""
         step, rounding = (
@@ -242,8 +296,19 @@ class Permutations:
         )
         for first in range(0, len(rows), step):
             part = rows[first : first + step]
-            observed = statistic.of(part[:, -self.post :])
+            observed = statistic.observed(part, self.post)
             yield observed, self.distribution(part, statistic), rounding[first : first + step]
+
+    def _orders(self) -> Iterator[Ints]:
+        """Yield whole permutations in parts, (permutations, periods), the identity first."""
+        step, periods = max(1, _CELLS // self.periods), np.arange(self.periods)
+        if self.scheme == "moving_block":
+            for first in range(0, self.periods, step):
+                yield (periods[first : first + step, None] + periods) % self.periods
+            return
+        yield periods[None]
+        for first in range(0, self.draws, step):
+            yield self._draw(first, min(first + step, self.draws), self.periods).T
 
     def _combined(self, terms: NDArray[Any], combine: np.ufunc) -> NDArray[Any]:
         """Combine the terms that each permutation puts in the tested periods."""
@@ -290,7 +355,7 @@ class Permutations:
         for first in range(0, self.draws, step):
             last, positions = min(first + step, self.draws), self._kept.get(first)
             if positions is None:
-                positions = self._draw(first, last)
+                positions = self._draw(first, last, self.post)
                 if last * self.post * positions.itemsize <= self.kept_bytes:
                     self._kept[first] = positions
             if not self._stays:
@@ -310,16 +375,18 @@ class Permutations:
     def _kept(self) -> dict[int, Ints]:
         return {}
 
-    def _draw(self, first: int, last: int) -> Ints:
-        """Say where each tested period's residual comes from in some draws, (post, draws)."""
+    def _draw(self, first: int, last: int, count: int) -> Ints:
+        """Say where the residuals of the last `count` periods come from, (count, draws)."""
         fixed, step = self.periods % self.block, max(1, _CELLS // self._blocks)
-        slots, offsets = np.divmod(np.arange(-self.post, 0) + self.periods - fixed, self.block)
+        periods = np.arange(self.periods - count, self.periods)
+        slots, offsets = np.divmod(np.maximum(periods - fixed, 0), self.block)
         # Each uniform number takes one step of the generator, so any draw can be made again.
         rng = np.random.Generator(np.random.PCG64(self.seed).advance(first * self._blocks))
-        positions = np.empty((self.post, last - first), np.min_scalar_type(self.periods))
+        positions = np.empty((count, last - first), np.min_scalar_type(self.periods))
         for at in range(0, last - first, step):
             orders = rng.random((min(step, last - first - at), self._blocks)).argsort(axis=1)
             positions[:, at : at + step] = (fixed + self.block * orders[:, slots] + offsets).T
+        positions[periods < fixed] = periods[periods < fixed, None]
         return positions
 
 

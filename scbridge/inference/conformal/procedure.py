@@ -2,24 +2,28 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
-from typing import Any, Literal, Self, TypeAlias
+from typing import Any, Self
 
 import numpy as np
 
-from scbridge._utils.checks import check_choice, whole_number
+from scbridge._utils.checks import whole_number
 from scbridge._utils.phrases import counted, listing
+from scbridge._utils.plain import label
 from scbridge._utils.types import Floats, Ints
 from scbridge.engine import Execution, Plan
 from scbridge.engine.run import run_fits
 from scbridge.errors import OptionError, StudyError
 from scbridge.inference.common.run import FitLog, Run
+from scbridge.inference.common.scoring import Score, Statistic
 from scbridge.inference.conformal.formulas import (
     DRAWS,
     KEPT_BYTES,
     MAX_PERMUTATIONS,
+    ConformalStatistic,
+    GapStatistic,
     Permutations,
     ResidualStatistic,
     Scheme,
@@ -34,8 +38,8 @@ from scbridge.study import Study
 from scbridge.study.derived import late_predictors, with_panel
 from scbridge.study.periods import describe
 
-StatisticName: TypeAlias = Literal["norm", "average"]
-
+# A statistic that is not a sum over the tested periods is called once for each permutation.
+_DRAWS_IN_FULL = 999
 _EXACT_FIT = "The fit under the null is exact, so every permutation ties and the p-value is 1."
 # The error in a residual, as a share of the largest outcome: some hundreds of its last bits.
 _NOISE = 1e-13
@@ -48,7 +52,7 @@ class PermutationOptions:
     An option that is None was not given.
     """
 
-    statistic: StatisticName = "norm"
+    statistic: str | Score = "norm"
     q: float | None = None
     permutations: Scheme = "moving_block"
     block_size: int | None = None
@@ -57,19 +61,44 @@ class PermutationOptions:
     seed: int | None = None
     kept_bytes: int = KEPT_BYTES
 
-    def build(self, periods: int, post: int) -> tuple[ResidualStatistic, Permutations]:
+    @classmethod
+    def for_study(
+        cls, study: Study, statistic: str | Score | None, q: float | None, *others: Any
+    ) -> Self:
+        """Take a call's options. The default statistic is the study's, or with `q` the norm."""
+        default = "norm" if study.statistic is None or q is not None else study.statistic
+        return cls(default if statistic is None else statistic, q, *others)
+
+    @cached_property
+    def _gap_statistic(self) -> Statistic | None:
+        """The statistic, unless it is one of the paper's two."""
+        chosen = Statistic.choose(self.statistic, "two-sided")
+        if not chosen.reads_fits:
+            raise OptionError(
+                f"The {chosen.label} compares units, and the conformal test ranks one unit's "
+                "residuals. Give another statistic, such as norm."
+            )
+        return None if chosen.plugin and chosen.name in ("norm", "average") else chosen
+
+    def build(self, periods: int, post: int) -> tuple[ConformalStatistic, Permutations]:
         """Check the options, and apply them to a series."""
-        check_choice(self.statistic, "statistic", ("norm", "average"))
-        if self.statistic == "average" and self.q is not None:
-            raise OptionError("q goes only with the norm statistic, not with the average.")
-        q = None if self.statistic == "average" else 1.0 if self.q is None else self.q
-        return ResidualStatistic(q), Permutations(
+        other, statistic = self._gap_statistic, ResidualStatistic(None)
+        if self.statistic == "norm":
+            statistic = ResidualStatistic(1.0 if self.q is None else self.q)
+        elif self.q is not None:
+            name = other.label if other else "average"
+            raise OptionError(f"q goes only with the norm statistic, not with the {name}.")
+        most = MAX_PERMUTATIONS if self.max_permutations is None else self.max_permutations
+        draws = _DRAWS_IN_FULL if other else DRAWS
+        if other:
+            other.check_periods(periods - post, post)
+        return GapStatistic(other) if other else statistic, Permutations(
             self.permutations,
             periods,
             post,
             self.block_size,
-            MAX_PERMUTATIONS if self.max_permutations is None else self.max_permutations,
-            DRAWS if self.draws is None else self.draws,
+            0 if other else most,
+            draws if self.draws is None else self.draws,
             0 if self.seed is None else self.seed,
             self.kept_bytes,
         )
@@ -80,10 +109,13 @@ class PermutationOptions:
         if self.permutations == "moving_block":
             given = self._given("max_permutations", "draws", "seed")
             yield from no_effect(given, "moving blocks are always enumerated")
+        elif self._gap_statistic:
+            reason = "with this statistic, the permutations are always drawn"
+            yield from no_effect(self._given("max_permutations"), reason)
         elif not sampled:
             reason = "the permutations are enumerated, since they do not exceed max_permutations"
             yield from no_effect(self._given("draws", "seed"), reason)
-        if all(group.post == 1 for group in groups):
+        if all(group.post == 1 for group in groups) and not self._gap_statistic:
             given = self._given("q") + ["statistic"] * (self.statistic == "average")
             yield from no_effect(given, "with one tested period, every statistic is the same")
             if self.permutations != "moving_block" and not sampled and groups[0].block == 1:
@@ -108,7 +140,7 @@ class ConformalProcedure:
 
     study: Study
     resolved: ResolvedFitter
-    statistic: ResidualStatistic
+    statistic: ConformalStatistic
     permutations: Permutations
     averaged: bool = False
     """Whether a period of `study` is the mean of several of the user's."""
@@ -121,13 +153,19 @@ class ConformalProcedure:
         options: PermutationOptions,
         *,
         averaged: bool = False,
+        horizon: int = 1,
     ) -> Self:
-        """Make every period a fit period, and check that the test can be run. It makes no fit."""
+        """Make every period a fit period, and check that the test can be run. It makes no fit.
+
+        The last period comes `horizon` periods after the one before it, which matters with lags.
+        """
         study = block_means(study) if averaged else study
         periods, n_pre = len(study.periods), study.panel.n_pre
         study = with_panel(study, fit_mask=np.ones(periods, dtype=np.bool_))
         resolved = resolve_fitter(fitter, study)
         lags = whole_number(resolved.capabilities.lags, "A fitter's lags", least=0)
+        if lags and horizon > 1:
+            resolved, lags = _ahead(resolved, study, horizon), lags + horizon - 1
         if lags >= n_pre:
             raise StudyError(
                 f"The {resolved.name} fitter has no residual in its first "
@@ -228,18 +266,18 @@ class ConformalProcedure:
         `residuals` has one row. A statistic that is only rounding is given as zero.
         """
         post = self.permutations.post
-        observed = self.statistic.of(residuals[:, -post:])
+        observed = self.statistic.observed(residuals, post)
         permuted = self.permutations.distribution(residuals, self.statistic)
         rounding = self.statistic.rounding(residuals, noise, post)
         values = np.append(observed, np.sort(permuted))
-        values[values <= rounding] = 0.0
+        values[np.abs(values) <= rounding] = 0.0
         return count_extreme(observed, permuted, rounding).item(), float(values[0]), values[1:]
 
     def settings(self) -> dict[str, Any]:
         """Describe the statistic and the permutations."""
         permutations, sampled = self.permutations, self.permutations.sampled
         return {
-            "statistic": "average" if self.statistic.q is None else "norm",
+            "statistic": self.statistic.name,
             "q": None if self.statistic.q is None else float(self.statistic.q),
             "permutations": permutations.scheme,
             "block_size": permutations.block if permutations.scheme == "iid_block" else None,
@@ -247,6 +285,10 @@ class ConformalProcedure:
             "seed": permutations.seed if sampled else None,
             "lags": self.lags,
         }
+
+    def versions(self) -> dict[str, str]:
+        """Name the plugin of the statistic, if it has one."""
+        return self.statistic.statistic.versions if isinstance(self.statistic, GapStatistic) else {}
 
     def warnings(self, study: Study) -> Iterator[str]:
         """Warn if the test ignores `fit_periods`, or is not exact."""
@@ -270,3 +312,26 @@ class ConformalProcedure:
                 f"{method} cannot use {listing(late)} as a predictor: it holds outcomes from the "
                 "start on, and the null does not say what they would have been untreated."
             )
+
+
+def _ahead(resolved: ResolvedFitter, study: Study, horizon: int) -> ResolvedFitter:
+    """Have a fitter with lags predict every period from those `horizon` or more before it.
+
+    A pointwise null leaves the untreated outcomes between the start and its period unknown.
+    """
+    name, lags, tested = resolved.name, resolved.capabilities.lags, label(study.periods[-1])
+    if (ahead := getattr(resolved.fitter, "_ahead", None)) is None:
+        raise OptionError(
+            f"The {name} fitter predicts {tested} from the periods just before it, whose untreated "
+            "outcomes a pointwise null leaves unknown. Give only the first treated period as "
+            "periods, or ask for the kind constant, or use ar, nonlinear_ar or ar_errors."
+        )
+    # The estimate needs more earlier periods with such lags than it has coefficients.
+    if (furthest := study.panel.n_pre - 2 * lags - 1) < horizon:
+        raise StudyError(
+            f"The set for {tested} predicts {horizon} periods ahead. With {counted(lags, 'lag')} "
+            f"and {study.panel.n_pre} periods before the start, the {name} fitter can do that for "
+            f"only the first {max(furthest, 1)}. Give those as periods, or ask for the kind "
+            "constant."
+        )
+    return replace(resolved, fitter=ahead(horizon))

@@ -89,7 +89,8 @@ class ConformalBase(Result):
         if settings["lags"]:
             scheme += f"; lags take up {counted(settings['lags'], 'period')}"
         statistic = ResidualStatistic(None if settings["q"] is None else float(settings["q"]))
-        return [*super()._facts(), ("Statistic", str(statistic)), ("Permutations", scheme)]
+        name = str(statistic) if settings["statistic"] == statistic.name else settings["statistic"]
+        return [*super()._facts(), ("Statistic", name), ("Permutations", scheme)]
 
     def _shared_entries(self) -> dict[str, Any]:
         return {"guarantee": self.guarantee, "exact": self.exact, "failures": self.failures}

@@ -59,7 +59,8 @@ def under_nulls(study: Study, effects: Floats) -> tuple[Study, Ints]:
 def rough_gaps(study: Study) -> Floats:
     """Return the gaps that difference-in-differences gives, which need no fitter."""
     outcomes, treated = study.panel.outcomes, treated_index(study)
-    gaps: Floats = outcomes[:, treated] - np.delete(outcomes, treated, axis=1).mean(axis=1)
+    donors = np.delete(outcomes, treated, axis=1)
+    gaps: Floats = outcomes[:, treated] - (donors.mean(axis=1) if donors.size else 0.0)
     return np.asarray(gaps - gaps[: study.panel.n_pre].mean())
 
 

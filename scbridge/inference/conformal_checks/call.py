@@ -16,13 +16,13 @@ from scbridge.engine import CachePath, Execution
 from scbridge.errors import OptionError, StudyError
 from scbridge.inference.common.effects import Effect, effect_path
 from scbridge.inference.common.run import FitLog, Run, check_size, require_a_fit
+from scbridge.inference.common.scoring import Score
 from scbridge.inference.conformal.attainable import MOST_TRIALS, Attainable, Trials, assess_test
 from scbridge.inference.conformal.call import conformal_test
 from scbridge.inference.conformal.formulas import Scheme
 from scbridge.inference.conformal.procedure import (
     ConformalProcedure,
     PermutationOptions,
-    StatisticName,
 )
 from scbridge.inference.conformal.series import UnitNames, before_start, find_donors, pooled
 from scbridge.inference.conformal_checks.result import ConformalChecks
@@ -52,7 +52,7 @@ def conformal_checks(
     effect: Effect = 0.0,
     also_treated: UnitNames = None,
     alpha: float | Fraction = 0.1,
-    statistic: StatisticName = "norm",
+    statistic: str | Score | None = None,
     q: float | None = None,
     permutations: Scheme = "moving_block",
     block_size: int | None = None,
@@ -102,7 +102,7 @@ def conformal_checks(
     >>> sb.conformal_checks(sb.datasets.california().study, "sc").placebos["count"].tolist()
     [3, 3, 4]
     """
-    check_size(study, "The conformal checks", donors=1)
+    check_size(study, "The conformal checks", donors=0)
     level, others = exact_level(alpha), find_donors(study, also_treated, "also_treated")
     n_pre, whole = study.panel.n_pre, pooled(study, others)
     if whole_number(placebo_periods, "placebo_periods", least=0) >= n_pre:
@@ -113,8 +113,8 @@ def conformal_checks(
     if named and len(whole.donors) == 1:
         raise StudyError(f"Without {named[0]!r} no donor is left.")
     path = effect_path(effect, study.periods[n_pre:])
-    options = PermutationOptions(
-        statistic, q, permutations, block_size, max_permutations, draws, seed
+    options = PermutationOptions.for_study(
+        study, statistic, q, permutations, block_size, max_permutations, draws, seed
     )
     main, lasts = ConformalProcedure.prepare(whole, fitter, options), range(1, placebo_periods + 1)
     most_tests = placebo_periods + 1 + len(whole.donors if leave_out is None else named)
@@ -153,7 +153,7 @@ def conformal_checks(
     result = ConformalChecks(
         treated=study.treated,
         settings=fit.settings(**own, placebo_periods=placebo_periods, fit_periods=study.periods),
-        versions=fit.versions(),
+        versions=fit.versions() | main.versions(),
         warnings=(
             *study.warnings,
             *fit.study_warnings(),

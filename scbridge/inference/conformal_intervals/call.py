@@ -16,17 +16,17 @@ from scbridge._utils.limits import check_fits
 from scbridge._utils.phrases import listing
 from scbridge._utils.plain import label
 from scbridge._utils.types import Floats, Ints
-from scbridge.engine import CachePath, Execution
+from scbridge.engine import CachePath, Execution, Plan, run_fits
 from scbridge.errors import OptionError
 from scbridge.inference.common.confidence import ConfidenceSet
-from scbridge.inference.common.run import FitLog, check_size, require_a_fit
+from scbridge.inference.common.run import FitLog, Run, check_size, require_a_fit
+from scbridge.inference.common.scoring import Score
 from scbridge.inference.conformal.attainable import MOST_TRIALS
 from scbridge.inference.conformal.call import conformal_test
 from scbridge.inference.conformal.formulas import Scheme
 from scbridge.inference.conformal.procedure import (
     ConformalProcedure,
     PermutationOptions,
-    StatisticName,
     no_effect,
 )
 from scbridge.inference.conformal.series import (
@@ -65,7 +65,7 @@ def conformal_intervals(
     also_treated: UnitNames = None,
     grid: ArrayLike | None = None,
     tolerance: float | None = None,
-    statistic: StatisticName = "norm",
+    statistic: str | Score | None = None,
     q: float | None = None,
     permutations: Scheme = "moving_block",
     block_size: int | None = None,
@@ -105,8 +105,13 @@ def conformal_intervals(
     -----
     A set holds the effects whose conformal p-value is above `alpha`. It can be unbounded, split or
     empty, and it holds any effect whose fit fails. If every fit under a null fails, `FitError` is
-    raised. Where one period is tested, every statistic gives the same set, and so do the
+    raised. Where one period is tested, the norm and the average give the same set, and so do the
     moving-block and the enumerated iid permutations.
+
+    A pointwise null does not say what the treated periods before its own would have been, and a
+    fitter with lags would read them. So for the h-th treated period, "ar", "nonlinear_ar" and
+    "ar_errors" predict every period directly from those h or more before it. Each step ahead costs
+    one permutation. Those errors overlap, so only moving blocks suit them.
 
     It covers the true effect as often as the conformal test accepts it: with a chance of at least 1
     - `alpha` if the periods are exchangeable and the fitter treats them alike, and approximately
@@ -124,7 +129,7 @@ def conformal_intervals(
     >>> print(intervals.confidence_set(2000))
     -36.45 to -20.29
     """
-    check_size(study, "A conformal interval", donors=1)
+    check_size(study, "A conformal interval", donors=0)
     level, others = exact_level(alpha), find_donors(study, also_treated, "also_treated")
     check_choice(kind, "kind", ("pointwise", "constant", "average"))
     values, whole = _checked_grid(grid, tolerance), pooled(study, others)
@@ -132,8 +137,8 @@ def conformal_intervals(
     if periods is not None and kind != "pointwise":
         raise OptionError(f"periods goes only with pointwise intervals, not with the {kind} one.")
     steps = np.arange(len(post)) if periods is None else locate(post, periods, "periods")
-    options = PermutationOptions(
-        statistic, q, permutations, block_size, max_permutations, draws, seed
+    options = PermutationOptions.for_study(
+        study, statistic, q, permutations, block_size, max_permutations, draws, seed
     )
     budget, sets = FITS_A_SEARCH if values is None else len(values) + 1, 1
     if kind == "pointwise":
@@ -147,16 +152,21 @@ def conformal_intervals(
     chosen = "grid" if values is not None else "tolerance" if tolerance else None
     tolerance = None if values is not None else tolerance or _TOLERANCE * noise
     spans = steps[:, None] if kind == "pointwise" else steps[None]
-    tests = []
+    gaps = pd.Series(estimate.gaps[0], study.periods, name="gap", copy=True)
+    tests, totals = [], []
     title = f"Conformal intervals with {first.resolved.name}"
     with track(title, budget * sets, progress) as advance:
         for procedure, span in zip(procedures, spans, strict=True):
+            if first.lags and kind == "pointwise" and span[0]:
+                direct = _direct_estimate(procedure, execution, log)
+                gaps.iloc[study.panel.n_pre + int(span[0])] = direct
+                start[span] = start[span] if np.isnan(direct) else direct
+            totals.append(procedure.permutations.total)
             test = ConstantEffectTest(procedure, level, execution, log, advance, budget)
             around = start[span].mean(keepdims=True) if kind == "average" else start[span]
             tests.append(test.invert(values, first_candidates(around, noise), tolerance))
     require_a_fit(log.failures, log.fits, f"conformal {first.resolved.name}")
 
-    gaps = pd.Series(estimate.gaps[0], study.periods, name="gap")
     index = (
         post[steps] if kind == "pointwise" else pd.Index([describe(post, steps)], name=post.name)
     )
@@ -178,7 +188,7 @@ def conformal_intervals(
         settings=estimate.settings(
             **own, **first.settings(), alpha=float(level), fit_periods=study.periods
         ),
-        versions=estimate.versions(),
+        versions=estimate.versions() | first.versions(),
         warnings=tuple(dict.fromkeys(warnings)),
         exact=first.exact,
         failures=tuple(log.failures),
@@ -191,7 +201,8 @@ def conformal_intervals(
         sets=tuple(ConfidenceSet(tuple(test.pieces), float(1 - level)) for test in tests),
         counts=tuple(test.count_at_zero for test in tests),
         _attainable=tuple(test.attainable for test in tests),
-        total=first.permutations.total,
+        total=totals[0],
+        totals=tuple(totals),
     )
     result = replace(result, warnings=(*result.warnings, *result._set_warnings()))
     emit_warnings(result, study.warnings)
@@ -223,19 +234,21 @@ def _procedures(
     study: Study, fitter: str | Fitter | None, options: PermutationOptions, kind: str, steps: Ints
 ) -> tuple[ConformalProcedure, Iterable[ConformalProcedure]]:
     """Check the test behind each set before any fit, and return the first and all of them."""
-    series = one_period(study, steps[0]) if kind == "pointwise" else study
-    first = ConformalProcedure.prepare(series, fitter, options, averaged=kind == "average")
-    if kind == "constant":
-        return first, [first]
-    first.refuse_late_predictors(study, f"The {kind} interval")
-    if kind == "average":
-        return first, [first]
-    if first.lags and steps.any():
-        raise OptionError(
-            f"The {first.resolved.name} fitter predicts a period from those just before it, which "
-            f"a pointwise null leaves unknown after {label(study.start)}. Give that one period as "
-            "periods, or ask for the kind constant."
+    if kind != "pointwise":
+        only = ConformalProcedure.prepare(study, fitter, options, averaged=kind == "average")
+        if kind == "average":
+            only.refuse_late_predictors(study, "The average interval")
+        return only, [only]
+
+    def at(step: int) -> ConformalProcedure:
+        return ConformalProcedure.prepare(
+            one_period(study, step), fitter, options, horizon=step + 1
         )
+
+    first = at(int(steps[0]))
+    first.refuse_late_predictors(study, "The pointwise interval")
+    if first.lags:
+        return first, [first, *map(at, steps[1:].tolist())]
 
     def series_at(step: int) -> Study:
         return with_panel(one_period(study, step), fit_mask=first.study.panel.fit_mask)
@@ -244,6 +257,17 @@ def _procedures(
     fitters = [first.resolved, *(resolve_fitter(fitter, series_at(at)) for at in steps[1:])]
     pairs = zip(steps, fitters, strict=True)
     return first, (replace(first, study=series_at(at), resolved=one) for at, one in pairs)
+
+
+def _direct_estimate(procedure: ConformalProcedure, execution: Execution, log: FitLog) -> float:
+    """Predict the tested period from the start, as a set with lags does, and return its gap."""
+    panel = procedure.study.panel
+    study = with_panel(procedure.study, fit_mask=np.arange(len(panel.periods)) < panel.n_pre)
+    plan = Plan.of([treated_index(study)])
+    fits = run_fits(study.panel, procedure.resolved, plan, execution, title="Fit")
+    run = Run(study, procedure.resolved, plan, fits)
+    log.proofs.append(run.proof().in_case("before the start"))
+    return float(run.gaps[0, -1])
 
 
 def _search_start(study: Study, gaps: Floats, lags: int) -> tuple[Floats, float]:
@@ -255,7 +279,7 @@ def _search_start(study: Study, gaps: Floats, lags: int) -> tuple[Floats, float]
     rough = rough_gaps(study)
     gaps = rough if np.isnan(gaps).any() else gaps
     sizes = (gaps[lags:n_pre], rough[:n_pre] / 10, outcomes[:, treated] / 1e6)
-    return gaps[n_pre:], max(math.sqrt(np.mean(size**2)) for size in sizes) or 1.0
+    return gaps[n_pre:].copy(), max(math.sqrt(np.mean(size**2)) for size in sizes) or 1.0
 
 
 def _checked_grid(grid: ArrayLike | None, tolerance: float | None) -> Floats | None:

@@ -38,7 +38,7 @@ _MEANINGS = {
 }
 
 
-@stored("conformal_intervals", "start gaps estimates sets counts total")
+@stored("conformal_intervals", "start gaps estimates sets counts total totals")
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class ConformalIntervals(ConformalBase):
     """The outcome of `conformal_intervals`. Its plot is "effects".
@@ -48,13 +48,16 @@ class ConformalIntervals(ConformalBase):
     start
         The first treated period.
     gaps
-        The gaps of the ordinary fit, which sees no treated period; NaN if it failed.
+        The gaps of the ordinary fit, which sees no treated period; NaN if it failed. With lags, a
+        period that has a pointwise set is predicted as in that set.
     estimates
         For each set, the mean of those gaps over its periods.
     sets
         One `ConfidenceSet` for each estimate.
-    counts, total
-        The numerator, for each set, and the denominator of the p-value of no effect.
+    counts, totals
+        For each set, the numerator and the denominator of the p-value of no effect.
+    total
+        The first of `totals`. They differ only for pointwise sets with lags.
     """
 
     start: Any
@@ -63,6 +66,7 @@ class ConformalIntervals(ConformalBase):
     sets: tuple[ConfidenceSet, ...]
     counts: tuple[int, ...]
     total: int
+    totals: tuple[int, ...]
 
     _title = "Conformal intervals"
     _plot_kinds = ("effects",)
@@ -93,7 +97,7 @@ class ConformalIntervals(ConformalBase):
             lower=[one.lower for one in self.sets],
             upper=[one.upper for one in self.sets],
             shape=[self._shape(one) for one in self.sets],
-            pvalue=np.divide(self.counts, self.total),
+            pvalue=np.divide(self.counts, self.totals),
             verdict=self._verdicts,
             attainable_pvalue=[float(one.floor.value) for one in self._tests],
         )
@@ -107,8 +111,8 @@ class ConformalIntervals(ConformalBase):
 
     @property
     def _verdicts(self) -> list[str]:
-        tests = zip(self._tests, self.counts, strict=True)
-        return [one.verdict(count / self.total <= self.alpha) for one, count in tests]
+        tests = zip(self._tests, self.counts, self.totals, strict=True)
+        return [one.verdict(count / total <= self.alpha) for one, count, total in tests]
 
     def _shape(self, one: ConfidenceSet) -> str:
         if not one.intervals:
@@ -162,7 +166,7 @@ class ConformalIntervals(ConformalBase):
 
     def _entries(self) -> dict[str, Any]:
         pieces: Any = [one.intervals for one in self.sets]
-        rows = self.to_frame().assign(count=self.counts, pieces=pieces)
+        rows = self.to_frame().assign(count=self.counts, total=self.totals, pieces=pieces)
         rows = with_entries(rows, self._tests)
         own = {"alpha": self.alpha, "total": self.total, "gaps": self.gaps}
         return {
@@ -171,20 +175,28 @@ class ConformalIntervals(ConformalBase):
         } | self._shared_entries()
 
     @property
+    def _is_ahead(self) -> bool:
+        return bool((self.estimates.index > self.start).any())
+
+    @property
     def _name(self) -> str:
         return f"{percent(1 - self.alpha)} {self.settings['kind']} confidence set"
 
     def _findings(self, limit: int | None) -> Iterator[Block]:
-        columns = (self.estimates.items(), self.sets, self.counts, self._verdicts)
+        columns = (self.estimates.items(), self.sets, self.counts, self.totals, self._verdicts)
         rows = [
-            [label(period), str(one), number(estimate), share(count, self.total), verdict]
-            for (period, estimate), one, count, verdict in zip(*columns, strict=True)
+            [label(period), str(one), number(estimate), share(count, total), verdict]
+            for (period, estimate), one, count, total, verdict in zip(*columns, strict=True)
         ]
         yield Table(["Period", self._name, "Estimate", "p of no effect", "Verdict"], rows, labels=2)
-        # The sets' tests have the same permutations, and so the same floor.
-        best = max(self._tests, key=lambda one: one.floor.reached)
+        best = max(self._tests, key=lambda one: (-one.floor.value, one.floor.reached))
         yield Facts([next(best.facts())])
         meaning = _MEANINGS[self.settings["kind"]]
+        if self.settings["lags"] and self.settings["kind"] == "pointwise" and self._is_ahead:
+            meaning += (
+                " The h-th treated period is predicted directly from those h or more before it, "
+                "and so is every period that it is compared with."
+            )
         if float(best.floor.value) > self.alpha:
             meaning += " No effect can be rejected at this level."
         elif not self.settings["grid"]:

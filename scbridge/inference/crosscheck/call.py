@@ -10,6 +10,7 @@ from scbridge._utils.docstrings import documented
 from scbridge._utils.limits import check_fits
 from scbridge.engine import CachePath, Execution
 from scbridge.errors import OptionError
+from scbridge.inference.common.scoring import unused_statistic
 from scbridge.inference.crosscheck.result import CrosscheckResult
 from scbridge.inference.placebo.call import check_placebo_size, run_placebo
 from scbridge.inference.tournament.call import check_tournament_size, run_tournament
@@ -98,7 +99,10 @@ def crosscheck(
             }
         },
         versions=_merged_versions(placebos),
-        warnings=_merged_warnings(tests, len(resolved)),
+        warnings=(
+            *_merged_warnings(tests, len(resolved)),
+            *unused_statistic(study, "The crosscheck compares RMSPE ratios", "rmspe_ratio"),
+        ),
         placebo=placebos,
         lto=matches,
         _proof=Proof.of(proofs) if all_claim else Proof(),

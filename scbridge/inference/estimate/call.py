@@ -54,7 +54,7 @@ def fit(study: Study, fitter: str | Fitter | None = None) -> FitResult:
     >>> round(sb.fit(sb.datasets.california().study, "sc").average_effect, 1)
     -19.5
     """
-    check_size(study, "A fit", donors=1)
+    check_size(study, "A fit", donors=0)
     result = run_fit(study, fitter)
     emit_warnings(result, study.warnings)
     return result

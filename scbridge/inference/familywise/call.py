@@ -1,41 +1,61 @@
 """The public call `familywise_test`."""
 
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
-from typing import Any, Literal
+from typing import Any, Literal, TypeAlias, overload
 
 import numpy as np
 import pandas as pd
 
 from scbridge._utils.docstrings import documented
-from scbridge._utils.phrases import listing, suggestion
+from scbridge._utils.phrases import suggestion
+from scbridge._utils.plain import plain
 from scbridge._utils.types import Bools
 from scbridge.errors import OptionError
 from scbridge.inference.common.crossings import MovingGaps, find_losses
 from scbridge.inference.common.scoring import Statistic
 from scbridge.inference.common.statistics import denoised
+from scbridge.inference.familywise.family import (
+    PlaceboFamily,
+    are_interventions,
+    are_separate,
+    check_apart,
+)
 from scbridge.inference.familywise.formulas import step_down
+from scbridge.inference.familywise.interventions import InterventionTests
 from scbridge.inference.familywise.result import RULES, FamilywiseResult
 from scbridge.inference.placebo.result import PlaceboResult
 from scbridge.results.base import emit_warnings
-from scbridge.results.proof import Proof
-from scbridge.results.sample import shared_settings
+
+Rule: TypeAlias = Literal["westfall_young", "firpo_possebom"]
 
 
+@overload
+def familywise_test(
+    tests: PlaceboResult, *, alpha: float | Fraction | None = None, rule: Rule = "westfall_young"
+) -> FamilywiseResult: ...
+@overload
+def familywise_test(
+    tests: Sequence[PlaceboResult] | Mapping[str, PlaceboResult],
+    *,
+    alpha: float | Fraction | None = None,
+    rule: Rule = "westfall_young",
+) -> FamilywiseResult | InterventionTests: ...
 @documented()
 def familywise_test(
     tests: PlaceboResult | Sequence[PlaceboResult] | Mapping[str, PlaceboResult],
     *,
     alpha: float | Fraction | None = None,
-    rule: Literal["westfall_young", "firpo_possebom"] = "westfall_young",
-) -> FamilywiseResult:
+    rule: Rule = "westfall_young",
+) -> FamilywiseResult | InterventionTests:
     """Adjust several placebo tests, so that the chance of any false rejection is at most alpha.
 
     Parameters
     ----------
     tests
-        The placebo tests of several outcomes, on the same units. A mapping gives them labels.
+        The placebo tests of several outcomes, on the same units, or of several interventions, each
+        with its own treated unit. A mapping gives them labels.
         One test alone stands for all of its treated periods, each with its gap as the statistic,
         in the direction of the test's `alternative`.
     alpha
@@ -47,7 +67,8 @@ def familywise_test(
     Returns
     -------
     FamilywiseResult
-        The adjusted `pvalues`. `to_frame()` adds the unadjusted ones and the verdicts.
+        The adjusted `pvalues`. `to_frame()` adds the unadjusted ones and the verdicts. For
+        interventions it is an `InterventionTests`, which has the same two.
 
     Notes
     -----
@@ -61,9 +82,12 @@ def familywise_test(
     own data: by period, the fitter must declare `fixed_weights`, and of several outcomes none may
     be a predictor of another from the start on.
 
+    Across interventions an assignment picks one unit from each study, so the guarantee needs
+    studies that share no unit. `PooledResult.familywise` does the same from a pooled test's fits.
+
     References
     ----------
-    {firpo_possebom}, section 6.1.
+    {firpo_possebom}, sections 6.1 and 6.2.
 
     Examples
     --------
@@ -72,54 +96,65 @@ def familywise_test(
     >>> len(by_year.pvalues)
     12
     """
-    if not isinstance(rule, str) or rule not in RULES:
-        raise OptionError(f"There is no rule {rule!r}. {suggestion(rule, RULES)}")
-    labelled = _labelled(tests)
-    first, by_period = next(iter(labelled.values())), isinstance(tests, PlaceboResult)
+    check_rule(rule)
+    family, by_period = PlaceboFamily.of(tests, "familywise_test"), isinstance(tests, PlaceboResult)
+    first, level = family.first, family.first._level_or_own(alpha)
+    own = {"rule": rule, "alpha": float(level)}
+    if are_interventions([test.treated for test in family.tests.values()]):
+        return _across_interventions(family, own, level)
+    family.check_same_units()
     if by_period:
-        table = _gaps_by_period(first)
+        table, own = _gaps_by_period(first), own | {"fixed_weights": first._null_fits.shifts}
     else:
-        table = pd.DataFrame({name: test.statistics for name, test in labelled.items()})
-    removed = table.index.isin([unit for test in labelled.values() for unit in test.removed])
-    kept, level = table[~removed], first._level_or_own(alpha)
+        table = pd.DataFrame({name: test.statistics for name, test in family.tests.items()})
+    removed = table.index.isin(family.removed)
+    kept = table[~removed]
     alone, adjusted = step_down(kept.to_numpy(), kept.index.tolist().index(first.treated), rule)
-    own = ("outcome", "fitter", "fitter_options", "statistic", "alternative", "effect")
-    settings = {name: {key: test.settings[key] for key in own} for name, test in labelled.items()}
-    by_gap = {}
-    if by_period:
-        by_gap = {"statistic": "gap", "fixed_weights": first._null_fits.shifts}
-        settings = {name: one | {"statistic": "gap"} for name, one in settings.items()}
-    floors = _period_floors(first, ~removed) if by_period else _test_floors(labelled, kept.index)
-    proof = Proof.of(
-        test._null_fits.proof.in_case("" if by_period else f"for {name}")
-        for name, test in labelled.items()
+    floors = (
+        _period_floors(first, ~removed) if by_period else _test_floors(family.tests, kept.index)
     )
-    # A test's own floor is at its own level, and by period it is that of another statistic.
-    warnings = [
-        message
-        for test in labelled.values()
-        for message in test.warnings
-        if message != test._smallest.warning(test._method.lower(), test._level)
-    ]
     result = FamilywiseResult(
-        treated=first.treated,
-        settings=first.settings
-        | shared_settings([test.settings for test in labelled.values()])
-        | by_gap
-        | {"outcome": ", ".join(labelled), "tests": settings, "rule": rule, "alpha": float(level)},
-        versions={name: v for test in labelled.values() for name, v in test.versions.items()},
-        warnings=tuple(dict.fromkeys([*warnings, *proof.warnings()])),
+        **family.provenance(own, statistic="gap" if by_period else None),
         statistics=kept,
         counts=pd.DataFrame({"alone": alone, "adjusted": adjusted}, table.columns),
         removed=tuple(table.index[removed].tolist()),
         by_period=by_period,
-        _exact=all(test._exact for test in labelled.values()),
+        _exact=family.exact,
         _level=level,
-        _proof=proof,
         _floors=np.minimum(floors, alone),
     )
     result = replace(result, warnings=(*result.warnings, *result._floor_warnings()))
-    emit_warnings(result, warnings)
+    emit_warnings(result, family.warnings)
+    return result
+
+
+def check_rule(rule: object) -> None:
+    """Check the argument `rule`."""
+    if not isinstance(rule, str) or rule not in RULES:
+        raise OptionError(f"There is no rule {rule!r}. {suggestion(rule, RULES)}")
+
+
+def _across_interventions(
+    family: PlaceboFamily, own: dict[str, Any], level: Fraction
+) -> InterventionTests:
+    check_apart(family.units.values())
+    tests = family.tests.values()
+    treated, units = (
+        tuple(test.treated for test in tests),
+        [test.statistics.index for test in tests],
+    )
+    outcomes = ", ".join(dict.fromkeys(test.settings["outcome"] for test in tests))
+    counts = [(test.count, test.total, int(test._smallest.count)) for test in tests]
+    fields = family.provenance(own | {"outcome": outcomes, "treated": plain(treated)})
+    fields["treated"] = treated
+    result = InterventionTests(
+        **fields,
+        counts=pd.DataFrame(counts, list(family.tests), ["count", "total", "least"]),
+        _exact=family.exact,
+        _separate=are_separate(units),
+        _level=level,
+    )._with_floor_warning()
+    emit_warnings(result, family.warnings)
     return result
 
 
@@ -152,37 +187,3 @@ def _test_floors(tests: Mapping[str, PlaceboResult], units: "pd.Index[Any]") -> 
         int(test._find_floor(test._marks[0], test.statistics.index.isin(units)).count)
         for test in tests.values()
     ]
-
-
-def _labelled(tests: Any) -> dict[str, PlaceboResult]:
-    given = list(tests.values()) if isinstance(tests, Mapping) else tests
-    given = [given] if isinstance(given, PlaceboResult) else given
-    if not (
-        isinstance(given, Sequence) and given and all(isinstance(t, PlaceboResult) for t in given)
-    ):
-        raise OptionError("familywise_test takes the result of placebo_test, or several of them.")
-    names = [
-        str(n)
-        for n in (tests if isinstance(tests, Mapping) else [t.settings["outcome"] for t in given])
-    ]
-    if len(set(names)) < len(names):
-        raise OptionError("Two tests have the same outcome. Give a mapping, to label them.")
-    each = zip(names, given, strict=True)
-    check_same_units({name: (test.treated, test.statistics.index) for name, test in each})
-    return dict(zip(names, given, strict=True))
-
-
-def check_same_units(tests: Mapping[str, tuple[Hashable, Iterable[Hashable]]]) -> None:
-    """Refuse tests, each given as its treated unit and all of its units, that differ in those."""
-    (first, (first_treated, first_units)), *others = tests.items()
-    for name, (treated, units) in others:
-        if treated != first_treated:
-            raise OptionError(
-                f"The tests must share their treated unit, but {first} has {first_treated} "
-                f"and {name} has {treated}."
-            )
-        if odd := sorted(map(str, set(first_units) ^ set(units))):
-            raise OptionError(
-                f"The tests must share their units, but only one of {first} and {name} has "
-                f"{listing(odd)}."
-            )

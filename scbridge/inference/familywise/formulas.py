@@ -1,5 +1,10 @@
 """The step-down adjustment of Firpo and Possebom (2018), section 6.1."""
 
+import math
+from collections.abc import Sequence
+from fractions import Fraction
+from itertools import accumulate
+
 import numpy as np
 
 from scbridge._utils.types import Floats, Ints
@@ -26,3 +31,25 @@ def step_down(statistics: Floats, treated: int, rule: str) -> tuple[Ints, Ints]:
     else:
         adjusted[order] = np.minimum.accumulate(raw[::-1])[::-1]
     return alone, adjusted
+
+
+def step_down_apart(counts: Sequence[int], totals: Sequence[int], rule: str) -> list[Fraction]:
+    """Return (24) for interventions, each with a placebo p-value of count / total.
+
+    An assignment picks one unit from each intervention (section 6.2). The share of assignments in
+    which none of several p-values is at most p is therefore a product, and none need be listed.
+    """
+    pvalues = list(map(Fraction, counts, totals))
+    order = sorted(range(len(pvalues)), key=pvalues.__getitem__)
+    raw = [
+        1 - math.prod(_above(pvalues[own], totals[later]) for later in order[step:])
+        for step, own in enumerate(order)
+    ]
+    monotone = accumulate(raw, max) if rule == "westfall_young" else accumulate(raw[::-1], min)
+    adjusted = dict(zip(order if rule == "westfall_young" else order[::-1], monotone, strict=True))
+    return [Fraction(adjusted[own]) for own in range(len(pvalues))]
+
+
+def _above(pvalue: Fraction, units: int) -> Fraction:
+    """Return the share of a study's units whose own p-value would be larger, if none tie."""
+    return 1 - Fraction(math.floor(pvalue * units), units)

@@ -3,11 +3,12 @@
 import numpy as np
 from matplotlib.axes import Axes
 
+from scbridge.inference.familywise.interventions import InterventionTests
 from scbridge.inference.familywise.result import FamilywiseResult
 from scbridge.render.axes import OTHER, TREATED, finish, level_line, text, time_axis
 
 
-def pvalues(ax: Axes, result: FamilywiseResult) -> None:
+def pvalues(ax: Axes, result: FamilywiseResult | InterventionTests) -> None:
     """Draw each hypothesis's own p-value, and the one that controls the familywise error."""
     table, alpha = result.to_frame().set_axis(result.counts.index), result.alpha
     if result.by_period:

@@ -1,6 +1,6 @@
 """The result of `familywise_test`."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
@@ -11,14 +11,40 @@ import pandas as pd
 from scbridge._utils.phrases import listing, percent
 from scbridge._utils.plain import label
 from scbridge._utils.types import Ints
+from scbridge.inference.familywise.family import fitter_facts
 from scbridge.inference.phi_sensitivity.formulas import overturning_phi
 from scbridge.render.document import Block, Facts, Table, number, rows_note, share
 from scbridge.results.base import LevelResult
 from scbridge.results.floor import verdict_of
 from scbridge.results.records import stored
-from scbridge.results.settings import describe_fitter
 
 RULES = {"westfall_young": "running maximum", "firpo_possebom": "running minimum"}
+RUNNING_MINIMUM = "The running minimum can exceed the familywise level, so it has no guarantee."
+PHI = (
+    "φ is the log of the odds between two {}' chances of treatment at which a familywise p-value "
+    "can reach the level."
+)
+
+
+def verdict_table(
+    hypotheses: "pd.Index[Any]",
+    alone: Sequence[Fraction],
+    adjusted: Sequence[Fraction],
+    floors: Sequence[Fraction],
+    level: Fraction,
+) -> pd.DataFrame:
+    """Set out each hypothesis's two p-values, and what follows from the adjusted one."""
+    columns = {
+        "pvalue": list(map(float, alone)),
+        "adjusted": list(map(float, adjusted)),
+        "reject": [pvalue <= level for pvalue in adjusted],
+        "phi": [overturning_phi(*pvalue.as_integer_ratio(), level) for pvalue in adjusted],
+        "verdict": [
+            verdict_of(pvalue <= level, floor <= level)
+            for pvalue, floor in zip(adjusted, floors, strict=True)
+        ],
+    }
+    return pd.DataFrame(columns, hypotheses).rename_axis("hypothesis")
 
 
 @stored("familywise_test", "statistics counts removed by_period _exact _floors")
@@ -65,7 +91,7 @@ class FamilywiseResult(LevelResult):
         if not self._exact:
             return "The units were not treated alike, so the p-values have no exact guarantee."
         if self.settings["rule"] == "firpo_possebom":
-            return "The running minimum can exceed the familywise level, so it has no guarantee."
+            return RUNNING_MINIMUM
         chance = f"If each of the {self.total} units was equally likely to be treated"
         if self.by_period and not self.settings.get("fixed_weights", True):
             return (
@@ -78,19 +104,12 @@ class FamilywiseResult(LevelResult):
 
     def to_frame(self) -> pd.DataFrame:
         """Return one row a hypothesis: its `pvalue`, `adjusted`, `reject`, `phi` and `verdict`."""
-        counts = self.counts["adjusted"].tolist()
-        rejected = [Fraction(count, self.total) <= self._level for count in counts]
-        columns = {
-            "pvalue": self.counts["alone"] / self.total,
-            "adjusted": self.pvalues,
-            "reject": rejected,
-            "phi": [overturning_phi(count, self.total, self._level) for count in counts],
-            "verdict": [
-                verdict_of(reject, Fraction(floor, self.total) <= self._level)
-                for reject, floor in zip(rejected, self._least_counts, strict=True)
-            ],
-        }
-        return pd.DataFrame(columns).rename_axis("hypothesis")
+        columns = (
+            *(self.counts[one].tolist() for one in ("alone", "adjusted")),
+            self._least_counts,
+        )
+        alone, adjusted, floors = ([Fraction(n, self.total) for n in one] for one in columns)
+        return verdict_table(self.counts.index, alone, adjusted, floors, self._level)
 
     @property
     def _least_counts(self) -> list[int]:
@@ -120,8 +139,7 @@ class FamilywiseResult(LevelResult):
         }
 
     def _fitter_facts(self) -> list[tuple[str, str]]:
-        fitters = dict.fromkeys(map(describe_fitter, self.settings["tests"].values()))
-        return [("Fitter", "; ".join(fitters))]
+        return fitter_facts(self.settings)
 
     def _findings(self, limit: int | None) -> Iterator[Block]:
         frame = self.to_frame()
@@ -136,10 +154,7 @@ class FamilywiseResult(LevelResult):
             ),
         ]
         yield Facts([*facts, ("Removed", listing(self.removed))] if self.removed else facts)
-        yield (
-            f"{self.guarantee} φ is the log of the odds between two units' chances of treatment "
-            "at which a familywise p-value can reach the level."
-        )
+        yield f"{self.guarantee} {PHI.format('units')}"
         rows = [
             [label(name), *(share(count, self.total) for count in counts), verdict, number(phi)]
             for (name, *counts), verdict, phi in zip(

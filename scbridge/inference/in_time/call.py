@@ -41,7 +41,7 @@ def in_time_test(
     test: Literal["placebo", "lto"] = "placebo",
     horizon: int | None = None,
     alpha: float | Fraction = 0.05,
-    statistic: str | Score = "rmspe_ratio",
+    statistic: str | Score | None = None,
     alternative: Alternative = "two-sided",
     effect: Effect = 0.0,
     n_jobs: int | None = 1,
@@ -90,11 +90,11 @@ def in_time_test(
     >>> sb.in_time_test(sb.datasets.california().study, range(1982, 1992), "sc", alpha=0.1).total
     10
     """
-    check_size(study, "An in-time test", donors=1)
+    check_size(study, "An in-time test", donors=0)
     if not isinstance(test, str) or test not in ("placebo", "lto"):
         raise OptionError(f"test must be 'placebo' or 'lto', not {test!r}.")
     panel, level = study.panel, exact_level(alpha)
-    scorer, window = Statistic.choose(statistic, alternative), _window(study, dates, test)
+    scorer, window = Statistic.for_study(study, statistic, alternative), _window(study, dates, test)
     ends = _ends(study, window, horizon)
     path = effect_path(effect, panel.periods[panel.n_pre :])
     check_fits(len(window), "The in-time test")

@@ -29,7 +29,7 @@ def placebo_test(
     fitter: str | Fitter | None = None,
     *,
     alpha: float | Fraction = 0.05,
-    statistic: str | Score = "rmspe_ratio",
+    statistic: str | Score | None = None,
     alternative: Alternative = "two-sided",
     effect: Effect = 0.0,
     max_mspe_ratio: float | None = None,
@@ -57,7 +57,8 @@ def placebo_test(
     -------
     PlaceboResult
         The `pvalue` as `count` over `total`, each unit's `statistics` and `gaps`, and the treated
-        unit's `fit`. It has `by_period`, `retest`, `sensitivity` and `confidence_set`.
+        unit's `fit`. It has `by_period`, `retest`, `sensitivity`, `confidence_set` and
+        `period_intervals`.
 
     Notes
     -----
@@ -88,7 +89,7 @@ def placebo_test(
         resolve_fitter(fitter, study),
         exact_level(alpha),
         Execution(n_jobs, progress, cache, client),
-        statistic=Statistic.choose(statistic, alternative),
+        statistic=Statistic.for_study(study, statistic, alternative),
         effect=effect,
         max_mspe_ratio=max_mspe_ratio,
         include_treated=include_treated,

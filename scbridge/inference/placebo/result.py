@@ -22,6 +22,8 @@ from scbridge.inference.common.scoring import Alternative, Score, Statistic
 from scbridge.inference.common.statistics import beats, mean_square, ratio_text
 from scbridge.inference.confidence_sets.call import Comparisons, SharpNullResult
 from scbridge.inference.estimate.result import FitResult
+from scbridge.inference.period_intervals.call import period_intervals
+from scbridge.inference.period_intervals.result import PeriodIntervals
 from scbridge.inference.phi_sensitivity.call import phi_sensitivity
 from scbridge.inference.phi_sensitivity.result import PhiSensitivity
 from scbridge.inference.placebo import formulas, wording
@@ -226,6 +228,35 @@ class PlaceboResult(SharpNullResult):
     def sensitivity(self, alpha: float | Fraction | None = None) -> PhiSensitivity:
         """Find the φ that changes the verdict: the worst case if it rejects, and else the best."""
         return phi_sensitivity(self, alpha)
+
+    @documented()
+    def period_intervals(
+        self, alpha: float | Fraction | None = None, *, phi: float = 0.0
+    ) -> PeriodIntervals:
+        """Find, for each treated period alone, the effects that the placebo test does not reject.
+
+        The statistic is the period's gap, on this test's side, so the sets invert the `pvalue` of
+        `by_period`. They are exact, and take no fit, but need a fitter with `fixed_weights`.
+
+        Parameters
+        ----------
+        alpha
+            One minus the confidence level. The default is the test's level.
+        phi
+            Keep every value that some odds of treatment within exp(phi) of each other would keep.
+
+        References
+        ----------
+        {firpo_possebom}, end of section 4.2.
+        """
+        gap, level = Statistic("mean_gap", self.settings["alternative"]), self._level_or_own(alpha)
+
+        def test_of(fits: NullFits) -> PlaceboResult:
+            settings = self.settings | {"periods": plain(fits.periods)}
+            fields = rank_placebos(fits, gap, np.zeros(1), level, settings, None)
+            return PlaceboResult(**fields, versions=self.versions)
+
+        return period_intervals(self, self._null_fits, test_of, level, phi)
 
     def to_frame(self) -> pd.DataFrame:
         """Return one row a unit. The p-value is the share that is `counted`, of those kept."""

@@ -17,6 +17,7 @@ from scbridge.errors import OptionError
 from scbridge.inference.common.effects import Effect, effect_path
 from scbridge.inference.common.null_fits import fit_under_null
 from scbridge.inference.common.scoring import Alternative, Score, Statistic
+from scbridge.inference.familywise.family import check_apart
 from scbridge.inference.placebo.call import check_placebo_size
 from scbridge.inference.pooled.formulas import PooledFits, list_assignments
 from scbridge.inference.pooled.result import PooledResult, rank_assignments
@@ -44,7 +45,7 @@ def pooled_test(
     *,
     also_treated: Iterable[Hashable] | Mapping[Any, Period] | None = None,
     alpha: float | Fraction = 0.05,
-    statistic: str | Score = "rmspe_ratio",
+    statistic: str | Score | None = None,
     alternative: Alternative = "two-sided",
     effect: Effect = 0.0,
     n_assignments: int = 100_000,
@@ -74,7 +75,7 @@ def pooled_test(
     -------
     PooledResult
         The `pvalue` as `count` over `total`, each treated unit's `gaps`, and the `average_effect`.
-        It has `retest`, `sensitivity` and `confidence_set`.
+        It has `retest`, `sensitivity`, `confidence_set` and `familywise`.
 
     Notes
     -----
@@ -97,7 +98,9 @@ def pooled_test(
     1444
     """
     each, level = interventions(studies, also_treated), exact_level(alpha)
-    scorer = Statistic.choose(statistic, alternative)
+    if statistic is None and len(named := {one.statistic or "rmspe_ratio" for one in each}) > 1:
+        raise OptionError(f"The studies have the statistics {listing(sorted(named))}. Give one.")
+    scorer = Statistic.for_study(each[0], statistic, alternative)
     execution = Execution(n_jobs, progress, cache, client)
     steps = common_periods(each)
     before, after = 1 - steps.start, steps.stop - 1
@@ -152,12 +155,7 @@ def interventions(studies: Any, also_treated: Any) -> list[Study]:
     several = isinstance(studies, Sequence) and len(studies) > 1
     if not several or not all(isinstance(one, Study) for one in studies):
         raise OptionError("pooled_test takes two or more studies, or one with also_treated.")
-    for one in studies:
-        if others := [other.treated for other in studies if other.treated in one.donors]:
-            raise OptionError(
-                f"{listing(others)} is treated in one study, but a donor in that of "
-                f"{one.treated}. Exclude it there."
-            )
+    check_apart((one.treated, one.panel.units) for one in studies)
     return list(studies)
 
 

@@ -19,10 +19,14 @@ from scbridge.inference.common.run import require_a_fit
 from scbridge.inference.common.scoring import Statistic
 from scbridge.inference.common.statistics import beats
 from scbridge.inference.confidence_sets.call import Comparisons, SharpNullResult
+from scbridge.inference.familywise.call import Rule, check_rule
+from scbridge.inference.familywise.family import are_separate
+from scbridge.inference.familywise.interventions import InterventionTests
 from scbridge.inference.phi_sensitivity.call import phi_sensitivity
 from scbridge.inference.phi_sensitivity.result import PhiSensitivity
 from scbridge.inference.pooled.formulas import PooledFits, padded
 from scbridge.render.document import Block, Facts, Table, number
+from scbridge.results.base import emit_warnings
 from scbridge.results.outcome import describe_outcome, effect_text
 from scbridge.results.proof import Proof
 from scbridge.results.records import stored
@@ -126,6 +130,44 @@ class PooledResult(SharpNullResult):
         """Find the φ, between whole assignments, that changes the verdict."""
         return phi_sensitivity(self, alpha)
 
+    def familywise(
+        self,
+        alpha: float | Fraction | None = None,
+        *,
+        rule: Rule = "westfall_young",
+    ) -> InterventionTests:
+        """Test each treated unit alone, on the common periods, with control of any false rejection.
+
+        Parameters
+        ----------
+        alpha
+            The familywise level. The default is the test's own.
+        rule
+            How the p-values are made monotone, as in `familywise_test`.
+        """
+        check_rule(rule)
+        level, statistic = self._level_or_own(alpha), self._statistic
+        pool = self._pool.under(self._null_path(None))
+        series, counts = pool.lined_up(map(statistic.series, pool.interventions)), []
+        for one, paths in zip(pool.interventions, series, strict=True):
+            values = statistic.score(paths, pool.n_pre, one.magnitude)
+            lost, failed = ~beats(values[one.treated], values), np.isnan(values)
+            counts.append(
+                (lost.sum(), len(values), lost.sum() if failed[one.treated] else 1 + failed.sum())
+            )
+        names = list(map(str, self.gaps.columns))
+        tests = dict(zip(names, self.settings["interventions"], strict=True))
+        own = {"rule": rule, "alpha": float(level), "tests": tests}
+        result = InterventionTests(
+            **self._provenance("familywise tests", own),
+            counts=pd.DataFrame(counts, names, ["count", "total", "least"]),
+            _exact=True,
+            _separate=self._separate,
+            _level=level,
+        )._with_floor_warning()
+        emit_warnings(result, self.warnings)
+        return result
+
     def to_frame(self) -> pd.DataFrame:
         """Return one row an assignment: its units, its `statistic`, and whether it is `counted`."""
         pairs = zip(self._pool.interventions, self._pool.assignments.T, strict=True)
@@ -139,8 +181,7 @@ class PooledResult(SharpNullResult):
 
     @property
     def _separate(self) -> bool:
-        units = [unit for one in self._pool.interventions for unit in one.units]
-        return len(set(units)) == len(units)
+        return are_separate(one.units for one in self._pool.interventions)
 
     @property
     def _units(self) -> int:

@@ -39,7 +39,7 @@ def power_analysis(
     subsamples: int | None = None,
     alpha: float | Fraction = 0.05,
     power: float = 0.8,
-    statistic: str | Score = "rmspe_ratio",
+    statistic: str | Score | None = None,
     alternative: Alternative = "two-sided",
     include_treated: bool = True,
     seed: int | None = None,
@@ -101,7 +101,7 @@ def power_analysis(
     (np.float64(1.0), 13440)
     """
     check_size(study, "A power analysis", donors=sampling.FEWEST_UNITS)
-    scorer, sd = Statistic.choose(statistic, alternative), sampling.outcome_sd(study)
+    scorer, sd = Statistic.for_study(study, statistic, alternative), sampling.outcome_sd(study)
     scorer.check(study)
     check_flag(include_treated, "include_treated")
     donors, given_seed = len(study.donors), seed
@@ -145,7 +145,7 @@ def power_analysis(
         settings=replace(run, study=study).settings(
             **options, subsamples=count, seed=seed, **goals, **scorer.settings
         ),
-        versions=run.versions(),
+        versions=run.versions() | scorer.versions,
         warnings=tuple(notes),
         subsamples=tuple(drawn),
         effects=tried,

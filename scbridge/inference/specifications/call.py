@@ -39,7 +39,7 @@ def specification_test(
     *,
     specifications: Specifications | None = None,
     alpha: float | Fraction = 0.05,
-    statistic: str | Score = "rmspe_ratio",
+    statistic: str | Score | None = None,
     alternative: Alternative = "two-sided",
     effect: Effect = 0.0,
     n_jobs: int | None = 1,
@@ -62,8 +62,9 @@ def specification_test(
         first, middle and last ("three"). If the study has other predictors, each is also run with
         them, as in "odd+covariates".
     statistic
-        "rmspe_ratio", "mean_gap" or "t". Or a function of two arrays, the gaps before the start and
-        those from it on, that returns a number which is large where the null is in doubt.
+        "rmspe_ratio", "mean_gap", "t" or a plugin's. Or a function of two arrays, the gaps before
+        the start and those from it on, that returns a number which is large where the null is in
+        doubt. The default is the study's, or else "rmspe_ratio".
 
     Returns
     -------
@@ -95,7 +96,7 @@ def specification_test(
     """
     check_size(study, "The specification test", donors=2)
     panel, level = study.panel, exact_level(alpha)
-    scorer = check_statistic(Statistic.choose(statistic, alternative))
+    scorer = check_statistic(Statistic.for_study(study, statistic, alternative))
     scorer.check(study)
     path = effect_path(effect, panel.periods[panel.periods >= study.start])
     studies, repeats = list_studies(study, specifications)

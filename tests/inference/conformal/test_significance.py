@@ -177,7 +177,7 @@ def test_the_verdict_is_exact_on_the_boundary():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"statistic": "mean"}, "statistic cannot be 'mean'"),
+        ({"statistic": "mean"}, "no statistic 'mean'"),
         ({"statistic": "average", "q": 2}, "q goes only with"),
         ({"kind": "averag"}, "Did you mean 'average'"),
         ({"kind": "average", "effect": [1, 2, 3, 4]}, "one number"),

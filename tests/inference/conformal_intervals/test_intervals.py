@@ -163,10 +163,9 @@ def test_workers_change_nothing_and_progress_is_announced_once(capsys):
     assert sb.conformal_intervals(long_study(), n_jobs=2).sets == one.sets
 
 
-def test_a_fitter_with_lags_serves_only_the_first_period_pointwise():
-    assert sb.conformal_intervals(long_study(), "ar", periods=2030).total == 30
-    with pytest.raises(sb.OptionError, match="leaves unknown after 2030"):
-        sb.conformal_intervals(long_study(), "ar")
+def test_with_lags_each_period_further_from_the_start_costs_one_permutation():
+    found = sb.conformal_intervals(long_study(), "ar", periods=[2030, 2031])
+    assert (found.total, found.totals) == (30, (30, 29))
 
 
 def test_one_set_is_picked_by_its_period():

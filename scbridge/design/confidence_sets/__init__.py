@@ -1,0 +1,1 @@
+"""The effects that an experiment's permutation test does not reject."""
