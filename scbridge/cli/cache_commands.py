@@ -42,6 +42,8 @@ def show(file: Path, /, *, json: bool = False) -> None:
         header = ["Id", "Fitter", "Last used", "Units", "Periods", "Panels", "Fits"]
         blocks.append(Table(header, list(map(_as_row, entries)), labels=3))
         blocks.append(Facts([(entry.id, _in_words(entry)) for entry in entries]))
+    if any(entry.fitter == "simulation" for entry in entries):
+        blocks.append("A block of a simulation's draws counts as one fit.")
     print(as_text(blocks))
 
 

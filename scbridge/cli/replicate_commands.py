@@ -9,8 +9,22 @@ from scbridge.cli.commands import app
 from scbridge.cli.options import FITTER, parse_options
 from scbridge.cli.output import OutputOptions
 from scbridge.cli.workers import WorkerOptions
+from scbridge.errors import OptionError
 
-Name = Literal["prop99", "basque", "germany", "cooperation", "rhode_island", "unemployment"]
+Name = Literal[
+    "prop99",
+    "basque",
+    "germany",
+    "cooperation",
+    "rhode_island",
+    "unemployment",
+    "lto_bounds",
+    "firpo_monte_carlo",
+    "conformal_monte_carlo",
+    "hagemann_monte_carlo",
+    "earnings",
+    "design_monte_carlo",
+]
 
 
 @app.command(sort_key=7)
@@ -18,7 +32,9 @@ def replicate(
     *,
     study: list[Name] | None = None,
     power: bool = False,
+    scorecard: Path | None = None,
     simulations: int | None = None,
+    share: float | None = None,
     data: Path | None = None,
     mirror: str | None = None,
     fitter: Annotated[str | None, Parameter(group=FITTER)] = None,
@@ -26,18 +42,23 @@ def replicate(
     workers: WorkerOptions = WorkerOptions(),
     json: bool = False,
     plot: Path | None = None,
+    table: Path | None = None,
     overwrite: bool = False,
 ) -> None:
-    """Compute the papers' case studies, beside their published figures.
+    """Compute the papers' tables and figures, beside their published numbers.
 
     Parameters
     ----------
     study
-        A study to compute. Repeat for more. The default is all.
+        A study to compute. Repeat for more. The default is the first six, or with --scorecard all.
     power
         Run Lei and Sudijono's power study instead, by default with nested. It takes some minutes.
+    scorecard
+        Run everything that can be run, by default with nested, and write it to this .html file.
     simulations
-        The subsamples of --power (20), or the simulations of the unemployment study (500).
+        The draws of each simulation, or the subsamples of --power. The default is the paper's.
+    share
+        Run this share of each paper's draws instead. With --scorecard the default is 0.1.
     data
         A folder with the data. The default is to download the authors' files.
     mirror
@@ -50,13 +71,20 @@ def replicate(
         Print JSON instead of tables.
     plot
         Save the papers' figures to this .png, .pdf or .svg file.
+    table
+        Save the scorecard's table to this .csv, .md or .tex file.
     overwrite
         Replace any file. Otherwise one that scbridge could not have written is refused.
     """
+    from scbridge.render.files import check_page, write
     from scbridge.replication.options import ReplicationOptions
-    from scbridge.replication.section import Replication
+    from scbridge.replication.scorecard import Scorecard
 
-    output = OutputOptions(json=json, plot=plot, overwrite=overwrite)
+    if table is not None and scorecard is None:
+        raise OptionError("--table goes with --scorecard.")
+    page = scorecard and check_page(scorecard, overwrite, "scorecard")
+    tables = None if table is None else [str(table.absolute())]
+    output = OutputOptions(json=json, plot=plot, table=tables, overwrite=overwrite)
     choice = ReplicationOptions(
         studies=None if study is None else list(study),
         data=data,
@@ -64,7 +92,14 @@ def replicate(
         fitter=fitter,
         options=parse_options(option),
         power=power,
+        scorecard=page is not None,
         simulations=simulations,
+        share=share,
         execution=workers.arguments(),
     )
-    output.show(Replication.of(choice.sections()))
+    result = choice.replicate()
+    try:
+        if page and isinstance(result, Scorecard):
+            write(page, result.page().encode(), "scorecard")
+    finally:
+        output.show(result)

@@ -72,7 +72,7 @@ def report(
     loaded = _read(study, columns, fitting)
     fitter, parts = fitting.build(loaded), skip or ()
     if dry_run:
-        from scbridge.reporting.call import check_page
+        from scbridge.render.files import check_page
         from scbridge.reporting.outline import Outline
 
         check_page(output, overwrite)

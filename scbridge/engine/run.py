@@ -47,7 +47,7 @@ def run_fits(
     result. Weights are kept only with `details`: a tournament's would fill the memory.
     """
     check_fits(len(plan), title)
-    workers, cluster = count_workers(execution.n_jobs), _cluster(execution)
+    workers, cluster = count_workers(execution.n_jobs), cluster_of(execution)
     seconds, state = Origin.of(resolved.fitter).seconds, execution.state
     if execution.is_kept:
         state.forget_changed(resolved)
@@ -106,7 +106,8 @@ def count_workers(n_jobs: int | None) -> int:
     return 1 if jobs == 1 else int(effective_n_jobs(jobs))
 
 
-def _cluster(execution: Execution) -> Cluster | None:
+def cluster_of(execution: Execution) -> Cluster | None:
+    """Return the call's cluster, if it has one."""
     if execution.client is None:
         return None
     if execution.n_jobs not in (None, 1, -1) and execution.state.first_time("jobs"):

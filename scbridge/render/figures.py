@@ -1,8 +1,10 @@
 """Turn a figure into a file that a journal accepts."""
 
+import base64
 import io
 import math
 import re
+import warnings
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
@@ -41,6 +43,15 @@ def render(draw: Callable[[], "Figure"], suffix: str, dpi: float = 300) -> bytes
     with rc_context(_SETTINGS):
         draw().savefig(picture, format=suffix[1:], dpi=dpi, metadata=_METADATA[suffix])
     return _NOT_XML.sub(b" ", picture.getvalue()) if suffix == ".svg" else picture.getvalue()
+
+
+def data_address(draw: Callable[[], "Figure"]) -> str:
+    """Draw a figure, and return it as the address of an image inside a page."""
+    with warnings.catch_warnings():
+        # The browser draws the text, with fonts that Matplotlib lacks.
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        svg = render(draw, ".svg")
+    return f"data:image/svg+xml;base64,{base64.b64encode(svg).decode()}"
 
 
 def save_figure(

@@ -1,6 +1,7 @@
 """Write a result, a table, a figure or a page, without harm to what is already there."""
 
 import os
+import re
 import shutil
 import uuid
 from collections.abc import Callable, Collection, Mapping
@@ -16,6 +17,9 @@ FilePath: TypeAlias = str | PathLike[str]
 OVERWRITE = "Name another, or replace it with overwrite=True or --overwrite."
 # No output comes near this size, so a larger file is refused unread.
 _LARGEST = 1 << 30
+_OPENING = re.compile(
+    rb'<!DOCTYPE html>(\s+<[^>]*>){3}\s+<meta name="generator" content="scbridge">'
+)
 
 
 def destination(
@@ -61,6 +65,17 @@ def typed_destination(
     """Do the same where the suffix picks the format, each of which has its own `ours`."""
     suffix = destination(path, what, suffixes=formats).suffix.lower()
     return destination(path, what, ours=formats[suffix], overwrite=overwrite)
+
+
+def check_page(path: FilePath, overwrite: bool, what: str = "report") -> Path:
+    """Refuse a place where the page cannot be saved, or would destroy something else."""
+    return destination(
+        path,
+        what,
+        suffixes=(".html", ".htm"),
+        ours=lambda old: bool(_OPENING.match(old)),
+        overwrite=overwrite,
+    )
 
 
 def write(file: Path, content: bytes, what: str) -> None:

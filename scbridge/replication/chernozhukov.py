@@ -20,8 +20,10 @@ from scbridge.inference.conformal_intervals.result import ConformalIntervals
 from scbridge.render.document import Block, Heading, Table
 from scbridge.replication.comparison import ShareComparison, compare_share, comparison_blocks
 from scbridge.replication.download import PinnedFile
-from scbridge.replication.section import Section
+from scbridge.replication.section import Section, titled
+from scbridge.replication.simulated import Claim
 from scbridge.study import Study, read_table
+from scbridge.study.derived import treated_index
 
 PAPER = "Chernozhukov, Wüthrich and Zhu (2021), Tables 1 and 2"
 SOURCE = PinnedFile(
@@ -62,7 +64,7 @@ def read(path: Path) -> Study:
 
 
 def section(study: Study, **execution: Any) -> Section:
-    """Recompute the two tables, the intervals of Figure 5 and the check of Figure 6."""
+    """Recompute the two tables, and Figures 3 to 6."""
     # The paper itself reports a rejected placebo, so do not warn. The results list the warnings.
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ScbridgeWarning)
@@ -87,6 +89,7 @@ def _section(study: Study, execution: dict[str, Any]) -> Section:
     }
     figures = [figure for key, one in checks.items() for figure in _figures(*key, one)]
     tests = pd.concat([one.leave_one_out for one in checks.values()])
+    kept = int((~tests["reject"]).sum())
     blocks: list[Block] = [
         Heading(PAPER),
         *comparison_blocks(figures),
@@ -102,8 +105,25 @@ def _section(study: Study, execution: dict[str, Any]) -> Section:
         },
         "intervals": {name: one.to_dict() for name, one in intervals.items()},
     }
-    plots = [partial(_draw, one, name) for name, one in intervals.items()]
-    return Section(PAPER, blocks, figures, {"rhode_island": results}, plots)
+    rejected = Claim(
+        PAPER,
+        "Figure 6",
+        "tests that do not reject",
+        "1",
+        found=str(kept),
+        holds="yes" if kept == 1 else "no",
+        reason=None if kept == 1 else _DIFFERS,
+    )
+    plots: list[Any] = [
+        partial(_draw_data, study),
+        *(
+            titled(checks["iid", name]._plots()["residuals"], f"Figure 4, {name}")
+            for name in _FITTERS
+        ),
+        *(titled(one._plots()["effects"], f"Figure 5, {name}") for name, one in intervals.items()),
+        partial(_draw_left_out, checks),
+    ]
+    return Section(PAPER, blocks, [*figures, rejected], {"rhode_island": results}, plots)
 
 
 def _from_matrix(path: Path) -> pd.DataFrame:
@@ -140,8 +160,29 @@ def _interval_table(intervals: dict[str, ConformalIntervals]) -> Table:
     return Table(["Year", *intervals], rows, note=note)
 
 
-def _draw(intervals: ConformalIntervals, fitter: str, ax: Any) -> None:
-    intervals.plot(ax=ax)
-    ax.set_title(
-        f"{ax.get_title('left')}, with {fitter}", loc="left", size=11, weight="bold", pad=24
+def _draw_data(study: Study, ax: Any) -> None:
+    from scbridge.render.axes import OTHER, TREATED, finish, time_axis
+
+    times, outcomes = time_axis(ax, study.periods, study.start), study.panel.outcomes
+    ax.plot(times, outcomes, color=OTHER, linewidth=0.6)
+    ax.plot(
+        times, outcomes[:, treated_index(study)], color=TREATED, linewidth=2.5, label=study.treated
     )
+    ax.legend(frameon=False)
+    finish(ax, "Figure 3. The raw data", y=study.outcome)
+
+
+def _draw_left_out(checks: dict[tuple[Scheme, str], ConformalChecks], ax: Any) -> None:
+    """Draw the p-values without one state. A circle's area is the number that it stands for."""
+    from scbridge.render.axes import TREATED, finish, level_line
+
+    for place, one in enumerate(checks.values()):
+        pvalues, repeats = np.unique(one.leave_one_out["pvalue"].round(2), return_counts=True)
+        ax.scatter([place] * len(pvalues), pvalues, 25 * repeats, "none", edgecolors=TREATED)
+    ax.set_xticks(
+        range(len(checks)), [f"{name}\n{scheme.replace('_', ' ')}" for scheme, name in checks]
+    )
+    ax.margins(0.1)
+    level_line(ax, 0.1)
+    ax.legend(frameon=False)
+    finish(ax, "Figure 6. Without one control state", y="p-value")

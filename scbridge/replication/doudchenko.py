@@ -3,25 +3,23 @@
 from collections.abc import Iterator
 from itertools import product
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from scbridge._utils.checks import whole_number
 from scbridge._utils.plain import plain
 from scbridge._utils.types import Floats
-from scbridge.design.common.objective import Objective, mean_variance
+from scbridge.design.common.objective import Objective, ObjectiveName, mean_variance
 from scbridge.design.common.outcomes import read_outcomes
 from scbridge.design.common.rules import DesignRules
 from scbridge.design.solvers.procedure import DesignProcedure, compile_kernels
-from scbridge.engine.processes.tasks import in_processes
-from scbridge.engine.run import count_workers
+from scbridge.engine import Execution
+from scbridge.engine.simulation import Simulation
 from scbridge.errors import StudyError
 from scbridge.render.document import Block, Facts, Heading, Table
-from scbridge.render.progress import track
 from scbridge.replication.download import PinnedFile
 from scbridge.replication.section import Section
+from scbridge.replication.simulated import FAR, Estimate, SimulatedComparison, tally
 from scbridge.study import read_table
 
 PAPER = "Doudchenko et al. (2021), Table 1"
@@ -32,10 +30,15 @@ SOURCE = PinnedFile(
     sha256="b8d90a1121850c232408bc6c519b035fea2c14bc6dc3d8374c1eeb623c97039c",
 )
 
-_SHAPE, _UNITS, _BEFORE, _AFTER, _PAPERS_SIMULATIONS = (40, 50), 10, 7, 3, 500
+_SHAPE, _UNITS, _BEFORE, _AFTER = (40, 50), 10, 7, 3
+PAPERS_DRAWS = 500
 _EFFECTS = {"homogeneous": np.full(_UNITS, 0.05), "heterogeneous": np.linspace(0, 0.1, _UNITS)}
 _SIZES, _ESTIMANDS = (3, 7), ("ATET", "unit-level")
-_DESIGNS = {"per-unit": "per_unit", "two-way": "two_way", "one-way": "one_way"}
+DESIGNS: dict[str, ObjectiveName] = {
+    "per-unit": "per_unit",
+    "two-way": "two_way",
+    "one-way": "one_way",
+}
 # RMSEs times 1,000, by kind of effect, number treated and estimand, in the order above.
 _PUBLISHED = {
     "per-unit": (8.5, 13.9, 8.3, 16.0, 8.5, 13.9, 8.3, 16.0),
@@ -44,17 +47,14 @@ _PUBLISHED = {
     "random, synthetic control": (9.7, 15.9, 10.3, 19.0, 9.7, 15.9, 10.3, 19.0),
     "random, difference in means": (12.1, 12.1, 11.5, 11.5, 12.1, 29.7, 11.5, 33.6),
 }
-# With 40 cells, a limit of 2 would flag some by chance alone.
-_MOST_ERRORS = 3
-_FAR = (
-    f"* Over {_MOST_ERRORS} standard errors of the difference from the paper's figure, which is a "
-    "simulation too."
-)
+_SHORT = {"random, synthetic control": "random SC", "random, difference in means": "random means"}
+METHODS = tuple(_PUBLISHED)
 _EXPLANATION = (
-    "The authors' file has 40 rows of months and 50 columns of states, unlabelled. 'Transposed' "
-    "takes its rows as the units and its columns as the periods. At 500 simulations that gives "
-    "every figure of the paper, and the description does not, even for the difference in means, "
-    "which involves no solver. So the published table was probably made from the transposed file."
+    "The authors' file has 40 rows of months and 50 columns of states, unlabelled. The variant "
+    "transposes it: it takes its rows as the units and its columns as the periods. At 500 "
+    "simulations that gives every figure of the paper, and the description does not, even for the "
+    "difference in means, which involves no solver. So the published table was probably made from "
+    "the transposed file."
 )
 
 
@@ -94,7 +94,7 @@ def _methods(
 ) -> Iterator[tuple[list[int], Floats]]:
     """Yield each method's treated units, with one contrast for them all or one for each."""
     rules = DesignRules.of_size(_UNITS, size)
-    for objective in _DESIGNS.values():
+    for objective in DESIGNS.values():
         procedure = DesignProcedure(objective=objective, rules=rules)
         best = procedure.run_silently(before).candidates[0]
         yield list(best.treated), best.contrasts
@@ -115,7 +115,7 @@ def table(rmses: Floats) -> pd.DataFrame:
         columns=["method", "effects", "n_treated", "estimand"],
     )
     published, spread = np.ravel([*_PUBLISHED.values()]), runs.std(axis=0, ddof=1)
-    both = spread * np.sqrt(1 / len(runs) + 1 / _PAPERS_SIMULATIONS)
+    both = spread * np.sqrt(1 / len(runs) + 1 / PAPERS_DRAWS)
     return cells.assign(
         published=published,
         rmse=runs.mean(axis=0),
@@ -124,62 +124,39 @@ def table(rmses: Floats) -> pd.DataFrame:
     )
 
 
-def section(
-    data: Floats,
-    simulations: int | None = None,
-    *,
-    n_jobs: int | None = 1,
-    progress: bool | None = None,
-) -> Section:
+def section(data: Floats, draws: int, execution: Execution) -> Section:
     """Rerun Table 1 as the paper describes it, and on the transposed data. Run i has seed i."""
-    simulations = _PAPERS_SIMULATIONS if simulations is None else simulations
-    whole_number(simulations, "simulations", least=2)
-    orientations, rmses = {"described": data, "transposed": data.T}, []
-    workers = count_workers(n_jobs)
     compile_kernels()
-    with track("Table 1", len(orientations) * simulations, progress) as advance:
-        runs = product(orientations.values(), range(simulations))
-        for one in in_processes(lambda run: simulate(*run), runs, workers):
-            rmses.append(one)
-            advance(1)
-    parts = np.split(np.array(rmses), len(orientations))
-    cells = {name: table(part) for name, part in zip(orientations, parts, strict=True)}
+    shape = (len(_PUBLISHED), len(_EFFECTS), len(_SIZES), len(_ESTIMANDS))
+    rmses = {
+        name: Simulation(f"Table 1, {name}", simulate, shape, 50, (rates,)).run(draws, execution)
+        for name, rates in (("described", data), ("transposed", data.T))
+    }
+    frames = {name: table(one) for name, one in rmses.items()}
+    runs = 1000 * np.reshape(list(rmses.values()), (len(rmses), draws, -1))
+    cells, rows = [], {effects: list[list[str]]() for effects in _EFFECTS}
+    for row, both in zip(
+        frames["described"].to_dict("records"), runs.transpose(2, 0, 1), strict=True
+    ):
+        published = f"{row['published']:.1f}"
+        here, variant = (Estimate.of(one, published, PAPERS_DRAWS) for one in both)
+        labels = [row["method"], str(row["n_treated"]), row["estimand"]]
+        quantity = f"{_SHORT.get(labels[0], labels[0])}, K = {labels[1]}, {labels[2]}"
+        reason = _EXPLANATION if here.agrees == "no" else None
+        where = PAPER, row["effects"].capitalize(), quantity, published
+        cells.append(SimulatedComparison(*where, here=here, variant=variant, reason=reason))
+        rows[row["effects"]].append(
+            [*labels, published, here.text(published), variant.text(published)]
+        )
     facts = [
-        ("Simulations", f"{simulations:,}, each of 10 units and 7 + 3 periods"),
+        ("Simulations", f"{draws:,}, each of 10 units and 7 + 3 periods"),
         ("Cells", "RMSE times 1,000, with its standard error"),
-        ("As described", _verdict(cells["described"])),
-        ("Transposed", _verdict(cells["transposed"])),
+        ("As described", tally([cell.here for cell in cells])),
+        ("Transposed", tally([cell.variant for cell in cells if cell.variant])),
     ]
-    blocks: list[Block] = [Heading(PAPER), Facts(facts), *_tables(**cells), _FAR, _EXPLANATION]
-    results = {"unemployment": plain({"simulations": simulations, **cells})}
-    return Section(PAPER, blocks, results=results)
-
-
-def _tables(described: pd.DataFrame, transposed: pd.DataFrame) -> Iterator[Table]:
-    def figure(cell: dict[Any, Any]) -> str:
-        mark = "*" if abs(cell["distance"]) > _MOST_ERRORS else " "
-        return f"{cell['rmse']:.1f} ({cell['standard_error']:.2f}){mark}"
-
-    pairs = list(zip(described.to_dict("records"), transposed.to_dict("records"), strict=True))
-    for effects in _EFFECTS:
-        rows = [
-            [
-                one["method"],
-                str(one["n_treated"]),
-                one["estimand"],
-                f"{one['published']:.1f}",
-                *map(figure, (one, other)),
-            ]
-            for one, other in pairs
-            if one["effects"] == effects
-        ]
-        header = [f"{effects.capitalize()} effects", "K", "Estimand", "Paper"]
-        yield Table([*header, "As described", "Transposed"], rows, labels=3)
-
-
-def _verdict(cells: pd.DataFrame) -> str:
-    distances = cells["distance"].abs()
-    return (
-        f"{(distances <= _MOST_ERRORS).sum()} of {len(cells)} cells agree; the furthest is "
-        f"{distances.max():.1f} standard errors from the paper's"
-    )
+    header = ["K", "Estimand", "Paper", "As described", "Transposed"]
+    tables = [
+        Table([f"{kind.capitalize()} effects", *header], one, 3) for kind, one in rows.items()
+    ]
+    blocks: list[Block] = [Heading(PAPER), Facts(facts), *tables, FAR, _EXPLANATION]
+    return Section(PAPER, blocks, cells, {"unemployment": plain({"simulations": draws, **frames})})

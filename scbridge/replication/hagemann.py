@@ -1,8 +1,10 @@
-"""Table 1(b) of Hagemann (2019): cooperation in the games of Dal Bó and Fréchette (2011)."""
+"""Table 1 of Hagemann (2019): cooperation in the games of Dal Bó and Fréchette (2011)."""
 
 from collections.abc import Iterator
 from fractions import Fraction
+from functools import partial
 from pathlib import Path
+from statistics import NormalDist
 
 import pandas as pd
 
@@ -10,15 +12,21 @@ from scbridge._utils.phrases import describe_error
 from scbridge.errors import StudyError
 from scbridge.inference.cluster_estimates.call import cluster_estimates
 from scbridge.inference.clusters import cluster_placebo_test
-from scbridge.render.document import Heading
+from scbridge.render.document import Block, Heading
 from scbridge.replication.cases import numeric_column
-from scbridge.replication.comparison import ShareComparison, compare_share, comparison_blocks
+from scbridge.replication.comparison import (
+    ShareComparison,
+    ValueComparison,
+    compare_share,
+    comparison_blocks,
+)
 from scbridge.replication.download import PinnedFile
 from scbridge.replication.section import Section
 from scbridge.study.table import read_table
 
 PAPER = "Hagemann (2019), Table 1(b)"
-_STARS = "The paper prints no p-values, only * for significance at 10% and ** at 5%."
+_PANEL_A = "Hagemann (2019), Table 1(a)"
+_STARS = "The paper prints no p-values, only * for significance at 10%, ** at 5% and *** at 1%."
 SOURCE = PinnedFile(
     local="cooperation.csv",
     repository="fdvorak/stratEst/9971956d442dedb8285e63f78df559129f94046e",
@@ -35,14 +43,15 @@ _RATES = {
     (0.75, 40): "0.5871",
     (0.75, 48): "0.7642",
 }
+# Two games, and the stars of panels (a) and (b).
 _COMPARISONS = [
-    ((0.5, 32), (0.5, 40), "*"),
-    ((0.5, 40), (0.5, 48), "**"),
-    ((0.75, 32), (0.75, 40), "**"),
-    ((0.75, 40), (0.75, 48), "no star"),
-    ((0.5, 32), (0.75, 32), "*"),
-    ((0.5, 40), (0.75, 40), "**"),
-    ((0.5, 48), (0.75, 48), "**"),
+    ((0.5, 32), (0.5, 40), "**", "*"),
+    ((0.5, 40), (0.5, 48), "***", "**"),
+    ((0.75, 32), (0.75, 40), "***", "**"),
+    ((0.75, 40), (0.75, 48), "*", "no star"),
+    ((0.5, 32), (0.75, 32), "**", "*"),
+    ((0.5, 40), (0.75, 40), "***", "**"),
+    ((0.5, 48), (0.75, 48), "***", "**"),
 ]
 _DIFFERS = "Nothing here depends on a solver or a seed, so the data must differ from the paper's."
 
@@ -65,24 +74,56 @@ def read(path: Path) -> pd.DataFrame:
 
 
 def section(sessions: pd.DataFrame) -> Section:
-    """Recompute the table."""
-    table = list(figures(sessions))
-    return Section(PAPER, [Heading(PAPER), *comparison_blocks(table), _STARS], table)
+    """Recompute both panels of the table."""
+    placebo, clustered = list(figures(sessions)), list(clustered_tests(sessions))
+    blocks: list[Block] = [Heading(PAPER), *comparison_blocks(placebo), _STARS]
+    blocks += [Heading(_PANEL_A), *comparison_blocks(clustered)]
+    return Section(PAPER, blocks, [*placebo, *clustered])
+
+
+def _playing(sessions: pd.DataFrame, game: tuple[float, int]) -> "pd.Series[bool]":
+    rows = (sessions["delta"] == game[0]) & (sessions["payoff"] == game[1])
+    if not rows.any():
+        raise StudyError(f"The data has no session with delta {game[0]} and payoff {game[1]}.")
+    return rows
+
+
+def _stars(pvalue: Fraction | float) -> str:
+    return "*" * sum(pvalue <= Fraction(1, n) for n in (10, 20, 100)) or "no star"
+
+
+def clustered_tests(sessions: pd.DataFrame) -> Iterator[ValueComparison]:
+    """Give the one-sided p-value of a probit on a dummy for the game, clustered by session.
+
+    That probit fits each game's rate exactly, so its sandwich has a closed form. It has the usual
+    factor q / (q - 1).
+    """
+    normal = NormalDist()
+    for control, treated, stars, _ in _COMPARISONS:
+        indexes, variance, clusters = [], 0.0, 0
+        for game in (control, treated):
+            cooperated, choices = (
+                sessions.loc[_playing(sessions, game), ["cooperated", "choices"]].to_numpy().T
+            )
+            rate = cooperated.sum() / choices.sum()
+            indexes.append(normal.inv_cdf(rate))
+            scores = (cooperated - rate * choices) / (choices.sum() * normal.pdf(indexes[-1]))
+            variance, clusters = variance + scores @ scores, clusters + len(choices)
+        pvalue = normal.cdf(
+            (indexes[0] - indexes[1]) / (variance * clusters / (clusters - 1)) ** 0.5
+        )
+        reason = None if _stars(pvalue) == stars else _DIFFERS
+        quantity = f"clustered, {control} < {treated}"
+        yield ValueComparison(_PANEL_A, "Games", quantity, stars, value=pvalue, reason=reason)
 
 
 def figures(sessions: pd.DataFrame) -> Iterator[ShareComparison]:
     """Give each game's rate of cooperation, and the seven one-sided tests on probit estimates."""
-
-    def playing(game: tuple[float, int]) -> "pd.Series[bool]":
-        rows = (sessions["delta"] == game[0]) & (sessions["payoff"] == game[1])
-        if not rows.any():
-            raise StudyError(f"The data has no session with delta {game[0]} and payoff {game[1]}.")
-        return rows
-
+    playing = partial(_playing, sessions)
     for game, rate in _RATES.items():
         count, total = map(int, sessions.loc[playing(game), ["cooperated", "choices"]].sum())
         yield compare_share(PAPER, "Games", f"cooperation in {game}", rate, count, total, _DIFFERS)
-    for control, treated, stars in _COMPARISONS:
+    for control, treated, _, stars in _COMPARISONS:
         rows = sessions.assign(treated=playing(treated))[playing(control) | playing(treated)]
         probits = cluster_estimates(
             rows,
@@ -93,9 +134,8 @@ def figures(sessions: pd.DataFrame) -> Iterator[ShareComparison]:
             model="probit",
         )
         test = cluster_placebo_test(probits)
-        found = "*" * sum(Fraction(test.count, test.total) <= Fraction(1, n) for n in (10, 20, 100))
         quantity = f"p, {control} < {treated}"
-        reason = None if (found or "no star") == stars else _DIFFERS
+        reason = None if _stars(Fraction(test.count, test.total)) == stars else _DIFFERS
         yield ShareComparison(
             PAPER, "Games", quantity, stars, count=test.count, total=test.total, reason=reason
         )

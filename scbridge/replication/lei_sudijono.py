@@ -22,7 +22,7 @@ from scbridge.rbridge.installation import R_CODE
 from scbridge.render.document import Facts, Heading
 from scbridge.replication.cases import BASQUE, PROP99, Case
 from scbridge.replication.comparison import (
-    Comparison,
+    Published,
     ShareComparison,
     ValueComparison,
     compare_share,
@@ -51,7 +51,12 @@ def papers_fitter(name: str, options: dict[str, Any]) -> Fitter:
 
 
 def load(case: Case, path: Path, fitter: Fitter) -> Study:
-    """Build a case's study from a file.
+    """Build a case's study from a file."""
+    return case.study(read(case, path, fitter))
+
+
+def read(case: Case, path: Path, fitter: Fitter) -> pd.DataFrame:
+    """Read a case's data.
 
     The authors fit Synth's own Basque data. Their CSV file of it is rounded to 15 digits, which is
     enough to change the result of Synth's search. So the original is used when the fitter is Synth.
@@ -61,19 +66,24 @@ def load(case: Case, path: Path, fitter: Fitter) -> Study:
         library = None if fitter.library is None else str(fitter.library)
         reader = RFunction("basque", file=str(R_CODE / "basque.R"), library=library)
         require(reader)
-        return case.study(pd.DataFrame(reader.call({}, seed=0, timeout=60).value))
-    return case.study(case.read(path))
+        return pd.DataFrame(reader.call({}, seed=0, timeout=60).value)
+    return case.read(path)
 
 
 def section(loaded: Sequence[tuple[Case, Study]], fitter: Fitter, **execution: Any) -> Section:
     """Run both tests and the sensitivity analysis of each case."""
-    rows, results, plots, proofs = list[Comparison](), {}, [], []
+    rows, results, plots, proofs = list[Published](), {}, [], []
     for case, study in loaded:
         result = analyze(study, fitter, **execution)
         sensitivity = result.lto.sensitivity()
         rows += [*figures(case, result), *measures(case, result, sensitivity)]
         results[case.name] = result.to_dict() | {"sensitivity": sensitivity.to_dict()}
-        plots.append(partial(sensitivity._plots()["sensitivity"], prefix=f"{case.title}. "))
+        plots.append(
+            partial(
+                sensitivity._plots()["sensitivity"],
+                prefix=f"Figure {2 if case.name == PROP99.name else 7}. {case.title}. ",
+            )
+        )
         proofs.append(result._proof)
     proof = Proof.of(proofs)
     facts = [
@@ -89,7 +99,7 @@ def section(loaded: Sequence[tuple[Case, Study]], fitter: Fitter, **execution: A
 def measures(
     case: Case, result: Analysis, sensitivity: GammaSensitivity
 ) -> Iterator[ValueComparison]:
-    """Set a case's Γ beside the one that the paper reads off its figure, to one decimal."""
+    """Set a case's Γ beside the paper's, which has one decimal, and add Prop 99's other p-value."""
 
     def measure(quantity: str, gamma: float | None, reason: str) -> ValueComparison:
         published = case.published["gamma"]
@@ -107,6 +117,11 @@ def measures(
     theirs = measure("Γ at 5%, 38 units", gamma, _reason(result))
     yield measure("Γ at 5%", sensitivity.gamma, " ".join(filter(None, [_WYOMING, theirs.reason])))
     yield theirs
+    approximate = result.placebo.approximate_pvalue
+    why = _reason(result) if approximate else None
+    yield ValueComparison(
+        PAPER, case.title, "approximate placebo", "0", value=approximate, reason=why
+    )
 
 
 def figures(case: Case, result: Analysis) -> Iterator[ShareComparison]:

@@ -12,8 +12,10 @@ from scbridge.inference.power import PowerResult, power_analysis
 from scbridge.plugin_api import Fitter
 from scbridge.render.document import Block, Facts, Heading, Table
 from scbridge.replication.cases import Case
+from scbridge.replication.comparison import Answer
 from scbridge.replication.lei_sudijono import PAPER
 from scbridge.replication.section import Section
+from scbridge.replication.simulated import Claim, holds
 from scbridge.results.settings import describe_fitter
 from scbridge.study import Study
 
@@ -34,7 +36,7 @@ _SETUPS = {
     "basque": _FigureSetup(5, 15, -1.5, (0.05, 0.1)),
     "germany": _FigureSetup(6, 14, -3600, (0.05, 0.1)),
 }
-_SUBSAMPLES = 20
+PAPERS_DRAWS = 20
 _LEFT, _RIGHT, _BOTH = [0], [1], [0, 1]
 _Margins = Callable[[PowerResult], Floats]
 
@@ -63,10 +65,11 @@ _CONCLUSIONS: list[tuple[str, int, _Margins]] = [
     )
     for side in sides
 ]
+_DIFFERS = "The subsamples are our own draws, and the authors fitted theirs with Synth."
 _NOTE = (
     "> is more powerful than, at so many steps of the effect. The left panel has a level below "
-    "1/N, and the right one above. A verdict within two simulation errors is unclear. The paper "
-    "itself finds LTO's size above the level in the left panel of Figure 6."
+    "1/N, and the right one above. A verdict within about two simulation errors is unclear. "
+    "The paper itself finds LTO's size above the level in the left panel of Figure 6."
 )
 
 
@@ -86,7 +89,7 @@ def section(
             fitter,
             effects=setup.step * np.arange(1, 4),
             subsample_size=setup.units,
-            subsamples=_SUBSAMPLES if subsamples is None else subsamples,
+            subsamples=PAPERS_DRAWS if subsamples is None else subsamples,
             **execution,
         )
         panels = [result.retest(alpha=level) for level in setup.levels]
@@ -111,7 +114,20 @@ def section(
         Heading("The paper's conclusions"),
         Table(["Conclusion", "Panel", *verdicts], rows, labels=2, note=_NOTE),
     ]
-    return Section(f"{PAPER}: size and power", blocks, results=results, plots=plots)
+    claims = [
+        _claim(name, words, side, answer)
+        for name, answers in verdicts.items()
+        for (words, side, _), answer in zip(_CONCLUSIONS, answers, strict=True)
+    ]
+    return Section(f"{PAPER}: size and power", blocks, claims, results, plots)
+
+
+def _claim(figure: str, words: str, side: int, answer: Answer) -> Claim:
+    """Set a conclusion beside the paper's, which finds one of them false in one panel."""
+    expected = "no" if (figure, words, side) == ("Figure 6", _CONCLUSIONS[0][0], 0) else "yes"
+    agrees: Answer = "unclear" if answer == "unclear" else "yes" if answer == expected else "no"
+    where = PAPER, f"{figure}{'LR'[side]}", words, expected
+    return Claim(*where, holds=agrees, found=answer, reason=_DIFFERS if agrees == "no" else None)
 
 
 def _describe(panels: list[PowerResult]) -> Iterator[Block]:
@@ -123,8 +139,5 @@ def _describe(panels: list[PowerResult]) -> Iterator[Block]:
         yield panel._power_table(None)
 
 
-def _verdict(result: PowerResult, margins: _Margins) -> str:
-    """Judge the margins within subsamples, which is far more precise than comparing two means."""
-    by_subsample = margins(result)
-    mean, tolerance = by_subsample.mean(axis=0).round(12), 2 * result._error(by_subsample)
-    return "yes" if (mean > tolerance).all() else "no" if (mean <= -tolerance).any() else "unclear"
+def _verdict(result: PowerResult, margins: _Margins) -> Answer:
+    return holds(margins(result), result._possible)

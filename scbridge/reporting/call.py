@@ -1,17 +1,15 @@
 """Write a study's report."""
 
-import re
 import sys
 from collections.abc import Iterable
 from fractions import Fraction
-from pathlib import Path
 from typing import Any
 
 from scbridge._utils.docstrings import documented
 from scbridge.engine import CachePath
 from scbridge.plugin_api import Fitter
 from scbridge.render.document import as_text
-from scbridge.render.files import FilePath, destination, write
+from scbridge.render.files import FilePath, check_page, write
 from scbridge.render.progress import is_shown
 from scbridge.reporting import events, wording
 from scbridge.reporting.budget import BUDGET
@@ -21,10 +19,6 @@ from scbridge.reporting.provenance import recipe
 from scbridge.reporting.result import Report
 from scbridge.results.base import warn_caller
 from scbridge.study import Study
-
-_OPENING = re.compile(
-    rb'<!DOCTYPE html>(\s+<[^>]*>){3}\s+<meta name="generator" content="scbridge">'
-)
 
 
 @documented()
@@ -139,14 +133,3 @@ def report(
     write(file, made.html.encode(errors="replace"), "report")
     warn_caller(made.warnings, outline.data_warnings)
     return made
-
-
-def check_page(path: FilePath, overwrite: bool) -> Path:
-    """Refuse a place where the page cannot be saved, or would destroy something else."""
-    return destination(
-        path,
-        "report",
-        suffixes=(".html", ".htm"),
-        ours=lambda old: bool(_OPENING.match(old)),
-        overwrite=overwrite,
-    )

@@ -1,8 +1,6 @@
 """A result's plot as an image inside the page."""
 
-import base64
 import textwrap
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 
 from scbridge.inference.estimate.result import FitResult
 from scbridge.render.axes import TREATED, time_axis
-from scbridge.render.figures import render
+from scbridge.render.figures import data_address
 from scbridge.results.base import Result
 
 # Two fit side by side on paper, and one is still legible on a phone.
@@ -49,11 +47,8 @@ def picture(result: Result, kind: str) -> Picture:
         return figure
 
     # The page must not depend on the user's Matplotlib settings.
-    with style.context(["default", _STYLE]), warnings.catch_warnings():
-        # The browser draws the text, with fonts that Matplotlib lacks.
-        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        svg = render(draw, ".svg")
-    address = f"data:image/svg+xml;base64,{base64.b64encode(svg).decode()}"
+    with style.context(["default", _STYLE]):
+        address = data_address(draw)
     return Picture(address, round(_WIDTH * _PIXELS_AN_INCH), round(_HEIGHT * _PIXELS_AN_INCH))
 
 

@@ -202,7 +202,5 @@ def test_whole_permutations_are_those_of_the_papers_statistic(scheme):
         panels.study(), "did", statistic=lambda _, u: np.abs(u).sum() / 2, **options
     )
     assert given.distribution == pytest.approx(ours.distribution)
-    orders = np.vstack(
-        list(Permutations(scheme, 12, 4, options.get("block_size"), 0, 50)._orders())
-    )
+    orders = np.vstack(list(Permutations(scheme, 12, 4, options.get("block_size"), 0, 50).orders()))
     assert (np.sort(orders) == np.arange(12)).all()

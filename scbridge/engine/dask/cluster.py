@@ -16,7 +16,7 @@ from contextlib import contextmanager, suppress
 from functools import partial
 from itertools import count, islice
 from time import monotonic
-from typing import Any
+from typing import Any, TypeVar
 
 from scbridge._utils.phrases import describe_error
 from scbridge.engine.chunk import Chunk, Finished, Job
@@ -28,6 +28,8 @@ from scbridge.errors import FitError, OptionError, PluginError, ScbridgeError
 _FEWEST_TASKS, _TASKS_A_THREAD = 64, 4
 _SECONDS_BETWEEN_COUNTS = 2.0
 _task_numbers = count()
+_Item = TypeVar("_Item")
+_Value = TypeVar("_Value")
 
 
 class Cluster:
@@ -66,6 +68,26 @@ class Cluster:
                 f"The Dask cluster was lost or restarted in mid-run ({describe_error(error)}). "
                 "With a cache, a rerun makes only the fits that are missing."
             ) from error
+
+    def map(self, function: Callable[[_Item], _Value], items: list[_Item]) -> Iterator[_Value]:
+        """Yield the values of one of scbridge's own functions, as they finish."""
+        from distributed import KilledWorker, as_completed
+
+        client = self._connected()
+        futures = client.map(function, items, key=f"scbridge-{uuid.uuid4().hex}", pure=False)
+        try:
+            for future in as_completed(futures, loop=client.loop):
+                yield future.result()
+                future.release()
+        except (CancelledError, KilledWorker, OSError) as error:
+            raise FitError(
+                f"The Dask cluster lost the work in mid-run ({describe_error(error)}). "
+                "With a cache, a rerun makes only what is missing."
+            ) from error
+        finally:
+            if client.status == "running":
+                with suppress(OSError):
+                    client.cancel(futures)
 
     def _connected(self) -> Any:
         from distributed import Client

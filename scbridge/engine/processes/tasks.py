@@ -27,7 +27,7 @@ def in_processes(
         workers, initializer=_end_with, initargs=(os.getpid(),), env=environment()
     )
     try:
-        yield from pool.map(function, tasks, chunksize=1 + len(tasks) // (16 * workers))
+        yield from pool.map(function, tasks)
     finally:
         pool.shutdown(kill_workers=True)
 

@@ -215,9 +215,7 @@ class Permutations:
         if isinstance(statistic, GapStatistic):
             rows = residuals.reshape(-1, self.periods)
             each = [
-                np.concatenate(
-                    [statistic.observed(row[part], self.post) for part in self._orders()]
-                )
+                np.concatenate([statistic.observed(row[part], self.post) for part in self.orders()])
                 for row in rows
             ]
             return np.reshape(each, (*residuals.shape[:-1], self.total))
@@ -299,7 +297,7 @@ class Permutations:
             observed = statistic.observed(part, self.post)
             yield observed, self.distribution(part, statistic), rounding[first : first + step]
 
-    def _orders(self) -> Iterator[Ints]:
+    def orders(self) -> Iterator[Ints]:
         """Yield whole permutations in parts, (permutations, periods), the identity first."""
         step, periods = max(1, _CELLS // self.periods), np.arange(self.periods)
         if self.scheme == "moving_block":

@@ -72,7 +72,7 @@ def size_bounds(units: int, level: Fraction) -> dict[str, float]:
     return {test: one / units for test, one in zip(LABELS, most, strict=True)}
 
 
-def simulation_error(rates: Floats, possible: int) -> Floats:
+def simulation_error(rates: Floats, possible: float) -> Floats:
     """Return the standard error of the mean over the first axis, one row a subsample.
 
     They are drawn without replacement from the `possible` ones, so with all of those there is no
