@@ -10,14 +10,14 @@ from scipy.signal import lfilter
 from scbridge._utils.plain import plain
 from scbridge._utils.types import Floats
 from scbridge.engine import Execution
-from scbridge.engine.simulation import Simulation
+from scbridge.engine.monte_carlo import MonteCarlo
 from scbridge.fitters import simplex_weights
 from scbridge.inference.conformal.formulas import Permutations, ResidualStatistic
 from scbridge.render.document import Facts, Heading, Table
 from scbridge.replication.comparison import comparison_blocks
 from scbridge.replication.section import Section
 from scbridge.replication.simulated import (
-    Estimate,
+    Cell,
     SimulatedComparison,
     claim,
     claim_blocks,
@@ -61,9 +61,9 @@ def draw(number: int) -> Floats:
 
 def section(draws: int, execution: Execution) -> Section:
     """Measure the size of both tests. All correlations share their shocks."""
-    found = Simulation("Figure 1", draw, (2, len(CORRELATIONS)), 500).run(draws, execution)
+    found = MonteCarlo("Figure 1", draw, (2, len(CORRELATIONS)), 500).run(draws, execution)
     (imposed, free), rates = found.swapaxes(0, 1), found.mean(axis=0)
-    here = Estimate.of(imposed[:, 0], "0.100", math.inf)
+    here = Cell.of(imposed[:, 0], "0.100", math.inf)
     reason = _INEXACT if here.agrees == "no" else None
     size = SimulatedComparison(
         PAPER, "Figure 1", "exact size at ρ = 0", "0.100", here=here, reason=reason

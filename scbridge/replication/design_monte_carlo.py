@@ -18,7 +18,7 @@ from scbridge.design.permutation_test.procedure import ExperimentProcedure
 from scbridge.design.selection.holdout import Redesigns
 from scbridge.design.solvers.procedure import DesignProcedure, compile_kernels
 from scbridge.engine import Execution
-from scbridge.engine.simulation import Simulation
+from scbridge.engine.monte_carlo import MonteCarlo
 from scbridge.inference.common.statistics import beats
 from scbridge.render.document import Block, Facts, Heading, Table
 from scbridge.replication.doudchenko import DESIGNS, METHODS
@@ -102,7 +102,7 @@ def section(rates: Floats, draws: int, execution: Execution) -> Section:
     compile_kernels()
     points, chosen = chosen_units()
     shape = (len(_SCHEMES), len(METHODS), len(_EFFECTS))
-    found = Simulation("Figure 2", draw, shape, 1, (rates,)).run(draws, execution)
+    found = MonteCarlo("Figure 2", draw, shape, 1, (rates,)).run(draws, execution)
     curves = {
         panel: dict(zip(METHODS, one.swapaxes(0, 1), strict=True))
         for panel, one in zip(_SCHEMES, found.swapaxes(0, 1), strict=True)

@@ -14,12 +14,12 @@ from scbridge.design.common.outcomes import read_outcomes
 from scbridge.design.common.rules import DesignRules
 from scbridge.design.solvers.procedure import DesignProcedure, compile_kernels
 from scbridge.engine import Execution
-from scbridge.engine.simulation import Simulation
+from scbridge.engine.monte_carlo import MonteCarlo
 from scbridge.errors import StudyError
 from scbridge.render.document import Block, Facts, Heading, Table
 from scbridge.replication.download import PinnedFile
 from scbridge.replication.section import Section
-from scbridge.replication.simulated import FAR, Estimate, SimulatedComparison, tally
+from scbridge.replication.simulated import FAR, Cell, SimulatedComparison, tally
 from scbridge.study import read_table
 
 PAPER = "Doudchenko et al. (2021), Table 1"
@@ -129,7 +129,7 @@ def section(data: Floats, draws: int, execution: Execution) -> Section:
     compile_kernels()
     shape = (len(_PUBLISHED), len(_EFFECTS), len(_SIZES), len(_ESTIMANDS))
     rmses = {
-        name: Simulation(f"Table 1, {name}", simulate, shape, 50, (rates,)).run(draws, execution)
+        name: MonteCarlo(f"Table 1, {name}", simulate, shape, 50, (rates,)).run(draws, execution)
         for name, rates in (("described", data), ("transposed", data.T))
     }
     frames = {name: table(one) for name, one in rmses.items()}
@@ -139,7 +139,7 @@ def section(data: Floats, draws: int, execution: Execution) -> Section:
         frames["described"].to_dict("records"), runs.transpose(2, 0, 1), strict=True
     ):
         published = f"{row['published']:.1f}"
-        here, variant = (Estimate.of(one, published, PAPERS_DRAWS) for one in both)
+        here, variant = (Cell.of(one, published, PAPERS_DRAWS) for one in both)
         labels = [row["method"], str(row["n_treated"]), row["estimand"]]
         quantity = f"{_SHORT.get(labels[0], labels[0])}, K = {labels[1]}, {labels[2]}"
         reason = _EXPLANATION if here.agrees == "no" else None

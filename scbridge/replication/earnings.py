@@ -13,7 +13,7 @@ import pandas as pd
 from scbridge._utils.plain import plain
 from scbridge._utils.types import Floats
 from scbridge.engine import Execution
-from scbridge.engine.simulation import Simulation
+from scbridge.engine.monte_carlo import MonteCarlo
 from scbridge.errors import StudyError
 from scbridge.render.document import Facts, Heading
 from scbridge.replication.cases import numeric_column
@@ -94,7 +94,7 @@ def draw(estimates: Floats, grams: Floats, moments: Floats, sizes: Floats, numbe
 def section(states: tuple[Floats, ...], draws: int, execution: Execution) -> Section:
     """Treat half of some states, drawn at random, from 1990 on."""
     shape = (len(_CLUSTERS), len(TESTS), len(_EFFECTS))
-    found = Simulation("Figure 3", draw, shape, 20, states).run(draws, execution)
+    found = MonteCarlo("Figure 3", draw, shape, 20, states).run(draws, execution)
     parts = {"a": found[:, 0], "b": found[:, 3], "c": found[..., 0].swapaxes(1, 2)}
     curves = {
         name: dict(zip(TESTS, one.swapaxes(0, 1), strict=True)) for name, one in parts.items()

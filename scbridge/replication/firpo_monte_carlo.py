@@ -10,7 +10,7 @@ import numpy as np
 from scbridge._utils.plain import plain
 from scbridge._utils.types import Floats
 from scbridge.engine import Execution
-from scbridge.engine.simulation import Simulation
+from scbridge.engine.monte_carlo import MonteCarlo
 from scbridge.inference.common.null_fits import NullFits
 from scbridge.inference.common.scoring import Statistic
 from scbridge.inference.common.statistics import mean_change, without_covariates
@@ -20,7 +20,7 @@ from scbridge.inference.placebo.formulas import not_beaten, well_fitted
 from scbridge.plugin_api.resolve import ResolvedFitter, resolve_fitter
 from scbridge.render.document import Block, Facts, Heading, Table
 from scbridge.replication.section import Section
-from scbridge.replication.simulated import FAR, Estimate, SimulatedComparison, draw_rates, tally
+from scbridge.replication.simulated import FAR, Cell, SimulatedComparison, draw_rates, tally
 from scbridge.study import Study
 
 PAPER = "Firpo and Possebom (2018), section 5"
@@ -154,8 +154,8 @@ def tables(draws: Floats) -> dict[str, Floats]:
 def section(draws: int, execution: Execution) -> Section:
     """Run both simulations with the exact fit. Every effect is added to the same panels."""
     shape = (2, len(EFFECTS), len(_ROWS), 3)
-    found = Simulation("Tables 1 to 3", draw, shape, 10).run(draws, execution)
-    counts = Simulation("Benchmark for φ", draw_benchmark, shape[1:2], 25).run(draws, execution)
+    found = MonteCarlo("Tables 1 to 3", draw, shape, 10).run(draws, execution)
+    counts = MonteCarlo("Benchmark for φ", draw_benchmark, shape[1:2], 25).run(draws, execution)
     values = tables(found)
     cells = {name: list(_cells(name, one)) for name, one in values.items()}
     compared = [cell for table in cells.values() for cell in table]
@@ -184,7 +184,7 @@ def _cells(name: str, values: Floats) -> Iterator[SimulatedComparison]:
     for row, printed in _PUBLISHED[name].items():
         for column, (size, published) in enumerate(zip(EFFECTS, printed.split(), strict=True)):
             both = values[:, :, column, _ROWS.index(row)].T
-            here, variant = (Estimate.of(one, published, PAPERS_DRAWS) for one in both)
+            here, variant = (Cell.of(one, published, PAPERS_DRAWS) for one in both)
             reason = _UNEXPLAINED if variant.agrees == "no" else _VARIANT
             yield SimulatedComparison(
                 PAPER,
@@ -200,7 +200,7 @@ def _cells(name: str, values: Floats) -> Iterator[SimulatedComparison]:
 def _benchmark(counts: Floats) -> SimulatedComparison:
     """Average, over the tests that reject at 2/14, the φ that takes them to 3/14."""
     phi = np.where(counts <= 2, phis(counts.astype(np.int64), 14, Fraction(3, 14)), np.nan)
-    here = Estimate.of(phi[:, 0], "0.995", PAPERS_DRAWS)
+    here = Cell.of(phi[:, 0], "0.995", PAPERS_DRAWS)
     reason = _BENCHMARK if here.agrees == "no" else None
     return SimulatedComparison(PAPER, "5.2", "benchmark φ", "0.995", here=here, reason=reason)
 

@@ -9,7 +9,7 @@ import numpy as np
 from scbridge._utils.plain import plain
 from scbridge._utils.types import Floats
 from scbridge.engine import Execution
-from scbridge.engine.simulation import Simulation
+from scbridge.engine.monte_carlo import MonteCarlo
 from scbridge.render.document import Block, Facts, Heading
 from scbridge.replication import cluster_rivals as rivals
 from scbridge.replication.cluster_rivals import LEVEL, TESTS
@@ -17,8 +17,8 @@ from scbridge.replication.comparison import comparison_blocks
 from scbridge.replication.section import Section
 from scbridge.replication.simulated import (
     FAR,
+    Cell,
     Claim,
-    Estimate,
     SimulatedComparison,
     claim,
     claim_blocks,
@@ -119,9 +119,9 @@ def section(draws: int, execution: Execution) -> Section:
     """Run both simulations. The panels of a figure, and its effects, share their clusters."""
     width = len(_GROUPS) * len(_EFFECTS)
     shape: tuple[int, ...] = (len(TESTS), width + 2 * len(_DEPENDENCES))
-    linear = Simulation("Figure 1", draw_linear, shape, 20).run(draws, execution)
+    linear = MonteCarlo("Figure 1", draw_linear, shape, 20).run(draws, execution)
     shape = (len(_GROUPS), 5, len(_PROBIT_EFFECTS))
-    probit = Simulation("Figure 2", draw_probit, shape, 10).run(draws, execution)
+    probit = MonteCarlo("Figure 2", draw_probit, shape, 10).run(draws, execution)
     parts = [*np.split(linear[..., :width], 4, axis=2), *np.split(linear[..., width:], 2, axis=2)]
     panels = {f"1({name})": part for name, part in zip("abcdef", parts, strict=True)}
     panels |= {f"2({name})": probit[:, at, :4] for at, name in enumerate(_GROUPS)}
@@ -131,7 +131,7 @@ def section(draws: int, execution: Execution) -> Section:
 
     sizes = []
     for (panel, test), published in _PUBLISHED.items():
-        here = Estimate.of(curves[f"1({panel})"][test][:, 0], published, PAPERS_DRAWS)
+        here = Cell.of(curves[f"1({panel})"][test][:, 0], published, PAPERS_DRAWS)
         reason = _DIFFERS if here.agrees == "no" else None
         where = PAPER, f"Figure 1({panel})", f"size, {test}", published
         sizes.append(SimulatedComparison(*where, here=here, reason=reason))

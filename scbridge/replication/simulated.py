@@ -28,7 +28,7 @@ FAR = (
 )
 
 
-class Estimate(NamedTuple):
+class Cell(NamedTuple):
     """A mean over simulations, its standard error, and whether a paper's figure is within reach."""
 
     value: float
@@ -62,9 +62,9 @@ class Estimate(NamedTuple):
 class SimulatedComparison(Published):
     """A cell of a paper's simulation, and ours."""
 
-    here: Estimate
+    here: Cell
     """The study as the paper describes it."""
-    variant: Estimate | None = None
+    variant: Cell | None = None
     """The same with one change, which the `reason` describes."""
 
     @property
@@ -129,7 +129,7 @@ def claim_blocks(claims: Sequence[Claim]) -> list[Block]:
     return [Table(["Where", "The paper says", "Margin", "Holds"], rows, 2, note), *reasons]
 
 
-def tally(estimates: Sequence[Estimate]) -> str:
+def tally(estimates: Sequence[Cell]) -> str:
     """Count the cells that agree with the paper."""
     answers = [one.agrees for one in estimates]
     unclear = f", and {answers.count('unclear')} have too few draws" * ("unclear" in answers)

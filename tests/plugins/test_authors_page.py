@@ -9,6 +9,7 @@ from importlib.util import find_spec
 
 import pytest
 
+import scbridge as sb
 from tests.test_docs import ROOT, blocks
 
 PAGE = ROOT / "docs" / "plugins.md"
@@ -20,7 +21,7 @@ def test_the_page_leads_to_an_installed_plugin(tmp_path):
         pytest.skip("needs hatchling, to build the plugin without a network")
     project, site = tmp_path / "project", tmp_path / "site"
     project.mkdir()
-    (project / "nearest_donors.py").write_text(blocks(PAGE, "python")[0])
+    (project / "nearest_donors.py").write_text("\n".join(blocks(PAGE, "python")[::2]))
     (project / "pyproject.toml").write_text(blocks(PAGE, "toml")[0])
     paths = [str(site), *filter(None, [os.environ.get("PYTHONPATH")])]
 
@@ -43,4 +44,11 @@ def test_the_page_leads_to_an_installed_plugin(tmp_path):
     assert "fixed_weights" in run(tmp_path, *check[1:])
     result = json.loads(run(tmp_path, "-m", *use, "--json"))
     assert result["settings"]["fitter_options"] == {"k": 5}
+    assert result["versions"]["nearest-donors"] == "0.1.0"
+
+    listing, use = map(shlex.split, blocks(PAGE, "sh")[1].splitlines())
+    assert "The largest gap" in run(tmp_path, "-m", *listing)
+    use[use.index("study.toml")] = sb.datasets.california().study_file
+    result = json.loads(run(tmp_path, "-m", *use, "--fitter=sc", "--json"))
+    assert result["settings"]["statistic"] == "peak"
     assert result["versions"]["nearest-donors"] == "0.1.0"

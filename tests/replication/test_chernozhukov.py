@@ -2,9 +2,9 @@ import json
 
 import numpy as np
 import pytest
-from matplotlib import pyplot
 
 import scbridge as sb
+from scbridge.render.axes import figure
 from scbridge.render.document import as_text
 from scbridge.replication import chernozhukov
 
@@ -61,9 +61,9 @@ def test_all_but_one_test_without_a_donor_rejects(section):
 
 def test_the_section_is_plain_data_and_draws(section):
     json.dumps(section.results, allow_nan=False)
-    for draw, ax in zip(section.plots, pyplot.subplots(3)[1], strict=True):
-        draw(ax)
-    assert ax.get_title("left") == "Effect in Rhode Island, with classo"
+    titles = [ax.get_title("left") for ax in figure(section.plots).axes]
+    assert [title[:8] for title in titles] == [f"Figure {number}" for number in "34445556"]
+    assert titles[6] == "Figure 5, classo. Effect in Rhode Island"
 
 
 def test_the_authors_matrix_gives_the_same_study(study, tmp_path):

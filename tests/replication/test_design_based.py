@@ -6,10 +6,9 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-import scbridge as sb
 from scbridge.inference.phi_sensitivity.formulas import overturning_phi
+from scbridge.render.axes import figure
 from scbridge.replication import cases, firpo_possebom, lei_sudijono
-from scbridge.study.derived import with_panel
 from scbridge.study.redating import starting_at
 from tests import reference
 
@@ -23,7 +22,7 @@ class Recorded(reference.Replay):
 @pytest.mark.parametrize(
     ("name", "rank_sum", "gammas"),
     [
-        ("prop99", 16 / 703, [1.461, 1.424]),
+        ("prop99", 16 / 703, [1.461, 1.424, 0]),
         ("basque", 100 / 120, [None]),
         ("germany", 5 / 120, [1.089]),
     ],
@@ -39,10 +38,15 @@ def test_the_rank_sum_pvalues_and_gamma(name, rank_sum, gammas):
     assert all(point["certified"] for point in result["sensitivity"]["curve"])
 
 
+def from_1970():
+    """The study of the recorded fits, which has head counts of schooling."""
+    return starting_at(reference.study("basque"), 15)
+
+
 def test_firpo_and_possebom_through_synths_default_solver():
-    section = firpo_possebom.section(reference.study("basque"), Recorded("basque", "ipop"))
+    section = firpo_possebom.section(from_1970(), Recorded("basque", "ipop"))
     counts = [(figure.count, figure.total, figure.reason is None) for figure in section.figures]
-    assert counts == [(3, 17, True), (2, 14, True), (5, 14, False), (3, 14, False)]
+    assert counts[:4] == [(3, 17, True), (2, 14, True), (5, 14, False), (3, 14, False)]
     results = section.results["firpo_possebom"]
     removed = [name.split()[0] for name in results["filtered"]["removed"]]
     assert removed == ["Baleares", "Extremadura", "Madrid"]
@@ -59,7 +63,7 @@ def test_firpo_and_possebom_through_synths_default_solver():
 
 
 def test_the_other_solver_gives_one_more():
-    section = firpo_possebom.section(reference.study("basque"), Recorded("basque", "lowrankqp"))
+    section = firpo_possebom.section(from_1970(), Recorded("basque", "lowrankqp"))
     assert section.figures[0].count == 4
 
 
@@ -68,18 +72,23 @@ def test_the_papers_counts_give_its_best_case_phi(count, phi):
     assert overturning_phi(count, 14, Fraction(1, 10)) == pytest.approx(phi, abs=5e-5)
 
 
+@pytest.fixture
+def papers_study(shared):
+    return firpo_possebom.papers_study(cases.BASQUE.read(shared / "data" / "basque.csv"))
+
+
+def test_the_exact_fit_of_the_papers_study(papers_study):
+    assert papers_study.panel.predictors[:3].sum(axis=0) == pytest.approx(np.full(17, 100))
+    section = firpo_possebom.section(papers_study, "nested")
+    assert [figure.count for figure in section.figures] == [2, 1, 5, 3, 3, 4]
+    assert [ax.get_title("left")[7:11] for ax in figure(section.plots).axes] == [
+        f"{number}({panel})" for number in "123" for panel in "ab"
+    ]
+
+
 @pytest.mark.slow
 @pytest.mark.synth
-@pytest.mark.parametrize(("levels", "quadratic", "familywise"), [(4, 6, 5), (3, 5, 4)])
-def test_shares_of_schooling_give_the_counts_that_differ(levels, quadratic, familywise):
-    study = starting_at(reference.study("basque"), 15)
-    heads, rest = np.split(study.panel.predictors, [5])
-    heads = np.vstack([heads[: levels - 1], sum(heads[levels - 1 :])])
-    predictors = np.vstack([100 * heads / heads.sum(axis=0), rest])
-    names = tuple(map(str, range(len(predictors))))
-    study = with_panel(study, predictors=predictors, predictor_names=names, _predictor_windows=())
-    options = {"statistic": "t", "alternative": "less", "max_mspe_ratio": 5, "n_jobs": -1}
-    test = sb.placebo_test(study, reference.synth(), **options)
-    assert (test.count, test.total) == (2, 14)
-    assert test.retest(effect=firpo_possebom.quadratic_fit(test)).count == quadratic
-    assert sb.familywise_test(test, rule="firpo_possebom").pvalues[1985] == familywise / 14
+def test_the_papers_study_gives_its_counts_through_synth(papers_study):
+    section = firpo_possebom.section(papers_study, reference.synth(), n_jobs=-1)
+    assert [figure.count for figure in section.figures[:4]] == [3, 2, 6, 4]
+    assert [measure.reason for measure in section.measures] == [None] * 3

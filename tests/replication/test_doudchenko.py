@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import scbridge as sb
+from scbridge.engine import Execution
 from scbridge.render.document import as_text
 from scbridge.replication import doudchenko
 from tests.design.oracle import ranking, solve
@@ -48,9 +49,9 @@ def check(section):
 
 
 def test_the_papers_table_comes_from_the_transposed_data(rates):
-    check(doudchenko.section(rates, simulations=40))
+    check(doudchenko.section(rates, 40, Execution(n_jobs=1)))
 
 
 @pytest.mark.slow
 def test_the_whole_table(rates):
-    check(doudchenko.section(rates, n_jobs=2))
+    check(doudchenko.section(rates, 500, Execution(n_jobs=2)))

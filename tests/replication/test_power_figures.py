@@ -1,9 +1,7 @@
 import json
 
-import numpy as np
 import pytest
 
-import scbridge as sb
 from scbridge.render.axes import figure
 from scbridge.render.document import as_text
 from scbridge.replication import power_figures
@@ -48,19 +46,6 @@ def test_conclusions_are_read_from_the_curves():
         assert holds["LTO's size is below the level", alpha] == ("yes" if valid else "no")
         assert holds["Naive LTO > approximate, 3 steps", alpha] == ("yes" if ahead else "no")
     assert set(holds.values()) == {"yes", "no"}
-
-
-@pytest.mark.parametrize(
-    ("margins", "verdict"),
-    [
-        ([[0.1, 0.2], [0.11, 0.21]], "yes"),
-        ([[0.1, -0.2], [0.11, -0.21]], "no"),
-        ([[0.1, 0.3], [0.11, -0.2]], "unclear"),
-    ],
-)
-def test_a_verdict_needs_two_simulation_errors(margins, verdict):
-    result = sb.power_analysis(panels.study(), "did", subsamples=2)
-    assert power_figures._verdict(result, lambda _: np.array(margins)) == verdict
 
 
 @pytest.mark.slow

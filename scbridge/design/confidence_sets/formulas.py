@@ -25,7 +25,7 @@ _TOLERANCE = 1e-9
 _HALVINGS_A_JUMP = 8
 
 
-class _Point(NamedTuple):
+class _Tried(NamedTuple):
     value: float
     counted: Bools
     forms: Ints
@@ -41,7 +41,7 @@ def invert(
 ) -> Pieces:
     """Return where more than `most_rejected` permutations count. Each end is such a value."""
 
-    def between(left: _Point, right: _Point, halvings: int) -> Iterator[tuple[float, bool]]:
+    def between(left: _Tried, right: _Tried, halvings: int) -> Iterator[tuple[float, bool]]:
         unsettled = left.counted != right.counted
         if halvings < _HALVINGS_A_JUMP:
             unsettled |= left.forms != right.forms
@@ -50,7 +50,7 @@ def invert(
         if is_narrow or not least <= most_rejected < least + unsettled.sum():
             return
         counted, forms = judge(middle, unsettled)
-        trial = _Point(
+        trial = _Tried(
             middle,
             np.where(unsettled, counted, left.counted),
             np.where(unsettled, forms, left.forms),
@@ -62,7 +62,7 @@ def invert(
     verdicts: list[tuple[float, bool]] = []
     previous = None
     for value in values.tolist():
-        trial = _Point(value, *judge(value, None))
+        trial = _Tried(value, *judge(value, None))
         verdicts += [] if previous is None else between(previous, trial, 0)
         verdicts.append((value, bool(trial.counted.sum() > most_rejected)))
         previous = trial

@@ -17,7 +17,6 @@ def benchmark(ax: Axes, result: PhiBenchmark) -> None:
     if math.isfinite(result.phi):
         ax.axhline(result.phi, color=TREATED, linewidth=2, label="This study")
     ax.set_xticks(places, [f"{size:g}" for size in table.index])
-    ax.update_datalim([(0, 0)])
-    ax.margins(y=0.2)
-    ax.legend(frameon=False)
+    ax.set_ylim(0, 1.25 * ax.get_ylim()[1])
+    ax.legend(frameon=False, loc="upper left")
     finish(ax, f"{case.capitalize()}-case φ", x="Simulated effect λ", y="φ")

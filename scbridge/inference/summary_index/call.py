@@ -103,6 +103,9 @@ def summary_index_test(
         _level=level,
         _statistic=Statistic("summary index", custom=True),
     )
-    result = result._concluded(result._plain_floor())
+    # A two-sided ratio that is infinite stays so under any effect, which can then only tie it.
+    ratios = kept.loc[:, [test._statistic.is_default for test in family.tests.values()]]
+    tied = np.isposinf(ratios).any(axis=1) & np.isposinf(values) & (kept.index != first.treated)
+    result = result._concluded(result._plain_floor(int(tied.sum())))
     emit_warnings(result, family.warnings)
     return result

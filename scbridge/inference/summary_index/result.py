@@ -97,17 +97,20 @@ class SummaryIndexResult(DesignTestResult):
         settled = np.full(self.total, not self._proof.has_unproved)
         return PvalueRange.of_ranks(np.asarray(self.index), settled, self._treated_row)
 
-    def _plain_floor(self) -> Floor:
-        """Count the units that no effect could take out of the count."""
+    def _plain_floor(self, exact_fits: int) -> Floor:
+        """Count the units that no effect could beat, of which so many have an infinite ratio."""
         values = np.asarray(self.index)
         if np.isnan(values[self._treated_row]):
             return Floor(self.total, self.total, f"A fit of {self.treated} itself failed.")
         causes = [f"{self.treated} itself counts, as one of {self.total} units."]
         if failed := int(np.isnan(values).sum()):
             causes.append(f"A failed fit leaves {counted(failed, 'other')} with no index.")
-        reached = self.count == 1 + failed
+        if exact_fits:
+            others = counted(exact_fits, "other")
+            causes.append(f"An exact fit before the start gives {others} an infinite index.")
+        reached = self.count == 1 + failed + exact_fits
         causes += ["Whether an effect brings the index that far was not checked."] * (not reached)
-        return Floor(1 + failed, self.total, " ".join(causes), reached)
+        return Floor(1 + failed + exact_fits, self.total, " ".join(causes), reached)
 
     def _entries(self) -> dict[str, Any]:
         return super()._entries() | {

@@ -79,6 +79,7 @@ def test_it_covers_a_planted_effect_at_its_level():
         analyze(*experiment(seed, 1.5, past=7), alpha=0.2).confidence_set(n_jobs=1)
         for seed in range(300)
     ]
+    print("covered", sum(1.5 in one for one in sets))
     assert np.mean([1.5 in one for one in sets]) == pytest.approx(0.8, abs=3 * 0.4 / 300**0.5)
 
 

@@ -15,7 +15,9 @@ import scbridge as sb
 from scbridge.cli import main
 from scbridge.engine import Execution, Plan, run_fits
 from scbridge.engine.cache.contents import contents
+from scbridge.engine.monte_carlo import MonteCarlo
 from scbridge.plugin_api.resolve import resolve_fitter
+from scbridge.replication import conformal_monte_carlo
 from tests import panels, reference
 from tests.engine.fitters import CAUSES, Faulty, Flaky, Slow, assert_one_failure
 from tests.results.same import assert_same
@@ -51,6 +53,13 @@ def client(cluster):
         client.wait_for_workers(2)
         yield client
     assert not [name for name in cluster.scheduler.worker_plugins if name.startswith("scbridge")]
+
+
+def test_a_simulation_runs_on_the_cluster_and_fills_the_cache(client, tmp_path):
+    simulation = MonteCarlo("Figure 1", conformal_monte_carlo.draw, (2, 11), 4)
+    there = simulation.run(10, Execution(client=client, cache=tmp_path / "fits.db"))
+    assert np.array_equal(there, simulation.run(10, Execution(n_jobs=1)))
+    assert [entry.fits for entry in contents(tmp_path / "fits.db")] == [3]
 
 
 @pytest.mark.parametrize(

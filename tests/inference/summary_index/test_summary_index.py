@@ -89,3 +89,21 @@ def test_the_command_is_the_function(tmp_path, capsys):
     assert main([*command, "--also-outcome", "x", "--also-outcome", "z"]) == 0
     printed = json.loads(capsys.readouterr().out)
     assert printed["count"] == sb.summary_index_test(placebos(), index="rank").count
+
+
+def test_exact_fits_of_other_units_leave_it_unable_to_reject():
+    data = sb.datasets.texas().data
+    roles = {"unit": "state", "time": "year", "treated": "Texas", "start": 1993}
+
+    def test(effect, **options):
+        shift = effect * data.eval("state == 'Texas' and year >= 1993")
+        studies = [
+            sb.Study(data.assign(y=data[name] + shift), outcome="y", **roles)
+            for name in ("bmprison", "poverty")
+        ]
+        tests = {k: sb.placebo_test(one, "sc") for k, one in zip("ab", studies, strict=True)}
+        return sb.summary_index_test(tests, **options)
+
+    assert (test(0).attainable_pvalue, test(0).verdict) == (8 / 51, "cannot reject")
+    assert min(test(effect).count for effect in (-1e7, -10, 1e3, 1e7)) >= 8
+    assert test(0, index="rank").attainable_pvalue == 1 / 51

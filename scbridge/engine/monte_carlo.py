@@ -22,7 +22,7 @@ from scbridge.render.progress import track
 
 
 @dataclass(frozen=True)
-class Simulation:
+class MonteCarlo:
     """A study of scbridge's own, whose draw number i depends on i and `inputs` alone.
 
     Attributes
@@ -71,7 +71,7 @@ class Simulation:
             yield from in_processes(task, blocks, min(workers, len(blocks)))
 
 
-def _draw_block(simulation: Simulation, source: str, block: range) -> tuple[range, Floats]:
+def _draw_block(simulation: MonteCarlo, source: str, block: range) -> tuple[range, Floats]:
     if source_digest("scbridge") != source:
         raise PluginError("A worker has another scbridge. Install the same one on every worker.")
     with one_blas_thread():
@@ -81,7 +81,7 @@ def _draw_block(simulation: Simulation, source: str, block: range) -> tuple[rang
 class _Store:
     """A simulation's blocks in the cache, where each has the row of one fit."""
 
-    def __init__(self, simulation: Simulation, execution: Execution) -> None:
+    def __init__(self, simulation: MonteCarlo, execution: Execution) -> None:
         self._database = None if execution.cache is None else Database(execution.cache)
         self._shape, self._is_writable, draw = simulation.shape, True, simulation.draw
         code = draw.__module__, draw.__qualname__, software_behind({}), source_digest("scbridge")
