@@ -58,7 +58,7 @@ def replicate(
     simulations
         The draws of each simulation, or the subsamples of --power. The default is the paper's.
     share
-        Run this share of each paper's draws instead. With --scorecard the default is 0.1.
+        Run this share of each paper's draws, and at least 10. With --scorecard the default is 0.1.
     data
         A folder with the data. The default is to download the authors' files.
     mirror

@@ -75,7 +75,7 @@ _VARIANT = (
     "also reaches each placebo that has the treated unit as a donor, which costs power. The "
     "published tables are close to the variant, so they were probably made in that way."
 )
-_UNEXPLAINED = "The variant misses this cell too, and we know of no cause."
+_UNEXPLAINED = "Where the variant misses a cell too, we know of no cause."
 _BENCHMARK = (
     "The paper does not say at which effects it simulated. With no effect the mean is 0.879 for "
     "any model, since the two rejected ranks are equally likely."
@@ -202,7 +202,7 @@ def _benchmark(counts: Floats) -> SimulatedComparison:
     phi = np.where(counts <= 2, phis(counts.astype(np.int64), 14, Fraction(3, 14)), np.nan)
     here = Cell.of(phi[:, 0], "0.995", PAPERS_DRAWS)
     reason = _BENCHMARK if here.agrees == "no" else None
-    return SimulatedComparison(PAPER, "5.2", "benchmark φ", "0.995", here=here, reason=reason)
+    return SimulatedComparison(PAPER, "Sec. 5.2", "benchmark φ", "0.995", here=here, reason=reason)
 
 
 def _means(values: Floats) -> dict[str, Any]:

@@ -145,10 +145,10 @@ def _draw_quadratic(test: PlaceboResult, ax: Any) -> None:
 
 
 def _draw_bounds(panel: str, plain: EffectSet, worst: EffectSet, ax: Any) -> None:
-    """Draw a set, and the upper end of that in the worst case."""
+    """Draw a set, and the first upper end of that in the worst case."""
     titled(plain._plots()["effects"], f"Figure 3({panel})")(ax)
-    if worst.intervals and math.isfinite(worst.upper):
-        upper = worst._edges[-1, 1]
+    if worst.intervals and math.isfinite(worst.intervals[0][1]):
+        upper = worst._edges[0, 1]
         ax.plot(worst.gaps.index[-len(upper) :], upper, ":", color="black", label="At φ = 0.495")
         low, high = ax.get_ylim()
         ax.set_ylim(low, max(high, upper.max() + 0.05 * (high - low)))

@@ -46,18 +46,20 @@ def section() -> Section:
     """Recompute them with the bound that every result prints."""
     compared: list[Any] = [
         compare_value(
-            PAPER, "(9)", f"bound at {alpha}", printed, smooth_bound(math.inf, float(alpha)), _CUT
+            PAPER, "Eq. 9", f"bound at {alpha}", printed, smooth_bound(math.inf, float(alpha)), _CUT
         )
         for alpha, printed in _LIMITS.items()
     ]
     for (units, alpha), printed in _CORRECTIONS.items():
         value = float(powered_threshold(units, Fraction(alpha)) - Fraction(alpha))
-        compared.append(compare_value(PAPER, "2.2", f"c({units}, {alpha})", printed, value, _CUT))
+        compared.append(
+            compare_value(PAPER, "Sec. 2.2", f"c({units}, {alpha})", printed, value, _CUT)
+        )
     for alpha, published in _EXCEPTIONS.items():
         found = exceptions(Fraction(alpha))
         shared = [n for n in published if n in found]
         reason = None if found == published else _UNSETTLED.format(listing(shared, limit=20))
-        where = PAPER, "2.1", f"N with a larger bound at {alpha}", str(len(published))
+        where = PAPER, "Cor. 2.1", f"N with a larger bound at {alpha}", str(len(published))
         answer: Answer = "no" if reason else "yes"
         compared.append(Claim(*where, holds=answer, found=str(len(found)), reason=reason))
     return Section(PAPER, [Heading(PAPER), *comparison_blocks(compared)], compared, plots=[_draw])

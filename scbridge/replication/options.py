@@ -32,6 +32,7 @@ from scbridge.replication.cases import BASQUE, CASES, Case
 from scbridge.replication.download import PinnedFile
 from scbridge.replication.scorecard import Scorecard
 from scbridge.replication.section import Replication, Section
+from scbridge.replication.simulated import ENOUGH
 
 _Job: TypeAlias = Callable[[], Section]
 
@@ -105,7 +106,7 @@ class ReplicationOptions:
         return self.share or (_SCORECARD_SHARE if self.scorecard else 1.0)
 
     def _draws(self, papers: int) -> int:
-        return self.simulations or max(2, math.ceil(round(self._share * papers, 6)))
+        return self.simulations or max(ENOUGH, math.ceil(round(self._share * papers, 6)))
 
     def _check(self) -> None:
         names = self._names

@@ -11,7 +11,7 @@ import pandas as pd
 from scbridge.render.document import Block, Facts, Heading, Table, as_html
 from scbridge.replication.comparison import Published, comparison_blocks
 from scbridge.replication.section import Replication, Section
-from scbridge.replication.simulated import FAR, SimulatedComparison
+from scbridge.replication.simulated import ENOUGH, FAR, SimulatedComparison
 
 _PAGE = """<!DOCTYPE html>
 <html lang="en">
@@ -131,7 +131,8 @@ class Scorecard(Replication):
         note = "A variant changes one thing from the paper's description, which its note names."
         yield Table(["Paper", "Agree", "In a variant", "Differ", "Unclear"], rows, note=note)
         share = f"{100 * self.share:g}% of the paper's draws"
-        yield f"Each simulation has {share}, and at least 2. {_MEANING}"
+        share += f", and at least {ENOUGH}" * (self.share < 1)
+        yield f"Each simulation has {share}. {_MEANING}"
         for part, reason in self.skipped.items():
             yield Facts([("Skipped", f"{part}. {reason}")])
 

@@ -21,7 +21,8 @@ if TYPE_CHECKING:
 
 # With dozens of cells, a limit of 2 would flag some by chance alone.
 MOST_ERRORS = 3
-_ENOUGH = 10
+# With fewer draws, little can be judged.
+ENOUGH = 10
 FAR = (
     f"* Beyond the paper's rounding and {MOST_ERRORS} standard errors of the difference. The "
     "paper's figure is a simulation too, and is given our variance for each of its draws."
@@ -46,7 +47,7 @@ class Cell(NamedTuple):
             both = max(both, math.sqrt(theirs * (1 - theirs) * scale / len(draws)))
         is_near = abs(value - theirs) <= float(half_digit(published)) + MOST_ERRORS * both
         # Few draws, or draws that are all alike, give no error to judge a mean by.
-        is_known = np.isfinite(draws).sum() >= _ENOUGH and both > 0
+        is_known = np.isfinite(draws).sum() >= ENOUGH and both > 0
         return cls(value, error, "yes" if is_near else "no" if is_known else "unclear")
 
     def text(self, published: str) -> str:
@@ -108,7 +109,7 @@ def holds(margins: Floats, possible: float = math.inf) -> Answer:
     if draws < possible:
         reach = reach * special.stdtrit(max(draws - 1, 1), special.ndtr(2))
         # A few draws that are all alike do not show that there is no error.
-        reach[(reach == 0) & (draws < _ENOUGH)] = math.inf
+        reach[(reach == 0) & (draws < ENOUGH)] = math.inf
     mean = margins.mean(axis=0).round(12)
     return "yes" if (mean > reach).all() else "no" if (mean <= -reach).any() else "unclear"
 
