@@ -111,7 +111,7 @@ def _draw_permutations(ax: Any) -> None:
     orders = {"Moving block": shifts[2], "iid": shuffled, "The real order": shifts[0]}
     for row, order in enumerate(orders.values()):
         colors = [PALE if period >= 5 else "white" for period in order]
-        ax.scatter(range(8), [row] * 8, 800, colors, "s", edgecolors=TREATED)
+        ax.scatter(range(8), [row] * 8, 800, colors, marker="s", edgecolors=TREATED)
         for place, period in enumerate(order):
             ax.text(place, row, str(period + 1), ha="center", va="center")
     ax.set(xticks=[], xlim=(-0.7, 7.7), ylim=(-0.7, 2.7))
