@@ -12,7 +12,8 @@ from scbridge._utils.types import Floats
 from scbridge.engine import Execution
 from scbridge.engine.monte_carlo import MonteCarlo
 from scbridge.fitters import simplex_weights
-from scbridge.inference.conformal.formulas import Permutations, ResidualStatistic
+from scbridge.inference.conformal.formulas import Permutations
+from scbridge.inference.conformal.statistics import ResidualStatistic
 from scbridge.render.document import Facts, Heading, Table
 from scbridge.replication.comparison import comparison_blocks
 from scbridge.replication.section import Section

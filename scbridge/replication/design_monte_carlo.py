@@ -11,7 +11,6 @@ import pandas as pd
 from scbridge._utils.plain import plain
 from scbridge._utils.types import Bools, Floats
 from scbridge.design import design_experiment
-from scbridge.design.common.objective import Objective, mean_variance
 from scbridge.design.common.permutations import ExperimentTest, Scheme
 from scbridge.design.common.rules import DesignRules
 from scbridge.design.permutation_test.procedure import ExperimentProcedure
@@ -21,7 +20,7 @@ from scbridge.engine import Execution
 from scbridge.engine.monte_carlo import MonteCarlo
 from scbridge.inference.common.statistics import beats
 from scbridge.render.document import Block, Facts, Heading, Table
-from scbridge.replication.doudchenko import DESIGNS, METHODS
+from scbridge.replication.doudchenko import DESIGNS, METHODS, random_contrasts
 from scbridge.replication.section import Section
 from scbridge.replication.simulated import (
     Claim,
@@ -75,14 +74,10 @@ def _with_effect(outcomes: Floats, treated: list[int], average: float) -> Floats
 
 def random_counts(outcomes: Floats, treated: list[int], tested: Bools) -> list[int]:
     """Count the permutations for units that were drawn: with synthetic controls, and with means."""
-    plain_contrast = np.where(
-        np.isin(range(_UNITS), treated), 1 / _TREATED, -1 / (_UNITS - _TREATED)
-    )
     estimates = []
     for periods in tested:
-        rest = outcomes[~periods]
-        synthetic = Objective(rest, "per_unit", mean_variance(rest)).contrasts(treated).mean(axis=0)
-        estimates.append(np.abs([synthetic, plain_contrast] @ outcomes[periods].mean(axis=0)))
+        contrasts = [one.mean(axis=0) for one in random_contrasts(outcomes[~periods], treated)]
+        estimates.append(np.abs(contrasts @ outcomes[periods].mean(axis=0)))
     real = estimates[int(tested[:, _BEFORE:].all(axis=1).argmax())]
     return [int(count) for count in (~beats(real, estimates)).sum(axis=0)]
 

@@ -99,8 +99,15 @@ def _methods(
         best = procedure.run_silently(before).candidates[0]
         yield list(best.treated), best.contrasts
     drawn = sorted(rng.permutation(_UNITS)[:size].tolist())
-    yield drawn, Objective(before, "per_unit", mean_variance(before)).contrasts(drawn)
-    yield drawn, np.where(np.isin(range(_UNITS), drawn), 1 / size, -1 / (_UNITS - size))[None]
+    for contrasts in random_contrasts(before, drawn):
+        yield drawn, contrasts
+
+
+def random_contrasts(before: Floats, treated: list[int]) -> tuple[Floats, Floats]:
+    """Return the contrasts of units that were drawn: their synthetic controls', and the means'."""
+    marked = np.isin(range(before.shape[1]), treated)
+    means = np.where(marked, 1 / marked.sum(), -1 / (~marked).sum())
+    return Objective(before, "per_unit", mean_variance(before)).contrasts(treated), means[None]
 
 
 def table(rmses: Floats) -> pd.DataFrame:

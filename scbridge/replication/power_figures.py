@@ -97,7 +97,9 @@ def section(
         title = f"{name}, {case.title}"
         blocks += [Heading(title), *_describe(panels)]
         plots += [partial(panel._plots()["power"], title=title) for panel in panels]
-        verdicts[name] = [_verdict(panels[side], margins) for _, side, margins in _CONCLUSIONS]
+        verdicts[name] = [
+            holds(margins(panels[side]), result._possible) for _, side, margins in _CONCLUSIONS
+        ]
         results[case.name] = {
             "figure": setup.number,
             "panels": [panel.to_dict() for panel in panels],
@@ -137,7 +139,3 @@ def _describe(panels: list[PowerResult]) -> Iterator[Block]:
     for panel in panels:
         yield f"{panel._at_level.capitalize()}:"
         yield panel._power_table(None)
-
-
-def _verdict(result: PowerResult, margins: _Margins) -> Answer:
-    return holds(margins(result), result._possible)

@@ -72,14 +72,9 @@ def _percentage(chance: float, up: bool) -> str:
     return f"{(math.ceil(scaled) if up else math.floor(scaled)) * 100 / steps:g}%"
 
 
-def is_everything(effects: ConfidenceSet) -> bool:
-    """Say whether a set rules nothing out."""
-    return effects.intervals == ((-math.inf, math.inf),)
-
-
 def pieces(effects: ConfidenceSet, beside: float | None = None) -> str:
     """Write a set. Its ends stay apart from each other, and from a number `beside` them."""
-    if is_everything(effects) or not effects.intervals:
+    if effects._is_everything or not effects.intervals:
         return "unbounded" if effects.intervals else "empty"
     ends = [end for piece in effects.intervals for end in piece]
     texts = apart(*ends, *([] if beside is None else [beside]))

@@ -8,7 +8,7 @@ from scbridge._utils.plain import label
 from scbridge.inference.events.result import METHODS, EventStudyResult
 from scbridge.render.sheet import Sheet, make_sheet
 from scbridge.reporting import outcome, wording
-from scbridge.reporting.digits import amount, at_most, in_ascii, is_everything, pieces
+from scbridge.reporting.digits import amount, at_most, in_ascii, pieces
 from scbridge.reporting.findings import Findings
 from scbridge.results.outcome import change_text, relative_effect
 from scbridge.study import Study
@@ -49,7 +49,7 @@ def interval(found: Findings) -> str:
     text = f"{percent(effects.level)} interval {pieces(effects, placebo.average_effect)}"
     return (
         text
-        if is_everything(effects)
+        if effects._is_everything
         else f"{text}; standard error {amount(placebo.standard_error)}"
     )
 

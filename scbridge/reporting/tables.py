@@ -18,7 +18,7 @@ from scbridge.inference.tournament.formulas import rank_sum
 from scbridge.render.document import Facts, Table
 from scbridge.render.sheet import Sheet
 from scbridge.reporting import outcome, wording
-from scbridge.reporting.digits import amount, at_most, is_everything, pieces, pvalue
+from scbridge.reporting.digits import amount, at_most, pieces, pvalue
 from scbridge.reporting.findings import Findings
 from scbridge.reporting.parts import PARTS, TESTS
 from scbridge.results.base import Result
@@ -129,7 +129,7 @@ def placebos(placebo: PlaceboResult) -> Sheet:
 def informative_bands(found: Findings) -> Any:
     """Return the conformal sets, unless none of them rules anything out."""
     bands = found.results.get("conformal_intervals")
-    return None if bands is None or all(map(is_everything, bands.sets)) else bands
+    return None if bands is None or all(one._is_everything for one in bands.sets) else bands
 
 
 def by_period(found: Findings) -> Sheet:

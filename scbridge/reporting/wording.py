@@ -23,7 +23,6 @@ from scbridge.reporting.digits import (
     at_least,
     at_most,
     in_ascii,
-    is_everything,
     pieces,
     pvalue,
 )
@@ -176,7 +175,7 @@ def interval(found: Findings) -> str:
             f"The {level} confidence set is empty: the {PARTS[key]} rejects every {which}. An "
             "effect that grows or fades can cause that."
         )
-    if is_everything(effects):
+    if effects._is_everything:
         return f"There is no bounded {level} interval: the {PARTS[key]} rejects no {which}."
     return " ".join(_set_words(found, key, effects))
 

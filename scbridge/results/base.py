@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import pandas as pd
 
+from scbridge._utils.checks import exact_level
 from scbridge._utils.docstrings import documented
 from scbridge._utils.phrases import suggestion
 from scbridge._utils.plain import plain
@@ -344,6 +345,9 @@ class LevelResult(Result):
         """The level at which the verdicts are given."""
         return float(self._level)
 
+    def _level_or_own(self, alpha: float | Fraction | None) -> Fraction:
+        return self._level if alpha is None else exact_level(alpha)
+
 
 @stored(None, "count total _floor")
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -399,6 +403,11 @@ class TestResult(LevelResult, ThreeOutcomes):
         if result.can_reject is not False:
             return result
         return replace(result, warnings=(*self.warnings, floor.warning(test, self._level)))
+
+    def _warnings_but_floor(self, test: str) -> tuple[str, ...]:
+        """Return the warnings for a result that is derived from the `test`, but not its floor."""
+        floor = self._smallest.warning(test, self._level)
+        return tuple(message for message in self.warnings if message != floor)
 
     def _entries(self) -> dict[str, Any]:
         names = ("pvalue", "count", "total", "min_pvalue", "alpha", "null", "guarantee")

@@ -9,7 +9,8 @@ import pytest
 import scbridge as sb
 from scbridge.design.common.persistence import persistence
 from scbridge.inference.conformal import formulas
-from scbridge.inference.conformal.formulas import Permutations, ResidualStatistic
+from scbridge.inference.conformal.formulas import Permutations
+from scbridge.inference.conformal.statistics import ResidualStatistic
 from scbridge.inference.familywise.formulas import step_down
 from scbridge.inference.pooled import formulas as pooled
 from tests import panels

@@ -7,7 +7,6 @@ from typing import Any
 
 import pandas as pd
 
-from scbridge._utils.checks import exact_level
 from scbridge._utils.phrases import counted, listing, percent
 from scbridge._utils.types import Floats
 from scbridge.design.common.permutations import ExperimentTest, describe_permutations
@@ -134,7 +133,7 @@ class ExperimentResult(TestResult):
         ExperimentSet
             The accepted values of c, as `intervals`. The set can be unbounded or split.
         """
-        settings, level = self.settings, self._level if alpha is None else exact_level(alpha)
+        settings, level = self.settings, self._level_or_own(alpha)
         if self._design is None or self._outcomes is None:
             raise OptionError(
                 "This result was saved without the outcomes that a confidence set needs. Run "

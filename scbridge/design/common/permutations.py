@@ -11,12 +11,8 @@ from scbridge._utils.checks import check_choice, whole_number
 from scbridge._utils.limits import check_fits
 from scbridge._utils.phrases import counted
 from scbridge._utils.types import Floats
-from scbridge.inference.conformal.formulas import (
-    DRAWS,
-    MAX_PERMUTATIONS,
-    Permutations,
-    ResidualStatistic,
-)
+from scbridge.inference.conformal.formulas import DRAWS, MAX_PERMUTATIONS, Permutations
+from scbridge.inference.conformal.statistics import ResidualStatistic
 from scbridge.results.floor import Floor
 
 Scheme: TypeAlias = Literal["moving_block", "iid"]

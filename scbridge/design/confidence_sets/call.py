@@ -64,11 +64,7 @@ def experiment_set(
         with track("Confidence set", len(values), progress, noun="value") as advance:
             pieces = invert(judge, values, group.most_rejected(level), scale, advance)
     edges = [paths.edge(end) for ends in pieces for end in ends]
-    inherited = [
-        one
-        for one in test.warnings
-        if one != test._smallest.warning("permutation test", test._level)
-    ]
+    inherited = test._warnings_but_floor("permutation test")
     result = ExperimentSet(
         treated=cast(tuple[Any, ...], test.treated),
         settings=test.settings | {"alpha": float(level), "phi": 0.0},

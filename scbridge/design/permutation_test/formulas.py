@@ -11,7 +11,8 @@ import numpy as np
 from scbridge._utils.clock import GRACE
 from scbridge._utils.types import Bools, Floats, Ints
 from scbridge.design.selection.holdout import Redesigns
-from scbridge.inference.conformal.formulas import Permutations, ResidualStatistic
+from scbridge.inference.conformal.formulas import Permutations
+from scbridge.inference.conformal.statistics import ResidualStatistic
 
 
 def redesign_statistics(

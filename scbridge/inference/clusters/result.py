@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from scbridge._utils.checks import exact_level, whole_number
+from scbridge._utils.checks import whole_number
 from scbridge._utils.phrases import counted, listing, percent
 from scbridge._utils.types import Floats
 from scbridge.inference.clusters.formulas import PlaceboStatistics
@@ -149,7 +149,7 @@ class ClusterResult(TestResult):
 
     def confidence_set(self, alpha: float | Fraction | None = None) -> ConfidenceSet:
         """Return the null values that this test, with its sides and statistic, does not reject."""
-        level = self._level if alpha is None else exact_level(alpha)
+        level = self._level_or_own(alpha)
         return invert(self._placebos, self.settings["alternative"], level)
 
     def randomized(self, seed: int) -> RandomizedClusterTest:
@@ -167,12 +167,11 @@ class ClusterResult(TestResult):
             whole_number(seed, "The seed of the randomised test", 0),
             self.settings["alternative"],
         )
-        floor = self._smallest.warning("cluster placebo test", self._level)
         return RandomizedClusterTest(
             treated=self.treated,
             settings=self.settings | {"randomization_seed": seed},
             versions=self.versions,
-            warnings=tuple(message for message in self.warnings if message != floor),
+            warnings=self._warnings_but_floor("cluster placebo test"),
             chance=float(rejection_chance(self.distribution, self.statistic, self._level, side)),
             draw=uniform_draw(seed),
             _independent=self._independent,

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any, Self
 
-from scbridge._utils.checks import exact_level
 from scbridge._utils.phrases import percent
 from scbridge._utils.plain import plain
 from scbridge._utils.types import Bools
@@ -70,9 +69,6 @@ class DesignTestResult(TestResult):
         """
         most = self._most_rejections(self._level_or_own(alpha))
         return None if most is None else most / self._units
-
-    def _level_or_own(self, alpha: float | Fraction | None) -> Fraction:
-        return self._level if alpha is None else exact_level(alpha)
 
     def _provenance(
         self,

@@ -22,14 +22,16 @@ from scbridge.inference.conformal.formulas import (
     DRAWS,
     KEPT_BYTES,
     MAX_PERMUTATIONS,
-    ConformalStatistic,
-    GapStatistic,
     Permutations,
-    ResidualStatistic,
     Scheme,
     count_extreme,
 )
 from scbridge.inference.conformal.series import block_means, under_nulls
+from scbridge.inference.conformal.statistics import (
+    ConformalStatistic,
+    GapStatistic,
+    ResidualStatistic,
+)
 from scbridge.plugin_api import Fitter
 from scbridge.plugin_api.certificate import ROUNDING
 from scbridge.plugin_api.resolve import ResolvedFitter, resolve_fitter

@@ -11,7 +11,7 @@ from scbridge._utils.plain import label
 from scbridge._utils.types import Floats
 from scbridge.inference.common.effects import describe_null
 from scbridge.inference.conformal.attainable import Attainable
-from scbridge.inference.conformal.formulas import ResidualStatistic
+from scbridge.inference.conformal.statistics import ResidualStatistic
 from scbridge.render.document import Block, Facts, Table, number, rows_note, share
 from scbridge.results.base import Result, TestResult
 from scbridge.results.outcome import outcome_name

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from scbridge._utils.checks import exact_level
 from scbridge._utils.phrases import counted, listing, percent
 from scbridge._utils.plain import label
 from scbridge._utils.types import Floats
@@ -134,7 +133,7 @@ class EventStudyResult(LevelResult):
         """Return the average effects that the placebo test does not reject at a level `alpha`."""
         if self.test is None or self.bands is None:
             raise OptionError('Only the placebo test has intervals. Use test="placebo".')
-        return self.test._set(self._level if alpha is None else exact_level(alpha))
+        return self.test._set(self._level_or_own(alpha))
 
     def to_frame(self) -> pd.DataFrame:
         """Return one row a lead or horizon: its `units`, its `effect`, and any band."""

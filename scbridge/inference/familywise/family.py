@@ -58,8 +58,7 @@ class PlaceboFamily:
         return [
             message
             for test in self.tests.values()
-            for message in test.warnings
-            if message != test._smallest.warning(test._method.lower(), test._level)
+            for message in test._warnings_but_floor(test._method.lower())
         ]
 
     @property

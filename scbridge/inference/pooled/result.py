@@ -24,6 +24,7 @@ from scbridge.inference.familywise.family import are_separate
 from scbridge.inference.familywise.interventions import InterventionTests
 from scbridge.inference.phi_sensitivity.call import phi_sensitivity
 from scbridge.inference.phi_sensitivity.result import PhiSensitivity
+from scbridge.inference.placebo.formulas import not_beaten
 from scbridge.inference.pooled.formulas import PooledFits, padded
 from scbridge.render.document import Block, Facts, Table, number
 from scbridge.results.base import emit_warnings
@@ -151,7 +152,7 @@ class PooledResult(SharpNullResult):
         series, counts = pool.lined_up(map(statistic.series, pool.interventions)), []
         for one, paths in zip(pool.interventions, series, strict=True):
             values = statistic.score(paths, pool.n_pre, one.magnitude)
-            lost, failed = ~beats(values[one.treated], values), np.isnan(values)
+            lost, failed = not_beaten(values, one.treated), np.isnan(values)
             counts.append(
                 (lost.sum(), len(values), lost.sum() if failed[one.treated] else 1 + failed.sum())
             )

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from scbridge._utils.checks import exact_level
 from scbridge._utils.phrases import counted, percent
 from scbridge._utils.types import Bools, Floats, Ints
 from scbridge.inference.common.confidence import ConfidenceSet
@@ -125,7 +124,7 @@ class TTestResult(LevelResult, ThreeOutcomes):
 
     def confidence_set(self, alpha: float | Fraction | None = None) -> ConfidenceSet:
         """Return the average effects that the test does not reject at `alpha`, or its own level."""
-        level = self._level if alpha is None else exact_level(alpha)
+        level = self._level_or_own(alpha)
         ends = formulas.student_interval(
             self.estimate,
             self.standard_error,

@@ -8,7 +8,8 @@ import pytest
 from hypothesis import given, strategies as st
 
 import scbridge as sb
-from scbridge.inference.conformal.formulas import Permutations, ResidualStatistic
+from scbridge.inference.conformal.formulas import Permutations
+from scbridge.inference.conformal.statistics import ResidualStatistic
 
 QS = [0.5, 1, 2, 3.5, math.inf, None]
 

@@ -11,7 +11,8 @@ import pytest
 from hypothesis import given, settings, strategies as st
 
 import scbridge as sb
-from scbridge.inference.conformal.formulas import Permutations, ResidualStatistic
+from scbridge.inference.conformal.formulas import Permutations
+from scbridge.inference.conformal.statistics import ResidualStatistic
 from tests import panels
 
 CALLS = [sb.conformal_test, sb.conformal_intervals, sb.conformal_checks]
