@@ -1,8 +1,7 @@
 """The commands. Each reads its options, makes one call and shows the result."""
 
-import sys
 from collections.abc import Callable
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 from cyclopts import App, Group, Parameter
 
@@ -10,7 +9,6 @@ import scbridge as sb
 from scbridge.cli.inputs import StudyFile, StudyOptions
 from scbridge.cli.options import FITTER, FitterOptions
 from scbridge.cli.output import OutputOptions, print_json
-from scbridge.cli.workers import TestOptions
 from scbridge.render.document import Facts, as_text
 
 app = App(
@@ -50,29 +48,6 @@ def fit(
     loaded = columns.study(study)
     output.expect(sb.FitResult, loaded)
     output.show(sb.fit(loaded, fitting.build(loaded)))
-
-
-@app.command(sort_key=6)
-def demo(
-    dataset: Literal["texas", "california"] = "texas",
-    /,
-    *,
-    fitting: FitterOptions = FitterOptions(),
-    testing: TestOptions = TestOptions(),
-    output: OutputOptions = OutputOptions(),
-) -> None:
-    """Analyze a real panel that ships with scbridge.
-
-    Parameters
-    ----------
-    dataset
-        Texas's prison expansion, or California's tobacco tax.
-    """
-    output.expect(sb.Analysis)
-    panel = getattr(sb.datasets, dataset)()
-    about = Facts([("Data", panel.description), ("Source", panel.source)])
-    print(as_text([about]), end="\n\n", file=sys.stderr if output.json else sys.stdout, flush=True)
-    output.show(sb.analyze(panel.study, fitting.build(panel.study), **testing.arguments()))
 
 
 @app.command(sort_key=8)

@@ -17,7 +17,10 @@ if TYPE_CHECKING:
     from scbridge.study import Study
 
 
-@Parameter(name="*", group=Group("Output", sort_key=3))
+OUTPUT = Group("Output", sort_key=3)
+
+
+@Parameter(name="*", group=OUTPUT)
 @dataclass(frozen=True, kw_only=True)
 class OutputOptions:
     """How to show a result.
@@ -81,15 +84,15 @@ class OutputOptions:
                     f"overwritten. {OVERWRITE}"
                 )
 
-    def show(self, result: "Result") -> None:
-        """Write the files and print the result. A failure of either does not stop the other."""
+    def show(self, result: "Result", text: str | None = None) -> None:
+        """Write the files, and print the result or `text`. Neither's failure stops the other."""
         try:
             self._write(result)
         except Exception:
             with suppress(BrokenPipeError):
-                self._print(result)
+                self._print(result, text)
             raise
-        self._print(result)
+        self._print(result, text)
 
     def _write(self, result: "Result") -> None:
         if self.save is not None:
@@ -106,11 +109,11 @@ class OutputOptions:
         named = (re.fullmatch(r"(?:([\w.]+)=)?(.*)", text, re.DOTALL) for text in self.table or ())
         return [(one[1], one[2]) for one in named if one]
 
-    def _print(self, result: "Result") -> None:
+    def _print(self, result: "Result", text: str | None) -> None:
         if self.json:
             print_json(result.to_dict())
         else:
-            print(result.summary(full=self.full, warnings=False))
+            print(text or result.summary(full=self.full, warnings=False))
 
 
 def print_json(data: object) -> None:

@@ -69,7 +69,7 @@ def report(
     json
         Print the finding and every result as JSON.
     """
-    loaded = _read(study, columns, fitting)
+    loaded = read_for_report(study, columns, fitting)
     fitter, parts = fitting.build(loaded), skip or ()
     if dry_run:
         from scbridge.render.files import check_page
@@ -93,7 +93,7 @@ def report(
         print(made.summary())
 
 
-def _read(source: Path, columns: StudyOptions, fitting: FitterOptions) -> "sb.Study":
+def read_for_report(source: Path, columns: StudyOptions, fitting: FitterOptions) -> "sb.Study":
     """Load the study, and record for the page its flags and the warnings from reading it."""
     from scbridge.reporting.provenance import flag_words, short_path
 

@@ -31,10 +31,6 @@ def test_the_commands_print_the_certificate_with_their_counts(run, shared):
     )
 
 
-def test_the_demo_prints_no_certificate_for_a_fitter_that_makes_no_claim(run):
-    assert "proved" not in run("demo", "--fitter", "sc")
-
-
 def test_the_advice_can_be_followed_as_it_is_printed(run):
     low = run("placebo", TEXAS.study_file, "--option", "effort=0.001")
     call, flag = re.search(r"To raise the effort, use (\S+) or (--option \S+)", low).groups()

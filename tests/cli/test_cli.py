@@ -88,19 +88,6 @@ def test_progress_goes_to_stderr_unless_quiet(run, data):
     assert run("lto", data, *FLAGS, "--quiet")[2] == ""
 
 
-def test_demo_runs_nested_and_both_tests(run):
-    code, out, err = run("demo", "--option", "effort=0.02", "--json")
-    result = json.loads(out)
-    assert (code, result["settings"]["fitter"], result["settings"]["treated"]) == (
-        0,
-        "nested",
-        "Texas",
-    )
-    assert (result["placebo"]["total"], result["lto"]["total"]) == (51, 1225)
-    assert "Cunningham" in err
-    assert "Leave-two-out test" in run("demo", "california")[1]
-
-
 def test_fitters_lists_names_and_options(run):
     code, out, _ = run("fitters")
     assert code == 0

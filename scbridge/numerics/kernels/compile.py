@@ -25,12 +25,12 @@ class _CompileLogger(event.Listener):  # type: ignore[misc]
     """Logs the first compilation, since no progress bar covers that pause."""
 
     logged = False
-    advice = "Later runs skip this step."
+    advice = "It is kept for later runs."
 
     def on_start(self, started: Any) -> None:
         if not self.logged and started.data["dispatcher"].__module__.startswith(__package__):
             self.logged = True
-            logging.getLogger(__name__).info("Compiling the solvers. %s", self.advice)
+            logging.getLogger(__name__).info("Compiling a solver. %s", self.advice)
 
     def on_end(self, ended: Any) -> None:
         pass
@@ -46,7 +46,7 @@ def entry(function: _Function) -> _Function:
         return cast(_Function, njit(cache=True, nogil=True, **_SHARED)(function))
     except RuntimeError:
         # Numba can write neither beside the source nor in the user's own cache folder.
-        _listener.advice = "To keep them for later runs, set NUMBA_CACHE_DIR to a writable folder."
+        _listener.advice = "To keep it for later runs, set NUMBA_CACHE_DIR to a writable folder."
         return cast(_Function, njit(nogil=True, **_SHARED)(function))
 
 
