@@ -9,11 +9,11 @@ PLUGINS := $(wildcard plugins/*/pyproject.toml)
 EDITABLE_PLUGINS := $(addprefix --editable ./,$(dir $(PLUGINS)))
 BENCHMARKS ?= main_job exact_fit design_based conformal design long_runs clusters reading sdid events
 
-.PHONY: demo test test-install r rpy2 lint benchmark clean
+.PHONY: demo test test-install test-docs test-windows test-current-r test-lowest
+.PHONY: docs r rpy2 lint benchmark clean
 
 demo: $(VENV)/installed $(VENV)/kernels
-	$(BIN)/scbridge demo --plot demo.png
-	@echo "The plots are in demo.png."
+	@$(BIN)/scbridge demo --plot demo.png
 
 test: $(VENV)/installed-dev $(VENV)/kernels
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
@@ -21,6 +21,18 @@ test: $(VENV)/installed-dev $(VENV)/kernels
 # Installs into clean environments. FROM=wheel, sdist or git picks one way.
 test-install: $(VENV)/installed-dev
 	$(BIN)/pytest tests/test_install.py -m install -k "$(FROM)"
+
+# Checks the site in Chromium, and builds what the pages for developers describe.
+test-docs: $(VENV)/installed-dev $(VENV)/kernels
+	$(BIN)/pytest tests/manual tests/plugins tests/test_architecture.py -m docs --numprocesses 2
+
+# Each builds an environment of its own, and runs pytest there. ARGS goes to pytest.
+test-windows test-current-r test-lowest: test-%: $(VENV)/kernels
+	$(BIN)/python -m tests.platforms.$(subst -,_,$*) $(ARGS)
+
+docs: $(VENV)/installed-dev $(VENV)/kernels
+	$(BIN)/python -m sphinx --fail-on-warning --quiet --fresh-env --conf-dir docs . build/site
+	@echo "The manual is in build/site/index.html"
 
 # Needs R itself. Installs the rpy2 that fits it, and Synth from CRAN.
 r: rpy2
@@ -41,7 +53,7 @@ benchmark: $(VENV)/installed-peers $(VENV)/kernels
 	for name in $(BENCHMARKS); do $(BIN)/python -m tests.benchmarks.$$name || exit; done
 
 clean:
-	rm -rf $(VENV) demo.png
+	rm -rf $(VENV) build docs/api demo.html demo.png
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

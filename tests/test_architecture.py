@@ -1,4 +1,4 @@
-"""What docs/architecture.md says of the layout is so."""
+"""What the manual says of the layout, and of adding a method, is so."""
 
 import ast
 import json
@@ -12,9 +12,10 @@ from pathlib import Path
 import pytest
 
 import scbridge as sb
-from tests.test_docs import ROOT, blocks
+from docs.tools.examples import ROOT, blocks
 
 PACKAGE, PAGE = Path(sb.__file__).parent, ROOT / "docs" / "architecture.md"
+STEPS = ROOT / "docs" / "contributing.md"
 
 USE = """
 import scbridge as sb
@@ -46,15 +47,15 @@ def test_the_page_names_every_folder():
     assert [name for name in [*top, *methods] if name not in page] == []
 
 
-@pytest.mark.slow
+@pytest.mark.docs
 def test_a_new_folder_and_three_lines_add_a_method(tmp_path):
     shutil.copytree(PACKAGE, tmp_path / "scbridge", ignore=shutil.ignore_patterns("__pycache__"))
-    for block in blocks(PAGE, "py"):
-        path = tmp_path / block.partition("\n")[0].removeprefix("# ")
+    for block in blocks(STEPS, "python"):
+        path = tmp_path / block.code.partition("\n")[0].removeprefix("# ")
         path.parent.mkdir(exist_ok=True)
-        path.write_text(block, "utf-8")
-    (patch,) = blocks(PAGE, "diff")
-    for name, anchor, added in (part.splitlines() for part in patch.split("--- ")[1:]):
+        path.write_text(block.code, "utf-8")
+    (patch,) = blocks(STEPS, "diff")
+    for name, anchor, added in (part.splitlines() for part in patch.code.split("--- ")[1:]):
         text = (tmp_path / name).read_text("utf-8")
         (tmp_path / name).write_text(
             text.replace(anchor[1:], f"{anchor[1:]}\n{added[1:]}"), "utf-8"

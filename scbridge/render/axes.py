@@ -3,11 +3,11 @@
 from collections.abc import Callable, Hashable, Sequence
 from typing import Any, TypeVar
 
+import matplotlib.figure
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
-from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from scbridge._utils.types import Floats
@@ -77,7 +77,18 @@ def tall(draw: _Plot) -> _Plot:
     return draw
 
 
-def figure(panels: Sequence[Callable[[Axes], None]]) -> Figure:
+class Figure(matplotlib.figure.Figure):
+    """A figure that a notebook does not show again at the end of a cell whose value it was."""
+
+    def _repr_html_(self) -> str | None:
+        from matplotlib import pyplot
+
+        if "inline" in pyplot.get_backend():
+            pyplot.close(self)
+        return super()._repr_html_()  # type: ignore[misc, no-any-return]
+
+
+def figure(panels: Sequence[Callable[[Axes], None]]) -> matplotlib.figure.Figure:
     """Draw some panels, two to a row."""
     from matplotlib import pyplot
 
@@ -93,6 +104,7 @@ def figure(panels: Sequence[Callable[[Axes], None]]) -> Figure:
         height_ratios=heights,
         layout="constrained",
         squeeze=False,
+        FigureClass=Figure,
     )
     for draw, ax in zip(panels, axes.flat, strict=False):
         draw(ax)

@@ -68,7 +68,7 @@ def load(path: FilePath) -> Any:
 
     References
     ----------
-    The manual, docs/long-runs.md.
+    The manual, docs/results.md.
 
     Examples
     --------

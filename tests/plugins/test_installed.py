@@ -2,7 +2,6 @@
 
 import ast
 import os
-import runpy
 import subprocess
 import sys
 import tomllib
@@ -12,10 +11,10 @@ from pathlib import Path
 import pytest
 
 import scbridge as sb
+from docs.tools.examples import ROOT
 from scbridge.cli import main
 from scbridge.plugin_api import registry
 from tests import panels
-from tests.test_docs import ROOT, blocks
 
 NAMES = ("sdid", "augmented", "sklearn")
 R_NAMES = ("synthdid", "mscmt")
@@ -54,17 +53,6 @@ def test_a_plugin_gets_every_test(plugin):
 def test_a_plugin_serves_the_command_line(plugin, capsys):
     assert main(["fit", str(sb.datasets.california().study_file), "--fitter", plugin]) == 0
     assert plugin in capsys.readouterr().out
-
-
-@pytest.mark.parametrize("name", NAMES + R_NAMES)
-def test_the_readme_example_runs(name, tmp_path, capsys):
-    (code,) = blocks(ROOT / "plugins" / f"scbridge-{require(name)}" / "README.md", "python")
-    (tmp_path / "example.py").write_text(code)
-    try:
-        runpy.run_path(str(tmp_path / "example.py"))
-    except sb.RSetupError as error:
-        pytest.skip(str(error).splitlines()[0])
-    assert "California" in capsys.readouterr().out
 
 
 def test_without_r_its_plugins_are_listed_and_say_what_to_install(tmp_path):

@@ -4,14 +4,15 @@ import json
 import os
 import subprocess
 import sys
+import tomllib
 
 import pytest
 
 import scbridge as sb
+from docs.tools.examples import ROOT, blocks
 from scbridge.cli import app
 from scbridge.results import files
 from tests import panels
-from tests.test_docs import ROOT
 
 SAMPLE = next(ROOT.glob("plugins/scbridge-sdid/tests/formats/*.json"))
 METHOD = """
@@ -65,6 +66,12 @@ def test_a_method_is_a_lazy_command_and_no_plugin_harms_another_command(tmp_path
     assert all(f"rival cannot have a command named {name!r}" in done.stderr for name in taken)
     assert "The plugin rival (absent:f) failed to load: ModuleNotFoundError" in done.stderr
     assert "The method 'shared' is claimed by" in done.stderr
+
+
+def test_the_manual_shows_the_entry_point_that_sdid_has():
+    shown = tomllib.loads(blocks(ROOT / "docs" / "plugins.md", "toml")[-1].code)
+    real = tomllib.loads((ROOT / "plugins/scbridge-sdid/pyproject.toml").read_text("utf-8"))
+    assert shown["project"]["entry-points"].items() <= real["project"]["entry-points"].items()
 
 
 def saved_by(plugin, path):

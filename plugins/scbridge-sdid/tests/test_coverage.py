@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
+from docs.tools.examples import ROOT
 
 import scbridge as sb
 from tests import panels
-from tests.test_docs import ROOT
 
 sdid = pytest.importorskip("scbridge_sdid").sdid
 pytestmark = pytest.mark.slow

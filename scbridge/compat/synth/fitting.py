@@ -68,7 +68,13 @@ class SynthResult:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class SynthTables:
-    """What `synth_tab` returns: the balance of the predictors, V, the weights and the losses."""
+    """What `synth_tab` returns.
+
+    Attributes
+    ----------
+    tab_pred, tab_v, tab_w, tab_loss
+        The balance of the predictors, V, the weights and the losses.
+    """
 
     tab_pred: pd.DataFrame
     tab_v: pd.DataFrame
