@@ -1,15 +1,22 @@
 """The site's settings. Its source is the whole checkout, so that links work here as on GitHub."""
 
+import logging
 import os
 import sys
 from pathlib import Path
 
 import matplotlib
+from jupyter_client import KernelManager
 
 import scbridge
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 matplotlib.use("agg")
+# The theme would otherwise turn on every library's log.
+logging.basicConfig(level=logging.WARNING)
+if sys.platform != "win32":
+    # The notebook then needs not even a local network.
+    KernelManager.transport.default_value = "ipc"
 # The notebook's kernel is the `python` on the PATH, if no other is registered.
 os.environ["PATH"] = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
 

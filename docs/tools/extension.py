@@ -22,6 +22,7 @@ def setup(app: Sphinx) -> None:
     app.connect("source-read", _add_outputs)
     app.connect("source-read", _add_contents)
     app.connect("autodoc-process-docstring", _add_inherited_attributes, priority=400)
+    app.connect("autodoc-process-docstring", _list_references, priority=400)
     app.connect("build-finished", _add_front_page)
     app.add_html_math_renderer("mathml", (_inline_formula, None), (_displayed_formula, None))
 
@@ -77,6 +78,18 @@ def _add_inherited_attributes(
         )
         if found := re.search(r"^Attributes\n-+\n(?:.+\n?)+", text, re.MULTILINE):
             lines += ["", *found[0].splitlines(), ""]
+
+
+def _list_references(
+    app: Sphinx, kind: str, name: str, documented: object, options: object, lines: list[str]
+) -> None:
+    """Make a paragraph of each reference, which `help` shows with a hanging indent."""
+
+    def paragraphs(section: re.Match[str]) -> str:
+        return section[1] + re.sub(r"\n +", " ", section[2]).replace("\n", "\n\n")
+
+    text = "\n".join(lines)
+    lines[:] = re.sub(r"(References\n-+\n)((?:.+\n?)+)", paragraphs, text).split("\n")
 
 
 def _add_front_page(app: Sphinx, error: Exception | None) -> None:

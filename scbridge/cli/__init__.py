@@ -12,6 +12,7 @@ from pkgutil import iter_modules
 
 from cyclopts import CycloptsError
 
+from scbridge._utils.windows import is_broken_pipe
 from scbridge.cli.commands import app
 from scbridge.cli.streams import any_text
 from scbridge.errors import FitError, ScbridgeError, ScbridgeWarning
@@ -46,7 +47,9 @@ def _run(arguments: Sequence[str] | None) -> int:
     except KeyboardInterrupt:
         print("Stopped.", file=sys.stderr)
         return 130
-    except BrokenPipeError:
+    except OSError as error:
+        if not is_broken_pipe(error):
+            raise
         # The pipe's reader, such as `head`, has exited. Redirect so that the last flush works.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0

@@ -89,7 +89,7 @@ class OutputOptions:
         try:
             self._write(result)
         except Exception:
-            with suppress(BrokenPipeError):
+            with suppress(OSError):
                 self._print(result, text)
             raise
         self._print(result, text)

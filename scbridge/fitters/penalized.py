@@ -165,7 +165,7 @@ class ElasticNet(_Penalized):
     Notes
     -----
     With y_t the target's outcome and x_t the donors', μ and w minimise the sum over the fit periods
-    of (y_t - μ - x_t'w)^2, plus λ((1 - α)||w||_2^2 + α||w||_1). The counterfactual is
+    of (y_t - μ - x_t'w)^2, plus `λ((1 - α)||w||_2^2 + α||w||_1)`. The counterfactual is
     μ + x_t'w. The donors are not rescaled.
 
     References

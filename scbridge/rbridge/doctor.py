@@ -1,5 +1,6 @@
 """Find out whether R, rpy2 and a package work together, and how to fix them if not."""
 
+import os
 import shutil
 import sys
 from collections.abc import Iterable, Iterator
@@ -89,7 +90,10 @@ def rpy2_requirement(r_version: str) -> str:
 
 def _r_fix(error: NoR) -> str:
     if str(error).startswith("R_HOME"):
-        return "Remove-Item Env:R_HOME" if sys.platform == "win32" else "unset R_HOME"
+        if sys.platform != "win32":
+            return "unset R_HOME"
+        # The Command Prompt sets PROMPT, and PowerShell does not.
+        return "set R_HOME=" if "PROMPT" in os.environ else "Remove-Item Env:R_HOME"
     known = (command for tool, command in _R_INSTALLERS.items() if shutil.which(tool))
     return next(known, _R_INSTALLERS["apt-get" if sys.platform == "linux" else "conda"])
 

@@ -32,20 +32,3 @@ def _family(leader: int) -> set[int]:
     while children := {child for child, parent in parents.items() if parent in family} - family:
         family |= children
     return family
-
-
-def enter_own_job() -> None:
-    """On Windows, make all that this process starts end when it does, however it ends."""
-    if sys.platform == "win32":
-        import ctypes
-
-        kernel = ctypes.WinDLL("kernel32")
-        kernel.CreateJobObjectW.restype = kernel.GetCurrentProcess.restype = ctypes.c_void_p
-        job = ctypes.c_void_p(kernel.CreateJobObjectW(None, None))
-        # A 64-bit JOBOBJECT_EXTENDED_LIMIT_INFORMATION, whose fifth word holds the flags.
-        extended_limits, kill_on_close = 9, 0x2000
-        limits = (ctypes.c_uint32 * 36)(0, 0, 0, 0, kill_on_close)
-        kernel.SetInformationJobObject(job, extended_limits, limits, ctypes.sizeof(limits))
-        kernel.AssignProcessToJobObject(job, ctypes.c_void_p(kernel.GetCurrentProcess()))
-        # A crash must end the process, and not open a dialog.
-        kernel.SetErrorMode(0x0003)

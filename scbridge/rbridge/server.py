@@ -15,7 +15,8 @@ from array import array
 from pathlib import Path
 from typing import IO, Any
 
-from scbridge.rbridge.processes import enter_own_job, kill_family
+from scbridge._utils.windows import enter_own_job
+from scbridge.rbridge.processes import kill_family
 from scbridge.rbridge.wire import Numbers
 
 _STACK_BYTES = 2**27

@@ -85,7 +85,7 @@ class Figure(matplotlib.figure.Figure):
 
         if "inline" in pyplot.get_backend():
             pyplot.close(self)
-        return super()._repr_html_()  # type: ignore[misc, no-any-return]
+        return super()._repr_html_()
 
 
 def figure(panels: Sequence[Callable[[Axes], None]]) -> matplotlib.figure.Figure:

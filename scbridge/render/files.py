@@ -3,6 +3,7 @@
 import os
 import re
 import shutil
+import sys
 import uuid
 from collections.abc import Callable, Collection, Mapping
 from os import PathLike
@@ -10,11 +11,13 @@ from pathlib import Path
 from typing import TypeAlias
 
 from scbridge._utils.phrases import listing
+from scbridge._utils.windows import file_size, is_locked
 from scbridge.errors import OptionError
 
 FilePath: TypeAlias = str | PathLike[str]
 
 OVERWRITE = "Name another, or replace it with overwrite=True or --overwrite."
+_IN_USE = "another program may have it open. Close it there, or name another file."
 # No output comes near this size, so a larger file is refused unread.
 _LARGEST = 1 << 30
 _OPENING = re.compile(
@@ -49,7 +52,9 @@ def destination(
             raise OptionError(f"{refusal}: it is a folder or a device. Name a file.")
         if not all(os.access(place, os.W_OK) for place in (file.parent, file) if place.exists()):
             raise OptionError(f"{refusal}: it or its folder is read-only.")
-        size = file.stat().st_size if file.exists() else 0
+        if is_locked(file):
+            raise OptionError(f"{refusal}: {_IN_USE}")
+        size = file_size(file)
         if ours and size and not overwrite and (size > _LARGEST or not ours(file.read_bytes())):
             raise OptionError(
                 f"{refusal}: that file holds something else, and was not overwritten. {OVERWRITE}"
@@ -91,6 +96,9 @@ def write(file: Path, content: bytes, what: str) -> None:
             shutil.copymode(target, draft)
         draft.replace(target)
     except OSError as error:
-        raise OptionError(f"Cannot save the {what} to {file}: {error.strerror}.") from None
+        # Windows replaces no file that is open, even for reading.
+        held = sys.platform == "win32" and isinstance(error, PermissionError) and error.filename2
+        cause = _IN_USE if held else f"{error.strerror}."
+        raise OptionError(f"Cannot save the {what} to {file}: {cause}") from None
     finally:
         draft.unlink(missing_ok=True)

@@ -128,4 +128,4 @@ def _zone(dated: Any) -> str | None:
     if dated.tz is None:
         return None
     file = getattr(dated.tz, "_filename", None)
-    return str(dated.tz) if file is None else file.rpartition("zoneinfo/")[2]
+    return str(dated.tz) if file is None else file.replace("\\", "/").rpartition("zoneinfo/")[2]

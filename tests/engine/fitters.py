@@ -58,7 +58,7 @@ class Flaky(Traced):
             if self.once:
                 self.marker.unlink(missing_ok=True)
             if self.fault == "kill":
-                os.kill(os.getpid(), signal.SIGKILL)
+                misbehave("kill")
             raise KeyboardInterrupt if self.fault == "interrupt" else TimeoutError
         return super().fit(problem)
 
@@ -75,8 +75,8 @@ CAUSES = {
     "os_exit": "exit",
     "base": "GeneratorExit",
     "interrupt": "KeyboardInterrupt",
-    "segfault": "SIGSEGV",
-    "kill": "SIGKILL",
+    "segfault": "exit code" if os.name == "nt" else "SIGSEGV",
+    "kill": "exit code" if os.name == "nt" else "SIGKILL",
     **dict.fromkeys(["sleep", "loop", "spin"], "time limit of"),
 }
 
@@ -88,8 +88,10 @@ def misbehave(fault):
         os._exit(0)
     elif fault in ("base", "interrupt"):
         raise GeneratorExit if fault == "base" else KeyboardInterrupt
-    elif fault in ("segfault", "kill"):
-        signal.raise_signal(getattr(signal, CAUSES[fault]))
+    elif fault == "segfault":
+        signal.raise_signal(signal.SIGSEGV)
+    elif fault == "kill":
+        os.kill(os.getpid(), 9)
     elif fault == "sleep":
         time.sleep(1000)
     elif fault == "spin":

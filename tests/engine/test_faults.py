@@ -18,7 +18,7 @@ from tests.engine.fitters import CAUSES, Faulty, FaultyBatches, assert_one_failu
 from tests.engine.projects import install, plugin, run
 
 slow = pytest.mark.slow
-posix = pytest.mark.skipif(os.name == "nt", reason="needs signals")
+posix = pytest.mark.skipif(os.name == "nt", reason="Windows has no signal that ends a sleep")
 STUDY_FILE = str(sb.datasets.texas().study_file)
 WIDE = panels.study(panels.frame(units=20))
 MISBEHAVE = "from tests.engine.fitters import misbehave"
@@ -34,7 +34,6 @@ def test_an_exit_in_this_process_is_one_failed_fit(fault, jobs, kind):
     assert (os._exit, sys.stdout) == before
 
 
-@posix
 @pytest.mark.parametrize(
     ("fault", "kind"),
     [
@@ -72,11 +71,10 @@ def test_a_loop_is_stopped_without_a_signal(monkeypatch):
     assert_one_failure(sb.placebo_test(panels.study(), Faulty("loop", 500)), "of 0.1 seconds")
 
 
-@posix
 def test_there_is_a_limit_by_default(monkeypatch):
     class Hangs:
         def fit(self, problem):
-            misbehave("sleep")
+            misbehave("loop" if os.name == "nt" else "sleep")
 
     monkeypatch.setattr("scbridge.plugin_api.origin.DEFAULT_SECONDS", 0.1)
     with pytest.raises(sb.FitError, match="time limit"):
@@ -163,7 +161,6 @@ def test_a_plugin_that_prints_everywhere_leaves_the_json_clean(site):
     assert err.count("from C") == err.count("from Python") >= 6
 
 
-@posix
 @slow
 @pytest.mark.parametrize("fault", ["os_exit", "segfault"])
 def test_the_one_fit_of_a_command_cannot_take_it_down(site, fault):
@@ -183,7 +180,6 @@ def test_the_flag_limits_a_plugin(site, capsys):
     assert "time limit of 1 seconds" in failure["error"]
 
 
-@posix
 def test_a_plugin_that_crashes_on_one_job_is_one_failed_fit(site):
     source = plugin(MISBEHAVE, 'problem.target == "u03" and misbehave("kill")')
     install(site, "mine", {"my_plugin.py": source}, "my_plugin")
@@ -221,7 +217,7 @@ def test_an_exit_outside_a_fit_is_reported(site, fault):
 
 @pytest.mark.parametrize(
     "fault",
-    ["exit", *(pytest.param(one, marks=[slow, posix]) for one in ("os_exit", "segfault", "spin"))],
+    ["exit", *(pytest.param(one, marks=slow) for one in ("os_exit", "segfault", "spin"))],
 )
 def test_check_fitter_reports_them(fault):
     class Always:

@@ -13,6 +13,7 @@ from tests import panels
 from tests.engine.projects import run, start
 from tests.results.same import assert_same
 
+WINDOWS = os.name == "nt"
 SCRIPT = """
     import os, pathlib, signal, subprocess, sys
     import scbridge as sb
@@ -52,7 +53,6 @@ def is_gone(process):
         return True
 
 
-@pytest.mark.skipif(os.name == "nt", reason="needs signals")
 @pytest.mark.parametrize(
     ("name", "threads"),
     [
@@ -63,6 +63,8 @@ def is_gone(process):
     ],
 )
 def test_no_worker_is_left_and_the_run_resumes(name, threads, site, tmp_path):
+    if WINDOWS and name == "SIGINT":
+        pytest.skip("Wine gives the tests no console in which to press Ctrl-C")
     script, children = SCRIPT.format(threads=threads), []
     (tmp_path / "stick").touch()
     with start(site, "-c", script) as parent:
@@ -70,8 +72,9 @@ def test_no_worker_is_left_and_the_run_resumes(name, threads, site, tmp_path):
             assert wait_for(lambda: (tmp_path / "u05").exists() and (tmp_path / "u06").exists())
             assert wait_for(lambda: sum(one.fits for one in contents(tmp_path / "fits.db")) == 5)
             children = psutil.Process(parent.pid).children(recursive=True)
-            assert len(children) == (0 if threads else 6)
-            parent.send_signal(getattr(signal, name))
+            # On Windows, each Python of a virtual environment has a launcher too.
+            assert len(children) == (0 if threads else 13 if WINDOWS else 6)
+            parent.kill() if name == "SIGKILL" else parent.send_signal(getattr(signal, name))
             assert parent.wait(60) != 0
             assert wait_for(lambda: all(map(is_gone, children)))
         finally:
@@ -85,7 +88,6 @@ def test_no_worker_is_left_and_the_run_resumes(name, threads, site, tmp_path):
     assert_same(sb.load(tmp_path / "r.json").statistics, expected.statistics)
 
 
-@pytest.mark.skipif(os.name == "nt", reason="needs signals")
 def test_the_workers_of_a_simulation_end_with_their_caller(site, tmp_path):
     script = """
         import pathlib, time

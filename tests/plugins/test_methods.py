@@ -49,7 +49,7 @@ def python(folder, *arguments):
     paths = os.pathsep.join([str(folder), *filter(None, [os.environ.get("PYTHONPATH")])])
     environment = os.environ | {"PYTHONPATH": paths, "COLUMNS": "200"}
     command = [sys.executable, *map(str, arguments)]
-    return subprocess.run(command, env=environment, capture_output=True, text=True)
+    return subprocess.run(command, env=environment, capture_output=True, encoding="utf-8")
 
 
 def test_a_method_is_a_lazy_command_and_no_plugin_harms_another_command(tmp_path):

@@ -97,7 +97,8 @@ def test_an_r_that_is_not_on_the_path_is_found_where_its_installer_put_it(tmp_pa
 
 
 def test_a_stale_r_home_is_named(tmp_path):
-    assert "unset R_HOME" in scbridge("doctor", R_HOME=str(tmp_path)).stdout
+    fix = "set R_HOME=" if os.name == "nt" else "unset R_HOME"
+    assert f"  {fix}\n" in scbridge("doctor", R_HOME=str(tmp_path), PROMPT="$P$G").stdout
 
 
 @pytest.mark.r

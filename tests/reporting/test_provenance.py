@@ -1,9 +1,8 @@
 import hashlib
 import json
 import os
-import shlex
 import subprocess
-import sys
+import sysconfig
 from itertools import pairwise
 from pathlib import Path
 
@@ -17,6 +16,7 @@ from scbridge.reporting.outline import Outline
 from scbridge.reporting.provenance import numbers_hash, recipe
 from tests import panels
 from tests.reporting.pages import MARKUP, but, command, section
+from tests.shell import WINDOWS, shell_words
 
 STUDY = """
 data = "my data.csv"
@@ -39,11 +39,13 @@ def study_file(folder):
 
 def test_the_command_makes_the_same_page_in_a_shell(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    data = panels.frame().replace({"unit": {"u00": MARKUP, "u01": "-it's $HOME `x`"}})
+    # A dollar sign or a backtick is quoted for PowerShell, which Wine lacks.
+    treated, other = ("<b>R&D_1%", "-it's ^ (x)") if WINDOWS else (MARKUP, "-it's $HOME `x`")
+    data = panels.frame().replace({"unit": {"u00": treated, "u01": other}})
     data.to_csv("-my data.csv", sep=";", decimal=",", index=False)
     arguments = [
         *("./-my data.csv", "--unit", "unit", "--time", "time", "--outcome", "y"),
-        *("--treated", MARKUP, "--start", "2008", "--exclude=-it's $HOME `x`", "--decimal", ","),
+        *("--treated", treated, "--start", "2008", f"--exclude={other}", "--decimal", ","),
         *("--predictor", "x@2001..2004", "--fitter", "classo", "--option", "bound=2"),
         *("--alpha", "0.2", "--skip", "intervals", "--skip", "sensitivity", "--skip", "lto"),
         *("--title", 'A "page"; & more', "-o", "my page.html", "--jobs", "1"),
@@ -54,9 +56,9 @@ def test_the_command_makes_the_same_page_in_a_shell(tmp_path, monkeypatch):
     assert str(tmp_path) not in page
 
     Path("my page.html").unlink()
-    define = f'scbridge() {{ {shlex.quote(sys.executable)} -m scbridge "$@"; }}; '
-    environment = os.environ | {"PYTHONPATH": str(Path(sb.__file__).parents[1])}
-    subprocess.run(["sh", "-c", define + command(page)], check=True, env=environment)
+    programs = os.pathsep.join([sysconfig.get_path("scripts"), os.environ["PATH"]])
+    environment = os.environ | {"PYTHONPATH": str(Path(sb.__file__).parents[1]), "PATH": programs}
+    subprocess.run(command(page), shell=True, check=True, env=environment)
     assert Path("my page.html").read_text("utf-8") == page
 
 
@@ -69,7 +71,7 @@ def test_a_call_on_a_study_file_gives_a_command_too(study_file, fitter):
     made = report(sb.Study.from_toml(study_file), fitter=fitter, alpha=1 / 7, skip=but("placebo"))
     assert command(made.html) == made.command
     made.path.unlink()
-    assert main([*shlex.split(made.command)[1:], "--jobs", "1"]) == 0
+    assert main([*shell_words(made.command)[1:], "--jobs", "1"]) == 0
     assert made.path.read_text("utf-8") == made.html
 
 
@@ -77,7 +79,7 @@ def test_a_fitters_options_are_spelt_so_that_the_command_reads_them(study_file):
     study = sb.Study.from_toml(study_file)
     fitter = sb.Nested(v=dict.fromkeys(study.panel.predictor_names, 0.5))
     outline = Outline.make(study, fitter, 0.05, None, (), None)
-    words = shlex.split(recipe(outline, Path("a.html")).code)
+    words = shell_words(recipe(outline, Path("a.html")).code)
     options = [value for flag, value in pairwise(words) if flag == "--option"]
     assert FitterOptions(fitter="nested", option=options).build(study) == fitter
 

@@ -2,6 +2,7 @@ import base64
 import html
 import json
 import re
+import sys
 from dataclasses import dataclass, field
 from xml.etree import ElementTree
 
@@ -228,6 +229,9 @@ def test_only_an_earlier_report_is_replaced_and_a_failure_leaves_it(folder):
         report(panels.study(), fitter=panels.FailsOn(("u00",)))
     assert (folder / "report.html").read_text("utf-8") == made.html
 
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Wine cannot make a symbolic link")
+def test_a_link_to_another_file_is_not_replaced(folder):
     (folder / "data.csv").write_text("unit,time,y\n")
     (folder / "link.html").symlink_to("data.csv")
     with pytest.raises(sb.OptionError, match="was not overwritten"):

@@ -84,7 +84,7 @@ def analyze_experiment(
 
     The units were chosen and not drawn, so the test permutes periods. Its statistic is
 
-        U = |average effect| √(number of treated periods),
+        U = abs(average effect) √(number of treated periods),
 
     and the p-value is the share of permutations, the real order included, whose U is at least the
     observed one, up to rounding. The paper divides by the root instead, which gives the same

@@ -115,7 +115,7 @@ def design_experiment(
         (1/T) Σ_t (Σ_{i in I} w_i Y_it - Σ_{j not in I} w_j Y_jt)² + λ Σ_i w_i²
 
     over the T past periods. The weights are not negative, and sum to 1 in each group. The one-way
-    design fixes w_i = 1/|I| in I. The per-unit design minimises the mean, over the treated units,
+    design fixes `w_i = 1/|I|` in I. The per-unit design minimises the mean, over the treated units,
     of each one's mean squared gap from its own synthetic control plus λ times that control's sum
     of squared weights.
 

@@ -13,6 +13,7 @@ from pathlib import Path, PurePath
 from typing import Any, NamedTuple
 from urllib.parse import quote
 
+from scbridge._utils.windows import file_size
 from scbridge.engine.cache.records import Record
 from scbridge.errors import OptionError
 
@@ -73,7 +74,7 @@ class Database:
         self.path = path = Path(given).expanduser()
         try:
             is_folder, has_folder = path.is_dir(), path.parent.is_dir()
-            size = path.stat().st_size if path.exists() else 0
+            size = file_size(path) if has_folder else 0
         except OSError as error:
             raise OptionError(f"The cache {path} cannot be used: {error.strerror}.") from None
         if is_folder:

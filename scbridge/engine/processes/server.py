@@ -12,6 +12,7 @@ from typing import Any
 
 from scbridge._utils.imports import import_times
 from scbridge._utils.phrases import describe_error
+from scbridge._utils.windows import enter_own_job
 from scbridge.engine.chunk import Job
 from scbridge.engine.code import Software
 from scbridge.engine.processes.worker import GREETING
@@ -47,6 +48,7 @@ class _Replies(io.RawIOBase):
 
 def main() -> None:
     """Serve until the caller's pipe closes."""
+    enter_own_job()
     requests, replies = os.fdopen(os.dup(0), "rb"), _Replies()
     # Whatever a fitter reads or prints must stay out of the messages.
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)

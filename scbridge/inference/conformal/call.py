@@ -82,8 +82,8 @@ def conformal_test(
     Notes
     -----
     The null's effect is taken off the treated periods, and the model is fitted once, on all
-    periods. With u the residuals of the T treated periods, S_q is (sum |u|^q / sqrt(T))^(1/q). The
-    p-value is the share of permutations of all the residuals, the real order included, whose
+    periods. With u the residuals of the T treated periods, S_q is `(sum |u|^q / sqrt(T))^(1/q)`.
+    The p-value is the share of permutations of all the residuals, the real order included, whose
     statistic is at least the observed one.
 
     If the periods are exchangeable and the fitter treats them alike, the test rejects a true null

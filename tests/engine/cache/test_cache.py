@@ -24,7 +24,7 @@ from tests.results.same import assert_same
 
 @pytest.fixture
 def path(tmp_path):
-    return tmp_path / "fits #1?.sqlite"
+    return tmp_path / "fits #1 %41.sqlite"
 
 
 @pytest.fixture
@@ -181,11 +181,12 @@ def test_a_windows_path_is_a_uri_without_a_host(given, uri):
     assert file_uri(PureWindowsPath(given)) == uri
 
 
-@pytest.mark.skipif(os.name == "nt", reason="Windows allows no such names")
-@pytest.mark.parametrize("name", ["a?mode=memory", "a#b", "100%41", "C:x", "a\\b"])
+@pytest.mark.parametrize(
+    "name", ["a#b", "100%41", "Łódź", *["a?mode=memory", "C:x", "a\\b"] * (os.name != "nt")]
+)
 def test_any_name_is_the_file_that_is_made(name, tmp_path):
-    # With two slashes, the path looks like one on a server.
-    sb.placebo_test(panels.study(), "did", cache=f"/{tmp_path}/{name}")
+    # With two slashes, a POSIX path looks like one on a server.
+    sb.placebo_test(panels.study(), "did", cache=f"{'/' * (os.name != 'nt')}{tmp_path}/{name}")
     assert [entry.fits for entry in contents(tmp_path / name)] == [8]
 
 
@@ -251,7 +252,7 @@ def test_a_newer_damaged_or_foreign_file_is_refused_and_left_alone(spoil, expect
         (True, "must be the path"),
         ("", "is a folder"),
         ("no/fits", "does not exist"),
-        ("x" * 999, "long"),
+        ("x" * 999, "cannot be used: (?!it or its folder)"),
     ],
     ids=["flag", "folder", "missing", "long"],
 )

@@ -2,7 +2,6 @@
 
 import multiprocessing
 import os
-import resource
 import shutil
 import signal
 import sqlite3
@@ -24,6 +23,7 @@ from tests.results import samples
 from tests.results.same import assert_same
 
 FITS = 3 * 12 * 11 // 2
+WINDOWS = os.name == "nt"
 
 
 @pytest.fixture
@@ -48,8 +48,9 @@ def run_and_save(fitter, path, output):
 
 def start(*arguments):
     """Start a run in a process of its own. A fork server pays for the imports only once."""
-    context = multiprocessing.get_context("forkserver")
-    context.set_forkserver_preload([__name__, "scbridge.inference.tournament"])
+    context = multiprocessing.get_context("spawn" if WINDOWS else "forkserver")
+    if not WINDOWS:
+        context.set_forkserver_preload([__name__, "scbridge.inference.tournament"])
     process = context.Process(target=run_and_save, args=arguments)
     process.start()
     return process
@@ -71,7 +72,7 @@ def test_sigkill_loses_only_the_fit_in_flight(tmp_path, path):
         # Some kills land in a fit, and some in a commit.
         time.sleep(rng.uniform(0, 0.003))
         process.kill(), process.join()
-        assert process.exitcode == -signal.SIGKILL
+        assert process.exitcode == -(signal.SIGTERM if WINDOWS else signal.SIGKILL)
         begun, before, kept = len(slow.made()), kept, stored(path)
         assert kept - before in (begun - 1, begun)
         with closing(sqlite3.connect(path)) as connection:
@@ -143,6 +144,7 @@ def few_pages(monkeypatch):
 @contextmanager
 def small_files(monkeypatch, size=150_000):
     """The kernel refuses the write. Python ignores the signal that comes with it."""
+    resource = pytest.importorskip("resource", reason="Wine cannot limit the size of files")
     limits = resource.getrlimit(resource.RLIMIT_FSIZE)
     resource.setrlimit(resource.RLIMIT_FSIZE, (size, limits[1]))
     try:
@@ -196,13 +198,17 @@ def folder():
     """A folder that any user can reach, which `tmp_path` is not."""
     folder = Path(tempfile.mkdtemp())
     yield folder
-    folder.chmod(0o700)
+    for path in (folder, *folder.iterdir()):
+        path.chmod(0o700)
     shutil.rmtree(folder)
 
 
 @contextmanager
 def bound_by_modes():
     """Root may write anywhere, so it is nobody for a while."""
+    if WINDOWS:
+        yield
+        return
     user = os.geteuid()
     os.seteuid(user or 65534)
     try:
@@ -231,6 +237,7 @@ def test_a_read_only_cache_serves_its_fits_and_says_that_it_takes_no_more(
     assert path.read_bytes() == before
 
 
+@pytest.mark.skipif(WINDOWS, reason="Wine has no read-only folders")
 def test_a_read_only_folder_is_refused_before_any_fit(folder):
     study, result = panels.study(), sb.fit(panels.study(), panels.DonorMean())
     result.save(folder / "first.json")

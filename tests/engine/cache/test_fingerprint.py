@@ -122,7 +122,7 @@ def test_the_key_is_the_same_in_another_process(key, tmp_path):
     )
     environment = os.environ | {"PYTHONHASHSEED": "1", "PYTHONPATH": os.pathsep.join(sys.path)}
     assert (
-        subprocess.check_output([sys.executable, "-c", code], env=environment).decode()
+        subprocess.check_output([sys.executable, "-c", code], env=environment, text=True)
         == f"{here}\n"
     )
 

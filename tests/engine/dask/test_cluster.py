@@ -188,7 +188,7 @@ def test_a_fit_that_kills_every_worker_is_one_failed_fit(client, tmp_path):
     flaky.marker.touch()
     result = sb.placebo_test(panels.study(), flaky, client=client)
     (failure,) = result.failures
-    assert (failure.target, "SIGKILL" in failure.error) == ("u03", True)
+    assert (failure.target, CAUSES["kill"] in failure.error) == ("u03", True)
     assert result.statistics.drop("u03").equals(expected.drop("u03"))
 
 
