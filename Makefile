@@ -24,14 +24,15 @@ test-install: $(VENV)/installed-dev
 
 # Checks the site in Chromium, and builds what the pages for developers describe.
 test-docs: $(VENV)/installed-dev $(VENV)/kernels
-	$(BIN)/pytest tests/manual tests/plugins tests/test_architecture.py -m docs --numprocesses 2
+	$(BIN)/pytest tests/manual tests/plugins tests/test_architecture.py -m docs --numprocesses 2 --dist loadfile
 
 # Each builds an environment of its own, and runs pytest there. ARGS goes to pytest.
 test-windows test-current-r test-lowest: test-%: $(VENV)/kernels
 	$(BIN)/python -m tests.platforms.$(subst -,_,$*) $(ARGS)
 
 docs: $(VENV)/installed-dev $(VENV)/kernels
-	$(BIN)/python -m sphinx --fail-on-warning --quiet --fresh-env --conf-dir docs . build/site
+	rm -rf build/site docs/api
+	$(BIN)/python -m sphinx --fail-on-warning --quiet --conf-dir docs . build/site
 	@echo "The manual is in build/site/index.html"
 
 # Needs R itself. Installs the rpy2 that fits it, and Synth from CRAN.

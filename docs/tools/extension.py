@@ -8,21 +8,27 @@ import tempfile
 from html import escape
 from pathlib import Path
 
+import nbformat
 from docutils import nodes
 from latex2mathml.converter import convert
 from sphinx.application import Sphinx
 
-from docs.tools import examples
+import scbridge as sb
+from docs.tools import examples, notebook
 
-_LINES_SHOWN = 22
+_ATTRIBUTES = re.compile(r"^Attributes\n-+\n((?:.+\n?)+)", re.MULTILINE)
 
 
 def setup(app: Sphinx) -> None:
     """Register the steps below."""
     app.connect("source-read", _add_outputs)
+    app.connect("source-read", _run_notebook)
     app.connect("source-read", _add_contents)
-    app.connect("autodoc-process-docstring", _add_inherited_attributes, priority=400)
-    app.connect("autodoc-process-docstring", _list_references, priority=400)
+    # Napoleon, which reads the sections, has the priority 500.
+    app.connect("autodoc-process-docstring", _prepare_sections, priority=400)
+    app.connect("autodoc-process-docstring", _set_dashes, priority=600)
+    app.connect("autodoc-process-signature", _hide_private_constructor)
+    app.connect("doctree-read", _unlink_addresses)
     app.connect("build-finished", _add_front_page)
     app.add_html_math_renderer("mathml", (_inline_formula, None), (_displayed_formula, None))
 
@@ -48,14 +54,18 @@ def _output_html(output: examples.Output) -> str:
     """Write an output on one line, since a blank one would end the HTML in Markdown."""
     html, lines = "", output.text.rstrip().splitlines()
     if lines:
-        html = (
-            f'<details class="output"{" open" * (len(lines) <= _LINES_SHOWN)}>'
-            f"<summary>Output</summary><pre>{'&#10;'.join(map(escape, lines))}</pre></details>"
-        )
+        html = f'<pre class="output" tabindex="0">{"&#10;".join(map(escape, lines))}</pre>'
     for picture in output.pictures:
         address = f"data:image/png;base64,{base64.b64encode(picture).decode()}"
         html += f'<p><img class="output" alt="The plot that this draws" src="{address}"></p>'
     return html
+
+
+def _run_notebook(app: Sphinx, name: str, source: list[str]) -> None:
+    if name == "docs/notebook":
+        with tempfile.TemporaryDirectory() as folder:
+            notebook.run(cells := notebook.read(), Path(folder))
+        source[0] = nbformat.writes(cells)
 
 
 def _add_contents(app: Sphinx, name: str, source: list[str]) -> None:
@@ -66,30 +76,37 @@ def _add_contents(app: Sphinx, name: str, source: list[str]) -> None:
             source[0] += f"\n```{{toctree}}\n:hidden:\n:caption: {part}\n\n{pages}\n```\n"
 
 
-def _add_inherited_attributes(
-    app: Sphinx, kind: str, name: str, documented: object, options: object, lines: list[str]
-) -> None:
-    """List with a class the attributes that its private bases describe."""
-    if not inspect.isclass(documented):
-        return
-    for base in documented.__mro__[1:]:
-        text = (
-            inspect.cleandoc(base.__doc__ or "") if base.__module__.startswith("scbridge") else ""
-        )
-        if found := re.search(r"^Attributes\n-+\n(?:.+\n?)+", text, re.MULTILINE):
-            lines += ["", *found[0].splitlines(), ""]
-
-
-def _list_references(
-    app: Sphinx, kind: str, name: str, documented: object, options: object, lines: list[str]
-) -> None:
-    """Make a paragraph of each reference, which `help` shows with a hanging indent."""
+def _prepare_sections(app, kind, name, documented: object, options, lines: list[str]) -> None:
+    """List a class's attributes with those of its bases, and give each reference a paragraph."""
+    text = "\n".join(lines)
+    if inspect.isclass(documented):
+        bases = [base for base in documented.__mro__ if base.__module__.startswith("scbridge")]
+        sections = (_ATTRIBUTES.search(inspect.cleandoc(base.__doc__ or "")) for base in bases)
+        if members := [section[1].rstrip() for section in sections if section]:
+            text = "\n".join([_ATTRIBUTES.sub("", text), "", "Members", "-------", *members, ""])
 
     def paragraphs(section: re.Match[str]) -> str:
         return section[1] + re.sub(r"\n +", " ", section[2]).replace("\n", "\n\n")
 
-    text = "\n".join(lines)
     lines[:] = re.sub(r"(References\n-+\n)((?:.+\n?)+)", paragraphs, text).split("\n")
+
+
+def _set_dashes(app, kind, name, documented, options, lines: list[str]) -> None:
+    lines[:] = [line.replace("* -- ", "* – ") for line in lines]
+
+
+def _hide_private_constructor(app, kind, name, documented, *_) -> tuple[str, None] | None:
+    """Show no arguments for a class that only scbridge builds, such as a result."""
+    has_arguments = inspect.getdoc(documented) and "\nParameters\n" in inspect.getdoc(documented)
+    is_built = has_arguments or documented in (sb.Fit, sb.BatchFit, sb.Batch, sb.Problem)
+    return ("", None) if kind == "class" and not is_built else None
+
+
+def _unlink_addresses(app: Sphinx, tree: nodes.document) -> None:
+    """Keep a predictor such as sales@1980 from being taken for an e-mail address."""
+    for link in list(tree.findall(nodes.reference)):
+        if link.get("refuri", "").startswith("mailto:"):
+            link.replace_self(nodes.Text(link.astext()))
 
 
 def _add_front_page(app: Sphinx, error: Exception | None) -> None:

@@ -1,15 +1,9 @@
 """The example notebook, and a few more cells, in a real kernel."""
 
-import os
-import shutil
-import sys
-from pathlib import Path
-
 import nbformat
 import pytest
-from nbclient import NotebookClient
 
-from docs.tools.examples import ROOT
+from docs.tools.notebook import read, run
 
 OWN_FITTER = """
 import os
@@ -42,15 +36,14 @@ print(test.total, test.failures, "rpy2" in sys.modules)
 """
 
 
+@pytest.fixture(autouse=True)
+def _no_settings_of_the_users(tmp_path, monkeypatch):
+    monkeypatch.setenv("IPYTHONDIR", str(tmp_path / "ipython"))
+
+
 def execute(notebook, folder):
-    """Run a notebook with this Python, and return each cell's outputs by its source."""
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setenv(
-            "PATH", os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
-        )
-        patch.setenv("IPYTHONDIR", str(folder / "ipython"))
-        patch.setenv("JUPYTER_DATA_DIR", str(folder / "jupyter"))
-        NotebookClient(notebook, timeout=600, resources={"metadata": {"path": folder}}).execute()
+    """Return each cell's outputs by its source."""
+    run(notebook, folder)
     return {cell.source: cell.outputs for cell in notebook.cells if cell.cell_type == "code"}
 
 
@@ -63,10 +56,9 @@ def printed(outputs, stream="stdout"):
 
 
 def test_the_notebook_goes_from_a_file_to_a_report(tmp_path):
-    notebook = nbformat.read(ROOT / "docs" / "notebook.ipynb", as_version=4)
+    notebook = read()
     assert not any(cell.get("outputs") for cell in notebook.cells)
     notebook.cells += map(nbformat.v4.new_code_cell, [OWN_FITTER, LATE_PLOT, PLAIN_PROGRESS])
-    shutil.copy(ROOT / "docs" / "cigarettes.csv", tmp_path)
     cells = execute(notebook, tmp_path)
 
     def cell(words):

@@ -9,6 +9,9 @@ import tomllib
 from tests.platforms.environments import HOME, INSTALL, PROJECTS, PYTEST, outdated, run
 
 FOLDER = HOME / "lowest"
+# The old pandas cannot read the time zones of a newer dateutil, and the old Matplotlib gets a
+# warning from a newer pyparsing. Neither says so in its requirements.
+OF_THEIR_AGE = ["python-dateutil<3", "pyparsing<3.3"]
 
 
 def floors():
@@ -27,6 +30,6 @@ if __name__ == "__main__":
     with outdated(FOLDER, __file__) as stale:
         if stale:
             run(sys.executable, "-m", "venv", FOLDER)
-            pins.write_text("\n".join(floors()))
+            pins.write_text("\n".join([*floors(), *OF_THEIR_AGE]))
             run(python, *INSTALL, "--constraint", pins, *["rpy2"] * bool(shutil.which("Rscript")))
     run(python, *PYTEST, *sys.argv[1:], env=os.environ | {"SCBRIDGE_REQUIRE_PLUGINS": "1"})

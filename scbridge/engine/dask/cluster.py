@@ -40,7 +40,7 @@ class Cluster:
             import distributed
         except ImportError:
             raise OptionError(
-                "A cluster needs Dask, which is not installed: pip install 'scbridge[dask]'"
+                "A cluster needs Dask, which is not installed. Run: pip install distributed"
             ) from None
         self._address = client if isinstance(client, str) and client.strip() else None
         self._client: Any = None if self._address else client

@@ -260,5 +260,5 @@ def test_a_bad_client_is_refused(cluster, monkeypatch):
             with pytest.raises(sb.OptionError, match=expected):
                 run(client)
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(sb.OptionError, match=r"pip install 'scbridge\[dask\]'"):
+    with pytest.raises(sb.OptionError, match="pip install distributed"):
         run(cluster.scheduler_address)
