@@ -32,7 +32,7 @@ test-windows test-current-r test-lowest: test-%: $(VENV)/kernels
 
 docs: $(VENV)/installed-dev $(VENV)/kernels
 	rm -rf build/site docs/api
-	$(BIN)/python -m sphinx --fail-on-warning --quiet --conf-dir docs . build/site
+	$(BIN)/sphinx-build --fail-on-warning --quiet --conf-dir docs . build/site
 	@echo "The manual is in build/site/index.html"
 
 # Needs R itself. Installs the rpy2 that fits it, and Synth from CRAN.

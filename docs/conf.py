@@ -39,6 +39,12 @@ templates_path = [str(Path(__file__).parent / "tools")]
 autodoc_typehints = "none"
 autodoc_preserve_defaults = True
 napoleon_use_param, napoleon_custom_sections = False, [("Members", "params_style")]
+napoleon_attr_annotations = False
+# On Windows and on a Mac, these would share a file with the function of the same name.
+autosummary_filename_map = {
+    f"scbridge.{name}": f"scbridge.{name}-class"
+    for name in ("Fit", "Report", "compat.synth.Dataprep")
+}
 toc_object_entries_show_parents = "hide"
 
 html_theme, html_title = "furo", "scbridge"

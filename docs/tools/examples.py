@@ -48,10 +48,15 @@ class Block:
 
 @dataclass(frozen=True)
 class Output:
-    """What a block printed, and the pictures that it drew, as PNG."""
+    """What a block printed, command by command, and the pictures that it drew, as PNG."""
 
-    text: str
+    texts: list[str]
     pictures: list[bytes]
+
+    @property
+    def text(self) -> str:
+        """All that it printed."""
+        return "".join(self.texts)
 
 
 def blocks(page: Path, language: str | None = None) -> list[Block]:
@@ -114,20 +119,21 @@ def _python(code: str, names: dict[str, object]) -> Output:
         pyplot.figure(number).savefig(picture := io.BytesIO(), format="png", dpi=110)
         pictures.append(picture.getvalue())
     pyplot.close("all")
-    return Output(printed.getvalue(), pictures)
+    return Output([printed.getvalue()], pictures)
 
 
 def _shell(script: str) -> Output:
-    printed, pictures = io.StringIO(), []
-    for program, *arguments in commands(script):
-        if program == "scbridge":
-            with redirect_stdout(printed), redirect_stderr(errors := io.StringIO()):
-                if main(arguments):
-                    raise RuntimeError(f"scbridge {' '.join(arguments)}\n{errors.getvalue()}")
-            pictures += [Path(word).read_bytes() for word in arguments if word.endswith(".png")]
-        else:
-            found = (
-                find_r().rscript if program == "Rscript" else {"python": sys.executable}[program]
-            )
-            printed.write(subprocess.check_output([found, *arguments], text=True))
-    return Output(printed.getvalue(), pictures)
+    lines = commands(script)
+    texts = [_command(*words) for words in lines]
+    pictures = [word for words in lines for word in words if word.endswith(".png")]
+    return Output(texts, [Path(name).read_bytes() for name in pictures])
+
+
+def _command(program: str, *arguments: str) -> str:
+    if program != "scbridge":
+        found = find_r().rscript if program == "Rscript" else {"python": sys.executable}[program]
+        return subprocess.check_output([found, *arguments], text=True)
+    with redirect_stdout(printed := io.StringIO()), redirect_stderr(errors := io.StringIO()):
+        if main(list(arguments)):
+            raise RuntimeError(f"scbridge {' '.join(arguments)}\n{errors.getvalue()}")
+    return printed.getvalue()

@@ -52,9 +52,8 @@ def _add_outputs(app: Sphinx, name: str, source: list[str]) -> None:
 
 def _output_html(output: examples.Output) -> str:
     """Write an output on one line, since a blank one would end the HTML in Markdown."""
-    html, lines = "", output.text.rstrip().splitlines()
-    if lines:
-        html = f'<pre class="output" tabindex="0">{"&#10;".join(map(escape, lines))}</pre>'
+    texts = [escape(text.rstrip()).replace("\n", "&#10;") for text in output.texts if text]
+    html = "".join(f'<pre class="output" tabindex="0">{text}</pre>' for text in texts)
     for picture in output.pictures:
         address = f"data:image/png;base64,{base64.b64encode(picture).decode()}"
         html += f'<p><img class="output" alt="The plot that this draws" src="{address}"></p>'
@@ -65,6 +64,8 @@ def _run_notebook(app: Sphinx, name: str, source: list[str]) -> None:
     if name == "docs/notebook":
         with tempfile.TemporaryDirectory() as folder:
             notebook.run(cells := notebook.read(), Path(folder))
+        link = "{download}`Download this notebook <notebook.ipynb>`"
+        cells.cells.insert(1, nbformat.v4.new_markdown_cell(link))
         source[0] = nbformat.writes(cells)
 
 

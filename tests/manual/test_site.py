@@ -83,10 +83,15 @@ def test_search_finds_a_page(words, page, site, tab):
 
 def test_the_reference_has_each_public_name_and_no_private_one(site):
     others = {"scbridge.datasets", "scbridge.testing", "scbridge.hookimpl"}
-    for name in PUBLIC.keys() - others:
-        page = (site / "docs/api" / f"{name}.html").read_text("utf-8")
-        assert f'id="{name}"' in page
-        assert not re.search(r'<span class="pre">_\w', page), name
+    pages = {page.name.lower(): page.read_text("utf-8") for page in site.glob("docs/api/*.html")}
+    reference = "".join(pages.values())
+    assert [name for name in PUBLIC.keys() - others if f'id="{name}"' not in reference] == []
+    assert not re.search(r'<span class="pre">_\w', reference)
+
+
+def test_the_flags_of_each_command_are_listed(site, tab):
+    tab.load(site / "docs/flags.html", width=1200)
+    assert "scbridge lto [OPTIONS] STUDY\n" in each(tab, "pre", "one.textContent")
 
 
 def test_every_link_within_the_site_leads_somewhere(site):
