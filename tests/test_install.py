@@ -14,7 +14,7 @@ from packaging.requirements import Requirement
 
 import scbridge as sb
 from docs.tools.examples import blocks, commands
-from tests.platforms.environments import PROJECTS, ROOT
+from tests.platforms.environments import AS_A_USER, PROJECTS, ROOT
 
 pytestmark = pytest.mark.install
 
@@ -23,8 +23,6 @@ UNIX_COMMANDS, MAKE_COMMANDS, REPORT_COMMAND = (block.code for block in blocks(R
 FIRST_COMMANDS = blocks(README, "bat")[0].code if WINDOWS else UNIX_COMMANDS
 ACTIVATE = FIRST_COMMANDS.splitlines()[1]
 PROGRAMS = Path(".venv", "Scripts" if WINDOWS else "bin")
-# Root may write anywhere, so it gives up that power to run the installed program.
-WITHOUT_OVERRIDE = ["/usr/bin/setpriv", "--bounding-set=-dac_override", "--inh-caps=-dac_override"]
 EVERY_EXAMPLE = """
 import doctest, importlib.util, inspect
 import scbridge as sb
@@ -126,7 +124,7 @@ def test_the_r_code_and_the_type_marker_are_in_place(installed):
 @pytest.mark.skipif(WINDOWS, reason="Wine has no read-only folders")
 def test_it_runs_with_nowhere_to_keep_compiled_code_or_the_report(installed):
     folder, _, _ = installed
-    program = [*WITHOUT_OVERRIDE * (os.getuid() == 0), folder / PROGRAMS / "scbridge"]
+    program = [*AS_A_USER, folder / PROGRAMS / "scbridge"]
     run("chmod", "-R", "a-w", folder)
     try:
         done = run(*program, "demo", "california", "--fitter=sc", cwd=folder, env={"HOME": folder})

@@ -11,6 +11,7 @@ from itertools import filterfalse
 from pathlib import Path
 
 from scbridge._utils.software import is_core, package_of
+from scbridge._utils.windows import change_time
 
 # Clocks count a process's start in ticks, and Python needs longer than this to import anything.
 _SECONDS_TO_START = 0.02
@@ -75,4 +76,5 @@ def changed_at(file: str) -> float:
     except OSError:
         return 0.0
     # An archive may date its files in the future.
-    return max(status.st_ctime, status.st_mtime if status.st_mtime <= time.time() else 0.0)
+    written = status.st_mtime if status.st_mtime <= time.time() else 0.0
+    return max(change_time(file, status) / 1e9, written)

@@ -21,6 +21,7 @@ from scbridge._utils.software import (
     package_paths,
     required_by,
 )
+from scbridge._utils.windows import change_time
 
 # Larger packages and files are known by their sizes and dates, since reading them would be slow.
 _MOST_MODULES, _MOST_BYTES = 100, 20_000_000
@@ -192,7 +193,7 @@ def _stamp(file: str) -> _Stamp:
         status = os.stat(file)  # noqa: PTH116
     except OSError:
         return 0, 0, 0
-    return status.st_size, status.st_mtime_ns, status.st_ctime_ns
+    return status.st_size, status.st_mtime_ns, change_time(file, status)
 
 
 def _read(file: str, stamp: _Stamp) -> tuple[object, list[str]]:

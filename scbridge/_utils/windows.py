@@ -1,10 +1,14 @@
 """What Windows does differently with processes, pipes and files."""
 
 import errno
+import os
 import sys
+from contextlib import suppress
 from pathlib import Path
 
-_NAME_TOO_LONG = 206
+_LONGEST_NAME = 255
+# Windows counts time from 1601, in tenths of a microsecond.
+_TICKS_TO_1970 = 116_444_736_000_000_000
 
 
 def enter_own_job() -> None:
@@ -37,10 +41,33 @@ def file_size(path: Path) -> int:
     """
     try:
         return path.stat().st_size
-    except FileNotFoundError as error:
-        if getattr(error, "winerror", None) == _NAME_TOO_LONG:
-            raise
+    except FileNotFoundError:
+        if len(path.name) > _LONGEST_NAME:
+            raise OSError(errno.ENAMETOOLONG, "File name too long") from None
         return 0
+
+
+def change_time(file: str | Path, status: os.stat_result) -> int:
+    """Return when a file last changed, in nanoseconds, even if its date was set back afterwards.
+
+    That is `st_ctime`, except on Windows, where that is the file's creation.
+    """
+    if sys.platform == "win32":
+        import _winapi
+        import ctypes
+
+        times = (ctypes.c_int64 * 5)()
+        read_attributes, share_all, basic_info = 0x80, 7, 0
+        with suppress(OSError):
+            handle = _winapi.CreateFile(
+                str(file), read_attributes, share_all, 0, _winapi.OPEN_EXISTING, 0, 0
+            )
+            ctypes.windll.kernel32.GetFileInformationByHandleEx(
+                ctypes.c_void_p(handle), basic_info, times, ctypes.sizeof(times)
+            )
+            _winapi.CloseHandle(handle)
+        return max(status.st_ctime_ns, 100 * (times[3] - _TICKS_TO_1970))
+    return status.st_ctime_ns
 
 
 def is_locked(path: Path) -> bool:

@@ -43,7 +43,9 @@ def data(tmp_path):
 
 def python(*arguments, **environment):
     command = [sys.executable, *arguments]
-    return subprocess.run(command, capture_output=True, text=True, env=os.environ | environment)
+    return subprocess.run(
+        command, capture_output=True, encoding="utf-8", env=os.environ | environment
+    )
 
 
 @pytest.mark.parametrize(

@@ -56,7 +56,7 @@ def start(site, *arguments, **options):
         cwd=site.parent,
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
-        text=True,
+        encoding="utf-8",
         **options,
     )
 

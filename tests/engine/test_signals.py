@@ -3,6 +3,7 @@
 import os
 import signal
 import time
+from contextlib import suppress
 
 import psutil
 import pytest
@@ -48,7 +49,7 @@ def wait_for(condition):
 
 def is_gone(process):
     try:
-        return not process.is_running() or process.status() == psutil.STATUS_ZOMBIE
+        return not process.is_running() or (not WINDOWS and process.status() == "zombie")
     except psutil.NoSuchProcess:
         return True
 
@@ -71,15 +72,17 @@ def test_no_worker_is_left_and_the_run_resumes(name, threads, site, tmp_path):
         try:
             assert wait_for(lambda: (tmp_path / "u05").exists() and (tmp_path / "u06").exists())
             assert wait_for(lambda: sum(one.fits for one in contents(tmp_path / "fits.db")) == 5)
-            children = psutil.Process(parent.pid).children(recursive=True)
-            # On Windows, each Python of a virtual environment has a launcher too.
-            assert len(children) == (0 if threads else 13 if WINDOWS else 6)
+            # On Windows, a launcher stands before each Python of a virtual environment.
+            family, size = psutil.Process(parent.pid), 0 if threads else 13 if WINDOWS else 6
+            assert wait_for(lambda: len(family.children(recursive=True)) == size)
+            children = family.children(recursive=True)
             parent.kill() if name == "SIGKILL" else parent.send_signal(getattr(signal, name))
             assert parent.wait(60) != 0
             assert wait_for(lambda: all(map(is_gone, children)))
         finally:
             for process in [parent, *(child for child in children if not is_gone(child))]:
-                process.kill()
+                with suppress(psutil.NoSuchProcess):
+                    process.kill()
 
     (tmp_path / "stick").unlink()
     code, _, err = run(site, "-c", script.replace("n_jobs=2", "n_jobs=1"))

@@ -15,6 +15,9 @@ HOME = Path(os.environ.get("XDG_CACHE_HOME", Path.home() / ".cache"), "scbridge-
 INSTALL = ["-m", "pip", "install", "--quiet", "--editable", ".[test]"]
 INSTALL += [f"--editable=./plugins/{plugin.name}" for plugin in PROJECTS[1:]]
 PYTEST = ["-m", "pytest", "--numprocesses=auto", "--maxprocesses=4", "--dist=worksteal"]
+# Root may write anywhere. After these words a program is bound by the files' modes all the same.
+AS_A_USER = ["/usr/bin/setpriv", "--bounding-set=-dac_override", "--inh-caps=-dac_override"]
+AS_A_USER *= sys.platform == "linux" and os.getuid() == 0
 
 
 def run(*command, **options):

@@ -6,7 +6,16 @@ import subprocess
 import sys
 from pathlib import Path
 
-from tests.platforms.environments import HOME, INSTALL, PYTEST, ROOT, micromamba, outdated, run
+from tests.platforms.environments import (
+    AS_A_USER,
+    HOME,
+    INSTALL,
+    PYTEST,
+    ROOT,
+    micromamba,
+    outdated,
+    run,
+)
 
 FOLDER, HERE = HOME / "windows", Path(__file__).parent
 DRIVE = FOLDER / "wine" / "drive_c"
@@ -22,7 +31,15 @@ ENVIRONMENT = os.environ | {
 # Rust's libraries, such as the reader of workbooks, take random bytes from a DLL that Wine 8 lacks.
 RANDOM_BYTES = "LIBRARY bcryptprimitives\nEXPORTS\nProcessPrng = advapi32.SystemFunction036\n"
 # Dask waits for the clock to stand still, which on Windows it does for 1/64 of a second.
-WINDOWS_CLOCK = "import time\ntime.time = lambda now=time.time: now() * 64 // 1 / 64\n"
+WINDOWS_CLOCK = """
+import sys, time
+
+def clock(now=time.time):
+    is_dask = sys._getframe(1).f_globals.get("__name__") == "distributed.metrics"
+    return now() * 64 // 1 / 64 if is_dask else now()
+
+time.time = clock
+"""
 MAKE_GIT = """
 from pip._vendor.distlib.scripts import ScriptMaker
 ScriptMaker(None, r"C:\\Python\\Scripts").make("git = host_git:main")
@@ -32,7 +49,9 @@ ScriptMaker(None, r"C:\\Python\\Scripts").make("git = host_git:main")
 def wine(*command):
     """Run a Windows program. Its output goes through a pipe, the one kind that it always takes."""
     options = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
-    with subprocess.Popen(["wine", *command], cwd=ROOT, env=ENVIRONMENT, **options) as process:
+    with subprocess.Popen(
+        [*AS_A_USER, "wine", *command], cwd=ROOT, env=ENVIRONMENT, **options
+    ) as process:
         while text := process.stdout.read1():
             sys.stdout.buffer.write(text)
             sys.stdout.flush()

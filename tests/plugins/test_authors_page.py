@@ -34,7 +34,7 @@ def test_the_page_leads_to_an_installed_plugin(tmp_path):
             cwd=folder,
             env=environment,
             capture_output=True,
-            text=True,
+            encoding="utf-8",
         )
         assert done.returncode == 0, done.stderr
         return done.stdout

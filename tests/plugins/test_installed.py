@@ -67,7 +67,7 @@ for name in {tuple(map(require, R_NAMES))}:
         [sys.executable, "-c", script],
         env=environment | {"PATH": str(tmp_path)},
         capture_output=True,
-        text=True,
+        encoding="utf-8",
         check=True,
     )
     assert all(f"(scbridge-{name}" in done.stdout for name in R_NAMES)

@@ -24,7 +24,7 @@ TEXAS = sb.datasets.texas().study_file
 def scbridge(*arguments, **changes):
     environment = {name: value for name, value in os.environ.items() if name != "R_HOME"} | changes
     command = [sys.executable, "-m", "scbridge", *map(str, arguments)]
-    return subprocess.run(command, env=environment, capture_output=True, text=True)
+    return subprocess.run(command, env=environment, capture_output=True, encoding="utf-8")
 
 
 def last_check(*arguments, **changes):
