@@ -1,5 +1,6 @@
 """Take pandas objects apart into arrays and plain values, and put them together again."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -87,7 +88,10 @@ def split_index(index: "pd.Index[Any]") -> list[Any]:
 def join_index(values: Any, name: Any, frequency: str | None) -> "pd.Index[Any]":
     """Undo `split_index`."""
     index: Any = pd.Index(values, dtype=values.dtype, name=name, tupleize_cols=False)
-    joined: pd.Index[Any] = index if frequency is None else type(index)(index, freq=frequency)
+    joined: pd.Index[Any] = index
+    # pandas 2 can leave dates with a frequency that they do not have, after a change of time zone.
+    with suppress(ValueError):
+        joined = index if frequency is None else type(index)(index, freq=frequency)
     return joined
 
 

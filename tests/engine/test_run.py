@@ -171,7 +171,9 @@ def test_a_log_is_told_the_fits_and_the_time_left(capsys, monkeypatch):
     ("terminal", "wanted", "shown"), [("1", None, True), ("1", False, False), ("0", None, False)]
 )
 def test_a_terminal_gets_a_bar_unless_told_not_to(capsys, monkeypatch, terminal, wanted, shown):
-    monkeypatch.setenv("FORCE_COLOR", terminal.replace("0", ""))
+    monkeypatch.setenv("FORCE_COLOR", "1")
+    if terminal == "0":
+        monkeypatch.delenv("FORCE_COLOR")
     monkeypatch.setenv("TTY_COMPATIBLE", terminal)
     monkeypatch.setenv("TERM", "xterm")
     sb.lto_test(panels.study(), progress=wanted)

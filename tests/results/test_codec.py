@@ -12,6 +12,7 @@ from hypothesis.extra import numpy as arrays
 
 import scbridge as sb
 from scbridge.results import codec
+from scbridge.results.pandas_forms import join_index
 from scbridge.results.records import stored
 from tests.results.same import assert_same
 
@@ -62,7 +63,7 @@ INDEXES = [
     pd.Index([dt.date(2020, 1, day) for day in (1, 2, 3)]),
     pd.date_range("2020-01-01", periods=3, freq="MS", unit="s"),
     pd.date_range("2020-03-28", periods=3, tz="Europe/Madrid"),
-    pd.date_range("2020-03-28", periods=3, tz="dateutil/Europe/Madrid").tz_convert("UTC"),
+    pd.date_range("2020-03-28", periods=3, freq="h", tz="dateutil/Europe/Madrid").tz_convert("UTC"),
     pd.DatetimeIndex(["2020-01-01 00:00+05:30", None, "2020-01-03 00:00+05:30"]),
     pd.period_range("2020Q1", periods=3, freq="Q-MAR"),
     pd.period_range("2020-01", periods=3, freq="M"),
@@ -98,6 +99,11 @@ def test_pandas_objects_keep_their_dtypes(index):
 )
 def test_odd_values_come_back(value):
     assert_same(through_json(value), value)
+
+
+def test_dates_are_kept_whose_frequency_is_wrong():
+    dates = np.array(["2020-03-28T23", "2020-03-29T22"], "datetime64[ns]")
+    assert join_index(dates, "day", "D").tolist() == pd.DatetimeIndex(dates).tolist()
 
 
 def test_a_time_zone_of_dateutil_is_stored_by_name():

@@ -97,8 +97,8 @@ def power_analysis(
     >>> import scbridge as sb
     >>> study = sb.datasets.california().study
     >>> result = sb.power_analysis(study, "sc", subsample_size=12, alpha=0.1)
-    >>> round(12 * result.size["exact_placebo"], 9), result.n_fits
-    (np.float64(1.0), 13440)
+    >>> round(12 * float(result.size["exact_placebo"]), 9), result.n_fits
+    (1.0, 13440)
     """
     check_size(study, "A power analysis", donors=sampling.FEWEST_UNITS)
     scorer, sd = Statistic.for_study(study, statistic, alternative), sampling.outcome_sd(study)
