@@ -24,11 +24,12 @@ FIRST_COMMANDS = blocks(README, "bat")[0].code if WINDOWS else UNIX_COMMANDS
 ACTIVATE = FIRST_COMMANDS.splitlines()[1]
 PROGRAMS = Path(".venv", "Scripts" if WINDOWS else "bin")
 EVERY_EXAMPLE = """
-import doctest, importlib.util, inspect
+import doctest, importlib.util, inspect, matplotlib
 import scbridge as sb
 from scbridge.compat import synth
 
 assert not any(map(importlib.util.find_spec, ["sklearn", "cvxpy", "openpyxl"]))
+matplotlib.use("agg")
 runner, parser = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS), doctest.DocTestParser()
 for module in (sb, sb.datasets, sb.testing, synth):
     for name in module.__all__:

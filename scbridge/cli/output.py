@@ -98,9 +98,6 @@ class OutputOptions:
         if self.save is not None:
             result.save(self.save, overwrite=self.overwrite)
         if self.plot is not None:
-            from matplotlib import pyplot
-
-            pyplot.switch_backend("agg")
             result.save_plot(self.plot, dpi=150, overwrite=self.overwrite)
         for name, path in self._tables():
             result._save_table(path, name, self.overwrite)

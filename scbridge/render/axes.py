@@ -11,6 +11,7 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
 from matplotlib.ticker import MaxNLocator
 
 from scbridge._utils.types import Floats
+from scbridge.render.figures import FOR_A_FILE
 
 TREATED, OTHER, PALE, FAILED = "#0b3c6f", "#9aa3ad", "#dde3ea", "#e08a1e"
 # Past this many units their names would overlap.
@@ -89,23 +90,21 @@ class Figure(matplotlib.figure.Figure):
 
 
 def figure(panels: Sequence[Callable[[Axes], None]]) -> matplotlib.figure.Figure:
-    """Draw some panels, two to a row."""
-    from matplotlib import pyplot
-
+    """Draw some panels, two to a row. pyplot gets the figure, unless it is only to be saved."""
     rows = [panels[first : first + 2] for first in range(0, len(panels), 2)]
     heights = [
         7.2 if any(getattr(draw, "func", draw) in _TALL for draw in row) else 4.2 for row in rows
     ]
     columns = len(rows[0])
-    sheet, axes = pyplot.subplots(
-        len(rows),
-        columns,
-        figsize=(6.8 * columns, sum(heights)),
-        height_ratios=heights,
-        layout="constrained",
-        squeeze=False,
-        FigureClass=Figure,
-    )
+    options: dict[str, Any] = {"figsize": (6.8 * columns, sum(heights)), "layout": "constrained"}
+    sheet: matplotlib.figure.Figure
+    if FOR_A_FILE.get():
+        sheet = Figure(**options)
+    else:
+        from matplotlib import pyplot
+
+        sheet = pyplot.figure(FigureClass=Figure, **options)
+    axes = sheet.subplots(len(rows), columns, height_ratios=heights, squeeze=False)
     for draw, ax in zip(panels, axes.flat, strict=False):
         draw(ax)
     for spare in axes.flat[len(panels) :]:

@@ -6,6 +6,7 @@ import math
 import re
 import warnings
 from collections.abc import Callable
+from contextvars import ContextVar, copy_context
 from typing import TYPE_CHECKING, Any
 
 from scbridge._utils.checks import check_number, positive_number
@@ -32,6 +33,8 @@ _SETTINGS: dict[Any, Any] = {
     "svg.fonttype": "none",
     "svg.hashsalt": "scbridge",
 }
+FOR_A_FILE = ContextVar("for_a_file", default=False)
+"""Whether a figure is drawn only to be saved. pyplot would start a window toolkit for it."""
 _NOT_XML = re.compile(rb"[\x00-\x08\x0b\x0c\x0e-\x1f]")
 
 
@@ -39,9 +42,10 @@ def render(draw: Callable[[], "Figure"], suffix: str, dpi: float = 300) -> bytes
     """Draw a figure, and return it as .pdf, .svg or .png."""
     from matplotlib import rc_context
 
-    picture = io.BytesIO()
+    picture, context = io.BytesIO(), copy_context()
+    context.run(FOR_A_FILE.set, True)
     with rc_context(_SETTINGS):
-        draw().savefig(picture, format=suffix[1:], dpi=dpi, metadata=_METADATA[suffix])
+        context.run(draw).savefig(picture, format=suffix[1:], dpi=dpi, metadata=_METADATA[suffix])
     return _NOT_XML.sub(b" ", picture.getvalue()) if suffix == ".svg" else picture.getvalue()
 
 
@@ -61,9 +65,7 @@ def save_figure(
     dpi: float,
     overwrite: bool,
 ) -> None:
-    """Save a figure that `draw` makes with pyplot, and leave none open."""
-    from matplotlib import pyplot
-
+    """Draw a figure, and save it."""
     file = typed_destination(path, "plot", FIGURES, overwrite)
     check_number(dpi, "dpi", "a number above zero", lambda x: 0 < x < math.inf)
     if size is not None:
@@ -74,10 +76,8 @@ def save_figure(
 
     def sized() -> "Figure":
         figure = draw()
-        pyplot.close(figure)
         if size is not None:
             figure.set_size_inches(*size)
         return figure
 
-    with pyplot.ioff():
-        write(file, render(sized, file.suffix.lower(), dpi), "plot")
+    write(file, render(sized, file.suffix.lower(), dpi), "plot")

@@ -1,5 +1,6 @@
 """The site builds with no network and no warning, and works in a real browser."""
 
+import os
 import re
 import subprocess
 from urllib.parse import unquote, urlsplit
@@ -22,7 +23,8 @@ MANUAL += ["index.html", "docs/notebook.html", "docs/api/scbridge.PlaceboResult.
 def site():
     can_cut_off = subprocess.run(" ".join([*NO_NETWORK, "true"]), shell=True).returncode == 0
     command = [*NO_NETWORK * can_cut_off, "make", "--silent", "docs"]
-    done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
+    environment = os.environ | {"MAKEFLAGS": ""}
+    done = subprocess.run(command, cwd=ROOT, env=environment, capture_output=True, text=True)
     assert (done.returncode, re.findall("(?im)^.*warning.*", done.stderr)) == (0, []), done.stderr
     return SITE
 

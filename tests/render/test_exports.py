@@ -4,6 +4,7 @@ import io
 import re
 import shutil
 import subprocess
+import sys
 from xml.etree import ElementTree
 
 import numpy as np
@@ -321,3 +322,13 @@ def test_a_wide_data_file_is_not_taken_for_a_table_of_gaps(tmp_path):
     assert file.read_text().splitlines()[0] == test.to_csv(table="gaps").splitlines()[0]
     with pytest.raises(sb.OptionError, match="was not overwritten"):
         test.to_csv(file, table="gaps")
+
+
+def test_saving_a_figure_starts_no_window_toolkit(tmp_path):
+    script = """
+import sys, scbridge as sb
+fit = sb.fit(sb.datasets.california().study, "did")
+fit.save_plot("fit.png"), fit.save_plot("fit.pdf")
+assert "matplotlib.pyplot" not in sys.modules
+"""
+    subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True)
