@@ -6,10 +6,14 @@ import os
 import shutil
 import subprocess
 import sys
+import tomllib
 from collections import Counter
+from importlib.metadata import packages_distributions
 from pathlib import Path
 
 import pytest
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
 
 import scbridge as sb
 from docs.tools.examples import ROOT, blocks
@@ -73,3 +77,18 @@ def test_a_new_folder_and_three_lines_add_a_method(tmp_path):
     assert f"{100 * shown['share']:.4g}%" in page
     assert "<img" in page.partition("</section>")[0]
     assert "No rank of the fit." in (tmp_path / "b.html").read_text("utf-8")
+
+
+def test_a_plain_install_has_every_library_that_the_source_imports():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
+    declared = {canonicalize_name(Requirement(need).name) for need in project["dependencies"]}
+    nodes = [node for path in PACKAGE.rglob("*.py") for node in ast.walk(parsed(path))]
+    names = {alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names}
+    names |= {node.module for node in nodes if isinstance(node, ast.ImportFrom)}
+    libraries = {name.partition(".")[0] for name in names} - sys.stdlib_module_names
+    # The first three come with the extras, and their absence gets an error that says so.
+    libraries -= {"rpy2", "dask", "distributed", "scbridge"}
+    owners = packages_distributions()
+    assert [
+        one for one in libraries if declared.isdisjoint(map(canonicalize_name, owners[one]))
+    ] == []
