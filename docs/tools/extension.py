@@ -39,7 +39,8 @@ def _add_outputs(app: Sphinx, name: str, source: list[str]) -> None:
     if page not in examples.PAGES:
         return
     blocks = examples.blocks(page)
-    have = frozenset(need for need in examples.needs(page) if examples.is_installed(need))
+    # The examples that need Synth take minutes, and are left to the tests.
+    have = frozenset(filter(examples.is_installed, examples.needs(page) & {"R"}))
     with tempfile.TemporaryDirectory() as folder:
         outputs = examples.run(page, Path(folder), have)
     for block in reversed(blocks):
