@@ -61,10 +61,13 @@ def demo(
         The report to write. The default is demo.html, or none with --json.
     """
     output.expect(sb.Analysis)
+    # A report that was not asked for by name replaces no other file, and cannot fail the command.
+    is_named = page is not None
+    overwrite = is_named and output.overwrite
     if page is not None:
-        check_page(page, output.overwrite)
+        check_page(page, overwrite)
     elif not output.json:
-        page = _default_page(output.overwrite)
+        page = _default_page()
     panel = getattr(sb.datasets, dataset)()
     brief = not (verbose or output.full or output.json)
     about = as_text([Facts([("Data", panel.description), ("Source", panel.source)])])
@@ -88,11 +91,14 @@ def demo(
         # Only a fitter of the user's choice can make the rest of the report take long.
         arguments["progress"] = fitting.fitter is not None and arguments["progress"]
         try:
-            made = sb.report(study, page, fitter=fitter, overwrite=output.overwrite, **arguments)
-        except sb.ScbridgeError:
+            made = sb.report(study, page, fitter=fitter, overwrite=overwrite, **arguments)
+        except sb.ScbridgeError as error:
             if brief:
                 output.show(result)
-            raise
+            if is_named:
+                raise
+            warnings.warn(f"There is no report. {error}", sb.ScbridgeWarning, stacklevel=1)
+            return
         in_report.update(made.warnings if brief else set(made.warnings) - set(result.warnings))
     if brief:
         output.show(result, _one_screen(result, made))
@@ -100,12 +106,13 @@ def demo(
         print(f"\nThe report is in {made.path}", file=stream)
 
 
-def _default_page(overwrite: bool) -> Path:
+def _default_page() -> Path:
     """Return demo.html, in a temporary folder if it cannot be saved in this one."""
     try:
-        return check_page(_PAGE, overwrite)
-    except sb.OptionError as error:
-        warnings.warn(f"{error} It goes to a temporary folder.", sb.ScbridgeWarning, stacklevel=1)
+        return check_page(_PAGE, overwrite=False)
+    except sb.OptionError:
+        notice = f"{_PAGE} cannot be saved or replaced here, so it goes to a temporary folder."
+        warnings.warn(notice, sb.ScbridgeWarning, stacklevel=1)
         return Path(tempfile.mkdtemp(prefix="scbridge-"), _PAGE)
 
 
@@ -142,8 +149,10 @@ def _one_screen(result: "sb.Analysis", made: "sb.Report") -> str:
             )
         rows.append((name, line))
     rows += result._proof.facts()
+    if failed := len(result.placebo.failures) + len(result.lto.failures):
+        rows.append(("Failed fits", f"{failed:,}, which count against rejection"))
     also = f", with {counted(len(made.warnings), 'warning')}" if made.warnings else ""
     # A path is never wrapped, so that it can be copied.
     report = f"The report is in {made.path}{also}. For more here, add --verbose."
-    tests = f"Both tests ask how {fit.treated}'s gap ranks among those of the untreated states."
+    tests = f"Each test ranks {fit.treated} among the states, by how much its gap grew."
     return "\n\n".join([as_text([Facts(rows), tests]), report, _YOUR_FILE])

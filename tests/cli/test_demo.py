@@ -8,6 +8,8 @@ import pytest
 
 import scbridge as sb
 from scbridge.cli import main
+from scbridge.cli.options import FitterOptions
+from tests import panels
 
 CALIFORNIA = sb.datasets.california()
 
@@ -102,10 +104,10 @@ def test_the_files_of_any_command_are_saved(demo):
 def test_someone_elses_page_is_kept_and_the_report_goes_elsewhere(demo, tmp_path, monkeypatch):
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
     Path("demo.html").write_text("mine")
-    out, err = demo("california", "--fitter", "sc")
+    out, err = demo("california", "--fitter", "sc", "--overwrite")
     (page,) = tmp_path.glob("*/demo.html")
     assert f"The report is in {page}" in out
-    assert "was not overwritten" in err
+    assert "temporary folder" in err
     assert "was not overwritten" in demo("california", "--output", "demo.html", code=2).err
     assert Path("demo.html").read_text() == "mine"
 
@@ -115,6 +117,14 @@ def test_the_tests_are_not_lost_with_the_report(demo, monkeypatch):
         raise sb.FitError("No fit.")
 
     monkeypatch.setattr(sb, "report", fail)
-    out, err = demo("california", "--fitter", "sc", code=1)
-    assert "73/703" in out
-    assert "No fit." in err
+    for flags, code in (([], 0), (["--output=named.html"], 1)):
+        out, err = demo("california", "--fitter", "sc", *flags, code=code)
+        assert "73/703" in out
+        assert "No fit." in err
+
+
+def test_failed_fits_are_counted(demo, monkeypatch):
+    fitter = panels.FailsOn(("Utah",))
+    monkeypatch.setattr(FitterOptions, "build", lambda *_: fitter)
+    # Its placebo, and its match beside each of the other 37 donors.
+    assert "38, which count against rejection" in demo("california", "--jobs=1").out
