@@ -33,7 +33,7 @@ _STORIES = {
 }
 _YOUR_FILE = (
     "For your own file, with its columns, treated unit and first treated period:\n"
-    "scbridge report my.dta --unit state --time year --outcome sales --treated Ohio --start 1989"
+    "scbridge report my.dta --unit id --time t --outcome y --treated CA --start 1989"
 )
 _PAGE = Path("demo.html")
 

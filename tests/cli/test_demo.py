@@ -27,8 +27,8 @@ def demo(capsys, tmp_path, monkeypatch):
 
 def test_it_fills_one_screen_with_the_exact_solvers_answer(demo):
     out, err = demo()
-    rows = sum(max(1, -(-len(line) // 80)) for line in (out + err).splitlines())
-    assert rows <= 22
+    assert len((out + err).splitlines()) <= 22
+    assert max(map(len, out.splitlines())) < 80
     what, question, blank = out.splitlines()[:3]
     assert "Texas expanded" in what
     assert question.endswith("?")
@@ -46,9 +46,10 @@ def test_it_fills_one_screen_with_the_exact_solvers_answer(demo):
 
 def test_it_ends_with_a_command_that_works_on_such_a_file(demo):
     program, *arguments = shlex.split(demo("california", "--fitter", "sc").out.splitlines()[-1])
-    CALIFORNIA.data.rename(columns={"cigsale": "sales"}).to_stata("my.dta")
+    data = CALIFORNIA.data.rename(columns={"state": "id", "year": "t", "cigsale": "y"})
+    data.replace("California", "CA").to_stata("my.dta")
     assert (program, main(arguments)) == ("scbridge", 0)
-    assert "Ohio" in Path("report.html").read_text("utf-8")
+    assert "73/703" in Path("report.html").read_text("utf-8")
 
 
 def test_its_words_follow_the_fitter_and_the_level(demo):
