@@ -105,9 +105,9 @@ def _hide_private_constructor(app, kind, name, documented, *_) -> tuple[str, Non
 
 
 def _unlink_addresses(app: Sphinx, tree: nodes.document) -> None:
-    """Keep a predictor such as sales@1980 from being taken for an e-mail address."""
+    """Make no link of an example, such as the predictor sales@1980 or a scheduler's address."""
     for link in list(tree.findall(nodes.reference)):
-        if link.get("refuri", "").startswith("mailto:"):
+        if link.get("refuri", "").startswith(("mailto:", "tcp:")):
             link.replace_self(nodes.Text(link.astext()))
 
 

@@ -58,7 +58,7 @@ def test_its_words_follow_the_fitter_and_the_level(demo):
     assert "p = 3/39 = 0.0769, rejected at 10%" in text
     assert "p = 73/703 = 0.1038, not rejected at 10%" in text
     assert "proved" not in text
-    assert "made of" not in demo("california", "--fitter", "factor").out
+    assert "made of" not in demo("california", "--fitter", "ar").out
 
 
 def test_it_counts_the_reports_warnings_and_shows_any_other(demo, monkeypatch):
