@@ -15,10 +15,11 @@ from packaging.requirements import Requirement
 import scbridge as sb
 from docs.tools.examples import blocks, commands
 from tests.platforms.environments import AS_A_USER, PROJECTS, ROOT
+from tests.shell import WINDOWS
 
 pytestmark = pytest.mark.install
 
-README, WINDOWS = ROOT / "README.md", sys.platform == "win32"
+README = ROOT / "README.md"
 UNIX_COMMANDS, MAKE_COMMANDS, REPORT_COMMAND = (block.code for block in blocks(README, "sh"))
 FIRST_COMMANDS = blocks(README, "bat")[0].code if WINDOWS else UNIX_COMMANDS
 ACTIVATE = FIRST_COMMANDS.splitlines()[1]

@@ -15,7 +15,9 @@ from sphinx.application import Sphinx
 
 import scbridge as sb
 from docs.tools import examples, notebook
+from scbridge._utils.docstrings import described_parameters
 
+_BUILT_BY_FITTERS = (sb.Fit, sb.BatchFit, sb.Batch, sb.Problem)
 _ATTRIBUTES = re.compile(r"^Attributes\n-+\n((?:.+\n?)+)", re.MULTILINE)
 
 
@@ -99,8 +101,7 @@ def _set_dashes(app, kind, name, documented, options, lines: list[str]) -> None:
 
 def _hide_private_constructor(app, kind, name, documented, *_) -> tuple[str, None] | None:
     """Show no arguments for a class that only scbridge builds, such as a result."""
-    has_arguments = inspect.getdoc(documented) and "\nParameters\n" in inspect.getdoc(documented)
-    is_built = has_arguments or documented in (sb.Fit, sb.BatchFit, sb.Batch, sb.Problem)
+    is_built = described_parameters(documented) or documented in _BUILT_BY_FITTERS
     return ("", None) if kind == "class" and not is_built else None
 
 

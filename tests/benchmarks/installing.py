@@ -2,9 +2,10 @@
 
 import os
 import tempfile
+from functools import partial
 from pathlib import Path
-from time import perf_counter
 
+from tests.benchmarks.timing import timed
 from tests.test_install import ACTIVATE, FIRST_COMMANDS, built, terminal
 
 
@@ -18,9 +19,7 @@ def main():
         steps = {"Environment": [create], "Install": [ACTIVATE, install]}
         steps |= {"First demo": [ACTIVATE, demo], "Second demo": [ACTIVATE, demo]}
         for step, lines in steps.items():
-            began = perf_counter()
-            terminal(folder, *lines)
-            seconds = perf_counter() - began
+            seconds, _ = timed(partial(terminal, folder, *lines))
             size = sum(path.lstat().st_size for path in (folder / ".venv").rglob("*"))
             print(f"{step}: {seconds:.1f} s, {size / 1e6:,.0f} MB", flush=True)
 

@@ -1,6 +1,5 @@
 """However a run is ended, no process of it is left, and a rerun gives the same bits."""
 
-import os
 import signal
 import time
 from contextlib import suppress
@@ -13,8 +12,8 @@ from scbridge.engine.cache.contents import contents
 from tests import panels
 from tests.engine.projects import run, start
 from tests.results.same import assert_same
+from tests.shell import WINDOWS
 
-WINDOWS = os.name == "nt"
 SCRIPT = """
     import os, pathlib, signal, subprocess, sys
     import scbridge as sb

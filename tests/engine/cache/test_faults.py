@@ -21,9 +21,9 @@ from tests import panels
 from tests.engine.fitters import Slow, Traced
 from tests.results import samples
 from tests.results.same import assert_same
+from tests.shell import WINDOWS
 
 FITS = 3 * 12 * 11 // 2
-WINDOWS = os.name == "nt"
 
 
 @pytest.fixture
