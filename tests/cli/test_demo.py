@@ -96,6 +96,14 @@ def test_json_is_the_analysis_and_writes_a_report_only_on_request(demo):
     assert "3/39" in Path("page.html").read_text("utf-8")
 
 
+def test_json_has_nested_and_both_tests_on_texas_by_default(demo):
+    out, err = demo("--option", "effort=0.02", "--json")
+    result = json.loads(out)
+    assert (result["settings"]["fitter"], result["settings"]["treated"]) == ("nested", "Texas")
+    assert (result["placebo"]["total"], result["lto"]["total"]) == (51, 1225)
+    assert "Cunningham" in err
+
+
 def test_the_files_of_any_command_are_saved(demo):
     demo("california", "--fitter=sc", "--save=all.json", "--table=tests.csv", "--plot=all.png")
     assert sb.load("all.json").lto.count == 73

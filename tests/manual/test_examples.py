@@ -29,6 +29,12 @@ QUOTED = {
 }
 
 
+def assert_a_plugins_example_names_its_unit(page, outputs):
+    if page.parent.name.startswith("scbridge-"):
+        (block,) = blocks(page, "python")
+        assert block.end not in outputs or "California" in outputs[block.end].text
+
+
 def name(page):
     return page.relative_to(ROOT).as_posix()
 
@@ -66,6 +72,7 @@ def test_a_page_runs(page, tmp_path):
     outputs = examples.run(page, tmp_path)
     plain = [one for one in blocks(page) if one.language in ("python", "sh") and not one.marks]
     assert list(outputs) == [block.end for block in plain]
+    assert_a_plugins_example_names_its_unit(page, outputs)
     printed = "".join(output.text for output in outputs.values())
     assert [figure for figure in QUOTED.get(name(page), []) if figure not in printed] == []
 
@@ -94,6 +101,7 @@ def test_the_examples_that_need_a_package_of_rs_run(page, package, tmp_path):
     outputs = examples.run(page, tmp_path, frozenset({package}))
     marked = [block for block in blocks(page) if block.marks == {"needs": package}]
     assert all(outputs[block.end].text for block in marked)
+    assert_a_plugins_example_names_its_unit(page, outputs)
 
 
 @pytest.mark.synth

@@ -24,7 +24,7 @@ from tests.results.same import assert_same
 
 @pytest.fixture
 def path(tmp_path):
-    return tmp_path / "fits #1 %41.sqlite"
+    return tmp_path / ("fits #1.sqlite" if os.name == "nt" else "fits #1?.sqlite")
 
 
 @pytest.fixture
@@ -252,7 +252,7 @@ def test_a_newer_damaged_or_foreign_file_is_refused_and_left_alone(spoil, expect
         (True, "must be the path"),
         ("", "is a folder"),
         ("no/fits", "does not exist"),
-        ("x" * 999, "cannot be used: (?!it or its folder)"),
+        ("x" * 999, "too long"),
     ],
     ids=["flag", "folder", "missing", "long"],
 )
